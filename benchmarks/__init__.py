@@ -1,0 +1,1 @@
+"""Benchmarks for pysindy_csmio. Run `python -m benchmarks --help`."""

@@ -1,0 +1,98 @@
+"""The problem that both solvers take and the result that both return."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+# Below this share of the target's sum of squares, a residual computed from a Gram matrix is
+# mostly rounding. Fits that reach it count as equally good.
+GRAM_RESOLUTION = 1e-14
+# A column with less than this share of its sum of squares outside the span of the chosen
+# ones is taken to depend on them.
+MIN_PIVOT = 1e-11
+
+Support = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class SubsetProblem:
+    """Minimise `RSS * exp(sum of the chosen columns' costs)` over subsets of one size.
+
+    `RSS = total - 2 cross @ coef + coef @ gram @ coef`, with `lower <= coef <= upper` on the
+    chosen columns. Columns and target have about unit length.
+    """
+
+    gram: np.ndarray
+    cross: np.ndarray
+    total: float
+    costs: np.ndarray
+    required: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+    @property
+    def n_columns(self) -> int:
+        return len(self.cross)
+
+    @property
+    def bounded(self) -> bool:
+        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    def with_ridge(self, weight: float) -> "SubsetProblem":
+        if weight == 0:
+            return self
+        return replace(self, gram=self.gram + weight * np.eye(self.n_columns))
+
+    def restricted(self, columns: np.ndarray) -> "SubsetProblem":
+        return SubsetProblem(
+            self.gram[np.ix_(columns, columns)],
+            self.cross[columns],
+            self.total,
+            self.costs[columns],
+            self.required[columns],
+            self.lower[columns],
+            self.upper[columns],
+        )
+
+    def cost_of(self, support: Support) -> float:
+        return float(self.costs[list(support)].sum())
+
+    def rss(self, coef: np.ndarray) -> float:
+        return max(self.total - coef @ (2 * self.cross - self.gram @ coef), GRAM_RESOLUTION)
+
+
+class SubsetSolution(NamedTuple):
+    """A subset, the logarithm of its objective, and what is proven about it.
+
+    `status` is "optimal", or says what ended the proof: "gap_limit", "node_limit",
+    "time_limit", "unproven". Where no independent subset of the size exists, the
+    objective is infinite.
+    """
+
+    support: Support
+    log_objective: float
+    log_bound: float
+    status: str
+
+    @property
+    def gap(self) -> float:
+        """The share by which the objective might still fall."""
+        if self.log_bound >= self.log_objective:
+            return 0.0
+        return float(-np.expm1(self.log_bound - self.log_objective))
+
+
+@dataclass
+class Limits:
+    """When a solver gives up. `cancelled` lets the main thread stop searches in other threads."""
+
+    seconds: float = np.inf
+    gap: float = 0.0
+    nodes: float = np.inf
+    cancelled: bool = False
+
+
+class Solver(Protocol):
+    def __call__(self, problem: SubsetProblem, start: Support, limits: Limits) -> SubsetSolution:
+        """Find the best subset of `start`'s size; `start` is a feasible subset to beat."""
