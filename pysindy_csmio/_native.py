@@ -1,6 +1,7 @@
 """The native solver: exact branch and bound on the Gram matrix."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,11 +16,31 @@ TIE_BREAK = 1e-11
 MAX_COST = 200.0
 
 
+def _without_fixed(problem: SubsetProblem) -> SubsetProblem:
+    """Move fixed terms into the target, which keeps the search's bounds tight.
+
+    Their columns stay in place, orthogonal to everything.
+    """
+    fixed = problem.required & (problem.lower == problem.upper)
+    if not fixed.any():
+        return problem
+    coef = np.where(fixed, problem.lower, 0.0)
+    return replace(
+        problem,
+        gram=problem.gram * np.outer(~fixed, ~fixed) + np.diag(fixed),
+        cross=np.where(fixed, 0.0, problem.cross - problem.gram @ coef),
+        total=problem.rss(coef),
+        lower=np.where(fixed, -np.inf, problem.lower),
+        upper=np.where(fixed, np.inf, problem.upper),
+    )
+
+
 def kernel_arrays(problem: SubsetProblem, order: np.ndarray | None = None) -> _kernels.Arrays:
     """The problem in the one set of types that the kernels are compiled for."""
     costs = np.minimum(problem.costs, MAX_COST) + TIE_BREAK * np.arange(problem.n_columns)
     if order is not None:
         problem, costs = problem.restricted(order), costs[order]
+    problem = _without_fixed(problem)
     return _kernels.Arrays(
         np.array(problem.gram, dtype=float, order="C"),
         np.array(problem.cross, dtype=float),
@@ -44,7 +65,7 @@ def coefficients(problem: SubsetProblem, support: Support) -> np.ndarray:
     values = np.zeros(len(columns))
     _kernels.box_least_squares(kernel_arrays(problem, columns), np.arange(len(columns)), values)
     coef = np.zeros(problem.n_columns)
-    coef[columns] = values
+    coef[columns] = np.clip(values, problem.lower[columns], problem.upper[columns])
     return coef
 
 

@@ -1,13 +1,14 @@
 """The problem that both solvers take and the result that both return."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 # Below this share of the target's sum of squares, a residual computed from a Gram matrix is
 # mostly rounding. Fits that reach it count as equally good.
-GRAM_RESOLUTION = 1e-14
+GRAM_RESOLUTION = 1e-15
 # A column with less than this share of its sum of squares outside the span of the chosen
 # ones is taken to depend on them.
 MIN_PIVOT = 1e-11
@@ -62,12 +63,19 @@ class SubsetProblem:
         return max(self.total - coef @ (2 * self.cross - self.gram @ coef), GRAM_RESOLUTION)
 
 
+class LinearConstraints(NamedTuple):
+    """`lower <= matrix @ coef <= upper`. The matrix may be dense or sparse."""
+
+    matrix: Any
+    lower: np.ndarray
+    upper: np.ndarray
+
+
 class SubsetSolution(NamedTuple):
     """A subset, the logarithm of its objective, and what is proven about it.
 
     `status` is "optimal", or says what ended the proof: "gap_limit", "node_limit",
-    "time_limit", "unproven". Where no independent subset of the size exists, the
-    objective is infinite.
+    "time_limit", "coefficient_bound", or "unproven" where none was tried.
     """
 
     support: Support
@@ -85,12 +93,18 @@ class SubsetSolution(NamedTuple):
 
 @dataclass
 class Limits:
-    """When a solver gives up. `cancelled` lets the main thread stop searches in other threads."""
+    """When a solver gives up. `cancel` lets the main thread stop searches in other threads."""
 
     seconds: float = np.inf
     gap: float = 0.0
     nodes: float = np.inf
     cancelled: bool = False
+    on_cancel: list[Callable[[], None]] = field(default_factory=list)
+
+    def cancel(self) -> None:
+        self.cancelled = True
+        for abort in tuple(self.on_cancel):
+            abort()
 
 
 class Solver(Protocol):

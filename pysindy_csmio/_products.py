@@ -1,6 +1,8 @@
 """Which library columns are products of others, read from the numbers alone."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,20 +17,21 @@ N_KEY_ROWS = 6
 class Products:
     """Column j is `scales[j]` times the product of the columns `factors[j]`.
 
-    A column that is no product is its own only factor. `distinct` leaves out zero columns and
-    multiples of earlier columns.
+    A column that is no product is its own only factor. `original[j]` is the first column of
+    which j is a multiple. `distinct` leaves out zero columns and multiples of earlier ones.
     """
 
     factors: list[tuple[int, ...]]
     scales: np.ndarray
     constant: np.ndarray
     distinct: np.ndarray
+    original: np.ndarray
 
-    @property
+    @cached_property
     def degrees(self) -> np.ndarray:
         return np.array([len(factors) for factors in self.factors])
 
-    @property
+    @cached_property
     def variables(self) -> np.ndarray:
         """The columns from which the others are built."""
         return np.flatnonzero((self.degrees == 1) & self.distinct & ~self.constant)
@@ -119,5 +122,6 @@ def read_products(sample: np.ndarray) -> Products:
             a, b = pending.pop(j)
             factors[j] = tuple(sorted(factors[a] + factors[b]))
     factors = [factors[j] for j in original]
-    built = np.array([sample[peaks[j], list(factors[j])].prod() for j in range(p)])
-    return Products(factors, heights / np.where(built == 0, 1.0, built), constant, distinct)
+    built = np.array([math.prod(sample[peaks[j], v] for v in factors[j]) for j in range(p)])
+    scales = heights / np.where(built == 0, 1.0, built)
+    return Products(factors, scales, constant, distinct, original)

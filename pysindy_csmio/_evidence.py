@@ -1,0 +1,111 @@
+"""The score that ranks models: `n ln RSS` plus the price of each term. Lower is better."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ._problem import SubsetProblem, SubsetSolution, Support
+from ._swap_search import swap_search
+
+# Once the residual is small enough to be numerical error, which many columns can partly fit,
+# a further term must cut it tenfold. A true term cuts it by far more.
+LOG_CUT_BELOW_FLOOR = float(np.log(10))
+
+
+class Terms(NamedTuple):
+    """What is known of one equation's candidates before the data, in the user's units."""
+
+    prices: np.ndarray
+    required: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    base_price: float
+    size: int | None
+    max_size: int
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One equation's search problem, and how its objective becomes a score.
+
+    A scaled coefficient times `units` is in the user's units. `error_floor` is the RSS that
+    numerical error could account for. `worth` is the score of a unit of `ln RSS`: the number
+    of rows, or less where they are not independent.
+    """
+
+    problem: SubsetProblem
+    units: np.ndarray
+    target_norm: float
+    n_effective: float
+    worth: float
+    base_price: float
+    error_floor: float
+
+    def rss(self, solution: SubsetSolution) -> float:
+        return float(np.exp(solution.log_objective - self.problem.cost_of(solution.support)))
+
+    def size_prices(self, by_size: Mapping[int, SubsetSolution]) -> dict[int, float]:
+        """What each size costs, before the prices of its particular columns."""
+        prices, surcharge = {}, 0.0
+        for size in range(min(by_size), max(by_size) + 2):
+            prices[size] = size * self.base_price + surcharge
+            if size in by_size and self.error_floor > 0:
+                below_floor = 1 / (1 + (self.rss(by_size[size]) / self.error_floor) ** 2)
+                surcharge += self.worth * LOG_CUT_BELOW_FLOOR * below_floor
+        return prices
+
+    def scores(self, by_size: Mapping[int, SubsetSolution]) -> dict[int, float]:
+        prices = self.size_prices(by_size)
+        return {k: self.worth * by_size[k].log_objective + prices[k] for k in sorted(by_size)}
+
+    def best_size(self, by_size: Mapping[int, SubsetSolution]) -> int:
+        scores = self.scores(by_size)
+        return min(scores, key=scores.__getitem__)
+
+
+def make_evidence(
+    gram: np.ndarray, terms: Terms, n_effective: float, worth: float, error_floor: float = 0.0
+) -> Evidence:
+    """Scale a Gram matrix of columns and target to unit diagonal. The floor is in its units."""
+    norms = np.sqrt(np.maximum(np.diag(gram), 0))
+    norms[norms == 0] = 1.0
+    scaled = gram / norms / norms[:, None]
+    units = norms[-1] / norms[:-1]
+    problem = SubsetProblem(
+        gram=np.ascontiguousarray(scaled[:-1, :-1]),
+        cross=scaled[-1, :-1].copy(),
+        total=float(scaled[-1, -1]),
+        costs=terms.prices / worth,
+        required=terms.required,
+        lower=terms.lower / units,
+        upper=terms.upper / units,
+    )
+    floor = error_floor / norms[-1] ** 2
+    return Evidence(problem, units, norms[-1], n_effective, worth, terms.base_price, floor)
+
+
+def starting_points(problem: SubsetProblem, terms: Terms) -> dict[int, SubsetSolution]:
+    """The swap search over the sizes in question; an error if a given size cannot be had."""
+    # Going a little past a given size lets the backward pass mend it.
+    by_size = swap_search(problem, terms.max_size if terms.size is None else terms.size + 2)
+    if not all(np.isfinite(solution.log_objective) for solution in by_size.values()):
+        raise ValueError(
+            "The constraints cannot be met: the required terms of an equation must be linearly "
+            "independent on these rows, and they are not."
+        )
+    if terms.size is None:
+        return by_size
+    if terms.size not in by_size:
+        raise ValueError(
+            f"n_terms must not exceed the number of linearly independent columns open to an "
+            f"equation, which is {max(by_size)} on these rows, got {terms.size}."
+        )
+    return {size: solution for size, solution in by_size.items() if size <= terms.size}
+
+
+def quick_choice(evidence: Evidence, terms: Terms) -> Support:
+    """A good model without proof, from which to judge the noise."""
+    by_size = starting_points(evidence.problem, terms)
+    return by_size[evidence.best_size(by_size) if terms.size is None else terms.size].support

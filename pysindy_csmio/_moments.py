@@ -1,0 +1,60 @@
+"""Sums of products of columns and targets: all that a search needs of the rows."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ._data import Data
+
+# Targets whose columns add up to no more than this share one pass over the rows.
+SHARED_COLUMNS = 128
+
+
+def batches(columns: Mapping[int, np.ndarray]) -> Iterator[tuple[list[int], np.ndarray]]:
+    """Group the targets that are best read together, with the union of their columns."""
+    targets: list[int] = []
+    union = np.empty(0, dtype=int)
+    for target, own in columns.items():
+        merged = np.union1d(union, own)
+        if targets and len(merged) > max(SHARED_COLUMNS, len(union)):
+            yield targets, union
+            targets, merged = [], own
+        targets.append(target)
+        union = merged
+    if targets:
+        yield targets, union
+
+
+def plain_moments(data: Data, columns: Mapping[int, np.ndarray]) -> dict[int, np.ndarray]:
+    """For each target, the Gram matrix of its columns followed by the target itself."""
+    moments = {}
+    for targets, union in batches(columns):
+        y = data.weighted_targets(targets)
+        gram, cross = np.zeros((len(union), len(union))), np.zeros((len(targets), len(union)))
+        for rows, block in data.blocks(union):
+            gram += block.T @ block
+            cross += y[rows].T @ block
+        for i, target in enumerate(targets):
+            own = np.searchsorted(union, columns[target])
+            moments[target] = matrix = np.empty((len(own) + 1, len(own) + 1))
+            matrix[:-1, :-1] = gram[np.ix_(own, own)]
+            matrix[-1, :-1] = matrix[:-1, -1] = cross[i, own]
+            matrix[-1, -1] = np.square(y[:, i]).sum()
+    return moments
+
+
+def residuals(data: Data, coef: np.ndarray, targets: list[int]) -> np.ndarray:
+    """Weighted residuals, a column for each of `targets`; `coef` has a row for each."""
+    used = np.flatnonzero(coef.any(axis=0))
+    result = np.array(data.weighted_targets(targets), order="C")
+    for rows, block in data.blocks(used):
+        result[rows] -= block @ coef[:, used].T
+    return result
+
+
+def library_products(data: Data, vectors: np.ndarray) -> np.ndarray:
+    """`vectors.T @ weighted library`, in one pass for all vectors."""
+    products = np.zeros((vectors.shape[1], data.n_columns))
+    for rows, block in data.blocks():
+        products += vectors[rows].T @ block
+    return products

@@ -1,0 +1,178 @@
+"""From moments to evidence, under white or correlated noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ._evidence import Evidence, Terms, make_evidence, quick_choice
+from ._native import coefficients
+from ._spectrum import BandMoments
+
+# Rows out of time order cannot show whether a residual is differencing error. Below this
+# share of the target (as an amplitude) it is assumed to be.
+UNORDERED_ERROR = 3e-3
+# No numerical derivative is trusted beyond this share of the target (as an amplitude).
+DERIVATIVE_ERROR = 1e-4
+# Keeps the band weights within what a Gram matrix can resolve.
+MIN_LEVEL = 1e-10
+# The signal band ends where the target's power falls under this multiple of the noise level.
+MIN_SIGNAL_TO_NOISE = 5.0
+# A noise level that climbs by this factor is the mark of differentiated noise.
+RISING = 4.0
+# Noise in the columns biases the fit however many rows there are, so rows count for no more
+# than this. Each term must then cut the residual by a tenth or so.
+MAX_WORTH = 140.0
+# Noise in the columns is taken off the Gram matrix up to this share of any direction. More
+# would inflate chance correlations, so the rest is taken off the gradient.
+MAX_GRAM_CORRECTION = 0.3
+# A model may trail the R2 of all candidates by this much before it counts as inadequate ...
+MAX_R2_SHORTFALL = 0.05
+# ... and then a term need only cut the plain residual by about this share.
+APPROXIMATION_CUT = 0.03
+REWEIGHINGS = 4
+
+
+class Weighing(NamedTuple):
+    evidence: Evidence
+    band_weights: np.ndarray | None = None
+    approximate: bool = False
+
+
+def is_correlated(residual: np.ndarray) -> bool:
+    """Whether neighbouring residuals are related, allowing for a variance that changes."""
+    for lag in (1, 2):
+        products = residual[lag:] * residual[:-lag]
+        size = abs(products.sum())
+        if size > 4 * np.linalg.norm(products) and size > 0.05 * (residual @ residual):
+            return True
+    return False
+
+
+def weigh_white(gram: np.ndarray, n_rows: int, terms: Terms, unordered: bool) -> Weighing:
+    floor = UNORDERED_ERROR**2 * gram[-1, -1] if unordered else 0.0
+    return Weighing(make_evidence(gram, terms, n_rows, n_rows, floor))
+
+
+def _whitening(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`root` with `root @ root.T = gram` on its well-resolved part, and the dual basis."""
+    norms = np.sqrt(np.diag(gram))
+    norms = np.where(norms > 0, norms, 1.0)[:, None]
+    values, vectors = np.linalg.eigh(gram / norms / norms.T)
+    keep = values > 1e-11
+    roots = np.sqrt(values[keep])
+    return vectors[:, keep] * roots * norms, vectors[:, keep] / roots / norms
+
+
+def _full_fit(gram: np.ndarray) -> np.ndarray:
+    _, dual = _whitening(gram[:-1, :-1])
+    return dual @ (dual.T @ gram[:-1, -1])
+
+
+def _power(bands: BandMoments, coef: np.ndarray) -> np.ndarray:
+    """The residual sum of squares in each band."""
+    vector = np.append(-coef, 1.0)
+    floor = MIN_LEVEL * bands.grams[:, -1, -1].sum() * bands.counts / bands.counts.sum()
+    return np.maximum(bands.grams @ vector @ vector, 0) + floor
+
+
+def _level(bands: BandMoments, power: np.ndarray) -> np.ndarray:
+    """Noise power per row, smoothed and never falling with frequency.
+
+    Where the residual does fall, a filter or a lack of signal has quietened the target too,
+    and weighting those bands up would fit the filter.
+    """
+    padded = np.pad(power / bands.counts, 1, mode="edge")
+    return np.maximum.accumulate(np.convolve(padded, [0.25, 0.5, 0.25], "valid"))
+
+
+def _rises(level: np.ndarray) -> bool:
+    return bool(level[-1] > RISING * level[:3].max())
+
+
+def _column_noise(bands: BandMoments, coef: np.ndarray, low_level: float) -> np.ndarray | None:
+    """The covariance per row of the noise in the columns, if it can be seen.
+
+    Its shape is that of the highest bands. Where the noise is coloured or was smoothed, its
+    size comes from the low-frequency residual, which is that noise passed through the model.
+    """
+    noise = bands.grams[-3:, :-1, :-1].sum(axis=0) / bands.counts[-3:].sum()
+    overall = np.diag(bands.grams.sum(axis=0))[:-1] / bands.counts.sum()
+    smooth = np.diag(noise) < 0.8 * overall  # The others are random inputs.
+    noise = noise * np.outer(smooth, smooth)
+    explained = coef @ noise @ coef
+    if not 1e-12 * low_level < explained < 2 * low_level:
+        return None
+    return noise if explained > low_level / 1.6 else noise * (low_level / explained)
+
+
+def _without_column_noise(gram: np.ndarray, noise: np.ndarray, coef: np.ndarray) -> np.ndarray:
+    """Correct the errors-in-variables bias, keeping the matrix positive and its full-fit RSS."""
+    root, dual = _whitening(gram[:-1, :-1])
+    shares, turn = np.linalg.eigh(dual.T @ noise @ dual)
+    root, cross = root @ turn, turn.T @ (dual.T @ gram[:-1, -1])
+    removed = np.clip(shares, 0, MAX_GRAM_CORRECTION)
+    shift = (np.clip(shares, 0, 1) - removed) * (root.T @ coef)
+    result = gram.copy()
+    result[:-1, :-1] -= (root * removed) @ root.T
+    result[-1, :-1] = result[:-1, -1] = gram[:-1, -1] + root @ shift
+    result[-1, -1] += np.sum((cross + shift) ** 2 / (1 - removed) - cross**2)
+    return result
+
+
+def _weigh_bands(
+    bands: BandMoments, terms: Terms, coef: np.ndarray, from_states: bool, correct: bool
+) -> Weighing:
+    """Weigh each band by one over the noise level that the model `coef` leaves."""
+    power = _power(bands, coef)
+    level = _level(bands, power)
+    weights = 1 / level
+    rising = _rises(level)
+    if rising:
+        strong = np.flatnonzero(bands.grams[:, -1, -1] > MIN_SIGNAL_TO_NOISE * level * bands.counts)
+        weights[max(strong.max(initial=0), 2) + 1 :] = 0
+    gram = np.tensordot(weights, bands.grams, 1)
+    rss = weights @ power
+    n_effective = max(rss, min(bands.counts.sum(), 2 * bands.counts[0]))
+    floor = weights @ bands.scheme_error + DERIVATIVE_ERROR**2 * gram[-1, -1]
+    if correct and rising and rss > floor:
+        noise = _column_noise(bands, coef, level[:3].mean())
+        if noise is not None:
+            gram = _without_column_noise(gram, noise * (weights @ bands.counts), coef)
+    worth = 1 / (1 / n_effective + 1 / MAX_WORTH) if rising or from_states else n_effective
+    return Weighing(make_evidence(gram, terms, n_effective, worth, floor), weights)
+
+
+def _quick_fit(evidence: Evidence, terms: Terms) -> np.ndarray:
+    return coefficients(evidence.problem, quick_choice(evidence, terms)) * evidence.units
+
+
+def _approximation(bands: BandMoments, terms: Terms, coef: np.ndarray) -> Weighing | None:
+    """Plain least squares, for a target that the library explains but no small model does."""
+    plain = bands.grams.sum(axis=0)
+    best = _power(bands, _full_fit(plain))
+    level = _level(bands, best)
+    n_effective = float(np.sum(best / level))
+    shortfall = (_power(bands, coef).sum() - best.sum()) / plain[-1, -1]
+    by_chance = n_effective * np.log(plain[-1, -1] / best.sum()) < 1.5 * len(coef)
+    if shortfall < MAX_R2_SHORTFALL or _rises(level) or by_chance:
+        return None
+    worth = max(n_effective, terms.base_price / APPROXIMATION_CUT)
+    return Weighing(make_evidence(plain, terms, n_effective, worth), np.ones(len(level)), True)
+
+
+def weigh_correlated(bands: BandMoments, terms: Terms, from_states: bool) -> Weighing:
+    """Estimate the noise spectrum and the model in turn.
+
+    `from_states` says that the target was differentiated from the states in the library.
+    """
+    if bands.grams[:, -1, -1].sum() == 0 or not len(terms.prices):
+        return weigh_white(bands.grams.sum(axis=0), int(bands.counts.sum()), terms, False)
+    # All candidates first, so that no missing term is mistaken for noise.
+    coef = _full_fit(np.tensordot((bands.counts.cumsum() + 50.0) ** -2, bands.grams, 1))
+    if bands.counts[:3].sum() < len(coef) and bands.counts.sum() < 4 * len(coef):
+        coef = np.zeros_like(coef)
+    for step in range(REWEIGHINGS):
+        weighing = _weigh_bands(bands, terms, coef, from_states, correct=step > 0)
+        coef = _quick_fit(weighing.evidence, terms)
+    is_free = terms.size is None and not weighing.evidence.problem.bounded
+    return (_approximation(bands, terms, coef) if is_free else None) or weighing

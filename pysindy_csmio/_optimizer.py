@@ -1,0 +1,238 @@
+"""The estimator that PySINDy and scikit-learn see."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pysindy.optimizers import BaseOptimizer
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ._confidence import Rival, competing_models, inclusion_probabilities
+from ._constraints import Constraints
+from ._data import check_data
+from ._pipeline import fit_equations
+from ._records import FORMAT
+from ._results import CSMIOWarning, EquationResult, equation_result, warning_messages
+from ._settings import check_settings
+from ._study import Study
+
+
+class CSMIOOptimizer(BaseOptimizer):
+    """Find the terms of each equation by exact best-subset selection.
+
+    For each target, minimises `n ln RSS` plus a price for every term, over subsets of the
+    screened columns, and fits the chosen terms by least squares. Where the residual is
+    correlated from row to row, RSS is weighted by frequency and `n` is reduced to match.
+
+    Parameters
+    ----------
+    n_terms : int, sequence of int or None, default None
+        The exact number of terms, for all targets or for each. None chooses it from the data.
+    max_terms : int, default 15
+        The most terms that may be chosen. A fit that ends on it warns.
+    selection : {"evidence", "cv"}
+        Choose the size by the score above, or by cross-validation over size and ridge weight.
+    alpha : float, sequence of float or None
+        Ridge weight in the search, on columns and target scaled to unit mean square. None is 0
+        under "evidence", and the paper's grid under "cv". The final fit has no ridge.
+    cv : int or scikit-learn splitter, default 5
+        Folds for `selection="cv"`. A count means consecutive blocks of rows.
+    n_alphas : int, default 50
+        The length of the paper's grid.
+    term_costs : "auto", None or array
+        Each column's extra price, in units of the score. "auto" prefers low degree.
+    noise : {"auto", "white", "correlated"}
+        Whether residuals are independent between rows.
+    max_candidates : int, default 100
+        With more columns than this, an L1 screen chooses the candidates.
+    screening_alpha : float, default 1e-6
+        The L1 weight of that screen, on standardised data.
+    rescreen : bool, default True
+        Screen again on the residuals until the model stays the same.
+    constraints : Constraints or None
+    solver : {"auto", "native", "cplex"}
+        "auto" is native, with CPLEX for equations under general linear constraints.
+    time_limit : float or None, default 600
+        Seconds for one search.
+    mip_gap : float, default 0
+        A search may end once its objective is proven within this share of the optimum.
+    max_nodes : "auto", number or None
+        The work allowed in one native search. Unlike a time limit, it gives the same result
+        on any machine. A billion nodes take about a second.
+    n_jobs : int or None
+        Equations searched at once, through joblib.
+    verbose : bool, default False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    coef_, ind_ : arrays of shape (n_targets, n_columns)
+        The coefficients, and which of them are not zero.
+    results_ : list of EquationResult
+        Per target: terms, candidates, the best model of each size, status and gap.
+    noise_ : list of str
+        Per target, "white" or "correlated".
+    standard_errors_, inclusion_probabilities_ : arrays of shape (n_targets, n_columns)
+    Theta_ : array
+        The library that was passed in, not a copy. It is left out of pickles.
+    """
+
+    # Pickles name the class by this, so private modules stay free to move.
+    __module__ = "pysindy_csmio"
+
+    # PySINDy reads these of every optimizer. They are not settings here.
+    max_iter = 1
+    iters = 0
+    initial_guess = None
+    normalize_columns = False
+    copy_X = False
+    unbias = False
+    fit_intercept = False
+    positive = False
+
+    def __init__(
+        self,
+        n_terms: int | Sequence[int | None] | np.ndarray | None = None,
+        *,
+        max_terms: int = 15,
+        selection: Literal["evidence", "cv"] = "evidence",
+        alpha: ArrayLike | None = None,
+        cv: Any = 5,
+        n_alphas: int = 50,
+        term_costs: ArrayLike | None = "auto",
+        noise: Literal["auto", "white", "correlated"] = "auto",
+        max_candidates: int = 100,
+        screening_alpha: float = 1e-6,
+        rescreen: bool = True,
+        constraints: Constraints | None = None,
+        solver: Literal["auto", "native", "cplex"] = "auto",
+        time_limit: float | None = 600,
+        mip_gap: float = 0,
+        max_nodes: float | Literal["auto"] | None = "auto",
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_terms = n_terms
+        self.max_terms = max_terms
+        self.selection = selection
+        self.alpha = alpha
+        self.cv = cv
+        self.n_alphas = n_alphas
+        self.term_costs = term_costs
+        self.noise = noise
+        self.max_candidates = max_candidates
+        self.screening_alpha = screening_alpha
+        self.rescreen = rescreen
+        self.constraints = constraints
+        self.solver = solver
+        self.time_limit = time_limit
+        self.mip_gap = mip_gap
+        self.max_nodes = max_nodes
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    @classmethod
+    def paper(cls, **overrides: Any) -> Self:
+        """Algorithm 1 of Shi, Ma, Tran and Zhang: one screen, no prior, cross-validation.
+
+        The paper's tables were made with the sizes given: `paper(n_terms=..., alpha=0)`.
+        """
+        settings: dict[str, Any] = {
+            "selection": "cv",
+            "max_terms": 5,
+            "term_costs": None,
+            "noise": "white",
+            "rescreen": False,
+        }
+        return cls(**settings | overrides)
+
+    def fit(self, x_: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the library `x_` (rows by columns) to the targets `y`.
+
+        Rows that are all NaN in either, or have zero weight, are left out. The inputs are not
+        changed, and if the fit fails, neither is the optimizer.
+        """
+        self._reduce(x_, y, sample_weight)
+        return self
+
+    def _reduce(self, x: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> None:
+        data = check_data(x, y, sample_weight)
+        settings = check_settings(self.get_params(deep=False), data.n_targets, data.n_columns)
+        fitted = fit_equations(Study(data, settings), self.verbose)
+        # Either of these may raise, so they come before the first change to the optimizer.
+        for message in warning_messages(fitted["equations"]):
+            warnings.warn(message, CSMIOWarning, stacklevel=3)
+        validate_data(self, x if hasattr(x, "columns") else data.library, skip_check_array=True)
+
+        self._fitted = fitted
+        self._competitors: dict[int, list[Rival]] = {}
+        self.coef_ = fitted["coef"].copy()
+        self.ind_ = self.coef_ != 0
+        self.intercept_ = 0.0
+        self.history_ = [self.coef_]
+        self.Theta_ = data.library
+
+    def set_params(self, **params: Any) -> Self:
+        # PySINDy's version returns None, which breaks scikit-learn's searches.
+        return BaseEstimator.set_params(self, **params)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = False
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("Theta_", "_competitors")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.get("_fitted", {}).get("format", FORMAT) > FORMAT:
+            raise ValueError(
+                "This optimizer was saved by a newer pysindy_csmio; upgrade to load it."
+            )
+        # Parameters added since the pickle was made take their defaults.
+        CSMIOOptimizer.__init__(self)
+        vars(self).update(state)
+        if "_fitted" in state:
+            self._competitors = {}
+
+    @property
+    def results_(self) -> list[EquationResult]:
+        check_is_fitted(self)
+        fitted = self._fitted
+        return list(map(equation_result, fitted["equations"], fitted["coef"]))
+
+    @property
+    def noise_(self) -> list[str]:
+        check_is_fitted(self)
+        return [record["noise"] for record in self._fitted["equations"]]
+
+    @property
+    def standard_errors_(self) -> np.ndarray:
+        """Given the chosen terms and the noise that was found. Zero for absent or fixed terms."""
+        check_is_fitted(self)
+        return self._fitted["errors"].copy()
+
+    @property
+    def inclusion_probabilities_(self) -> np.ndarray:
+        """The share of the competing models, weighted by their scores, that have each term."""
+        check_is_fitted(self)
+        n_targets, n_columns = self._fitted["coef"].shape
+        return np.array(
+            [inclusion_probabilities(self._models(t), n_columns) for t in range(n_targets)]
+        )
+
+    def rivals(self, equation: int, count: int = 3) -> list[Rival]:
+        """The models of one equation that come closest to the chosen one, nearest first."""
+        check_is_fitted(self)
+        n_targets = len(self._fitted["coef"])
+        if not -n_targets <= equation < n_targets:
+            raise IndexError(f"equation must be below {n_targets}, got {equation}.")
+        return self._models(equation % n_targets)[1:][:count]
+
+    def _models(self, target: int) -> list[Rival]:
+        if target not in self._competitors:
+            self._competitors[target] = competing_models(self._fitted, target)
+        return self._competitors[target]

@@ -1,0 +1,192 @@
+"""The steps of a fit, in order."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import check_cv
+from tqdm.auto import tqdm
+
+from ._candidates import first_candidates, needs_screening, rescreen
+from ._cplex import require_cplex, solve_cplex
+from ._cross_validation import Fold
+from ._equation import Outcome, Plan, Task, solve_equation
+from ._linked import LinkedFit, linked_targets, shortlists, solve_linked
+from ._moments import plain_moments, residuals
+from ._native import log_objective, solve_native
+from ._noise import is_correlated
+from ._parallel import run_all
+from ._problem import Limits, SubsetProblem, SubsetSolution, Support
+from ._records import make_records
+from ._refit import settle_near_perfect
+from ._selection import Search
+from ._study import Study
+
+# Models settle in two or three rounds. Those that do not are fitting noise.
+MAX_PILOT_ROUNDS = 3
+MAX_ROUNDS = 10
+
+
+def _keep_start(problem: SubsetProblem, start: Support, limits: Limits) -> SubsetSolution:
+    return SubsetSolution(start, log_objective(problem, start), -np.inf, "unproven")
+
+
+def _make_plan(study: Study) -> Plan:
+    settings = study.settings
+    if study.constraints.linear is not None:
+        if settings.solver == "native":
+            raise ValueError(
+                'solver="native" cannot meet constraints that link coefficients; use '
+                'solver="auto" or "cplex".'
+            )
+        require_cplex("A constraint that links coefficients")
+    elif settings.solver == "cplex":
+        require_cplex('solver="cplex"')
+    # Under linking constraints, the separate searches only shortlist terms for CPLEX.
+    use_cplex = settings.solver == "cplex" and len(linked_targets(study.constraints)) < len(
+        settings.sizes
+    )
+    search = Search(
+        solve_cplex if use_cplex else solve_native,
+        Limits(settings.time_limit, settings.mip_gap, settings.nodes_when_choosing),
+        Limits(settings.time_limit, settings.mip_gap, settings.nodes_when_given),
+    )
+    by_cv = settings.selection == "cv"
+    return Plan(
+        search,
+        by_cv,
+        settings.alphas or (None if by_cv else (0.0,)),
+        settings.n_alphas,
+        study.data.n_rows,
+        study.data.n_columns,
+        settings.noise == "auto" and study.unordered,
+    )
+
+
+class _Run:
+    """The state that changes from round to round: each equation's candidates and noise."""
+
+    def __init__(self, study: Study, plan: Plan, progress: tqdm) -> None:
+        self.study, self.plan, self.progress = study, plan, progress
+        self.columns: dict[int, np.ndarray] = {}
+        self.correlated: set[int] = set()
+        self.outcomes: dict[int, Outcome] = {}
+        self._grams: dict[int, np.ndarray] = {}
+        self._screened: set[tuple] = set()
+
+    def _counted(self, stage: str, items: Iterator, total: int) -> Iterator:
+        self.progress.reset(total)
+        self.progress.set_description(stage)
+        for item in items:
+            self.progress.update()
+            yield item
+
+    def screen(self) -> None:
+        found = first_candidates(self.study)
+        self.columns = dict(self._counted("screening", found, self.study.data.n_targets))
+
+    def set_columns(self, columns: Mapping[int, np.ndarray]) -> list[int]:
+        """Returns the targets whose candidates have changed."""
+        changed = [t for t, new in columns.items() if not np.array_equal(new, self.columns[t])]
+        for target in changed:
+            self.columns[target] = columns[target]
+            self._grams.pop(target, None)
+        return changed
+
+    def _folds(self, columns: dict[int, np.ndarray], plan: Plan) -> dict[int, list[Fold]]:
+        data, settings = self.study.data, self.study.settings
+        if plan.alphas is not None and len(plan.alphas) == 1:
+            columns = {t: own for t, own in columns.items() if settings.sizes[t] is None}
+        if not plan.by_cv or not columns:
+            return {}
+        folds = [
+            [plain_moments(data.subset(np.asarray(rows)), columns) for rows in split]
+            for split in check_cv(settings.cv).split(data.targets)
+        ]
+        return {t: [(train[t], test[t]) for train, test in folds] for t in columns}
+
+    def _tasks(self, targets: list[int], plan: Plan) -> Iterator[Task]:
+        study = self.study
+        white = {t: self.columns[t] for t in targets if t not in self.correlated}
+        self._grams |= plain_moments(
+            study.data, {t: white[t] for t in white if t not in self._grams}
+        )
+        folds = self._folds(white, plan)
+        for t, own in white.items():
+            yield Task(t, own, study.terms(t, own), self._grams[t], False, folds.get(t, []), plan)
+        if correlated := {t: self.columns[t] for t in targets if t in self.correlated}:
+            for t, bands in study.spectrum.moments(correlated):
+                own = correlated[t]
+                yield Task(t, own, study.terms(t, own), bands, t in study.differencing, [], plan)
+
+    def solve(self, stage: str, targets: list[int], plan: Plan) -> None:
+        results = run_all(solve_equation, self._tasks(targets, plan), self.study.settings.n_jobs)
+        with closing(results):
+            for outcome in self._counted(stage, results, len(targets)):
+                self.outcomes[outcome.target] = outcome
+
+    def settle(self, stage: str, targets: list[int], plan: Plan, max_rounds: int) -> list[int]:
+        """Solve and re-screen until the models stay the same. Returns those that do not."""
+        for rounds_left in reversed(range(max_rounds)):
+            self.solve(stage, targets, plan)
+            fresh = {
+                key: outcome
+                for outcome in (self.outcomes[target] for target in targets)
+                if self.study.settings.rescreen and needs_screening(self.study, outcome.target)
+                if (key := (outcome.target, outcome.is_white, *outcome.chosen_columns))
+                not in self._screened
+            }
+            if not fresh or not rounds_left:
+                break
+            self._screened.update(fresh)
+            targets = self.set_columns(dict(rescreen(self.study, list(fresh.values()))))
+        return [outcome.target for outcome in fresh.values()]
+
+    def find_noise(self) -> None:
+        """Decide which targets have correlated residuals, from a quick fit to the plain rows."""
+        study, data = self.study, self.study.data
+        if study.settings.noise != "auto":
+            is_correlated_ = study.settings.noise == "correlated"
+            self.correlated = set(self.columns) if is_correlated_ else set()
+            return
+        self.correlated = set(study.differenced)
+        if not (targets := [t for t in self.columns if t not in self.correlated]):
+            return
+        search = Search(_keep_start, Limits(), Limits())
+        self.settle("first look", targets, self.plan._replace(search=search), MAX_PILOT_ROUNDS)
+        pilots = [self.outcomes[target] for target in targets]
+        coef = np.array([o.library_coef(o.scaled_coef(), data.n_columns) for o in pilots])
+        for pilot, residual in zip(pilots, residuals(data, coef, targets).T, strict=True):
+            rounding = max(1e-12, 100 * data.rounding) * pilot.evidence.target_norm
+            if np.linalg.norm(residual) > rounding and is_correlated(residual):
+                self.correlated.add(pilot.target)
+
+    def link(self) -> LinkedFit | None:
+        constraints = self.study.constraints
+        if not (targets := linked_targets(constraints)):
+            return None
+        lists = shortlists(constraints, [self.outcomes[target] for target in targets])
+        changed = self.set_columns({t: np.union1d(self.columns[t], lists[t]) for t in targets})
+        self.solve("searching", changed, self.plan)
+        outcomes = settle_near_perfect(self.study.data, [self.outcomes[t] for t in targets])
+        return solve_linked(constraints, outcomes, lists, self.plan.search.given, self.plan.by_cv)
+
+
+def fit_equations(study: Study, verbose: bool) -> dict[str, Any]:
+    """Run the whole method. Returns the fitted state, as plain data."""
+    plan = _make_plan(study)
+    targets = list(range(study.data.n_targets))
+    with tqdm(total=len(targets), unit="equation", disable=not verbose) as progress:
+        run = _Run(study, plan, progress)
+        try:
+            run.screen()
+            run.find_noise()
+            unsettled = run.settle("searching", targets, plan, MAX_ROUNDS)
+            outcomes = settle_near_perfect(study.data, [run.outcomes[t] for t in targets])
+            run.outcomes = dict(zip(targets, outcomes, strict=True))
+            linked = run.link()
+        except BaseException:
+            plan.search.cancel()
+            raise
+    return make_records(study, outcomes, linked, unsettled)

@@ -1,0 +1,96 @@
+"""The fitted state. It is stored in pickles, so it is only dicts, lists, numbers and arrays.
+
+A change of layout needs a new `FORMAT`, and a step that upgrades the old one on loading.
+"""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from ._equation import Outcome
+from ._linked import LinkedFit
+from ._refit import refine
+from ._study import Study
+
+FORMAT = 1
+
+
+def _variances(outcome: Outcome, rss_on_rows: float) -> np.ndarray:
+    """The variances of the scaled coefficients, given the chosen terms."""
+    evidence, problem = outcome.evidence, outcome.evidence.problem
+    chosen = outcome.selection.chosen
+    free = [j for j in chosen.support if problem.lower[j] != problem.upper[j]]
+    rss = rss_on_rows / evidence.target_norm**2 if outcome.is_white else evidence.rss(chosen)
+    spare_rows = evidence.n_effective - len(free)
+    variances = np.zeros(problem.n_columns)
+    inverse = np.linalg.pinv(problem.gram[np.ix_(free, free)], rcond=1e-15, hermitian=True)
+    variances[free] = np.diag(inverse) * rss / spare_rows if spare_rows > 0 else np.inf
+    return variances
+
+
+def _r2(study: Study, target: int, rss: float) -> float:
+    y, roots = study.data.targets[:, target], study.data.root_weights
+    weights = None if roots is None else roots**2
+    deviations = y - np.average(y, weights=weights)
+    spread = deviations @ (deviations if weights is None else deviations * weights)
+    rounding = 1e-24 * (y @ y)
+    return float(1 - rss / spread) if spread > rounding else float(rss <= rounding)
+
+
+def _record(outcome: Outcome, r2: float, is_settled: bool) -> dict[str, Any]:
+    evidence, selection = outcome.evidence, outcome.selection
+    scores = evidence.scores(selection.by_size)
+    at_limit = outcome.terms.size is None and selection.size >= outcome.terms.max_size
+    return {
+        "candidates": outcome.columns,
+        "size": selection.size,
+        "size_given": outcome.terms.size is not None,
+        "at_max_terms": bool(at_limit and selection.size < len(outcome.columns)),
+        "noise": "white" if outcome.is_white else "correlated",
+        "approximate": outcome.weighing.approximate,
+        "screening_settled": is_settled,
+        "alpha": float(selection.alpha),
+        "r2": r2,
+        "models": [
+            {
+                "support": list(solution.support),
+                "score": float(scores[size] - scores[selection.size]),
+                "cv_error": (selection.cv_errors or {}).get(size),
+                "status": solution.status,
+                "gap": solution.gap,
+            }
+            for size, solution in sorted(selection.by_size.items())
+        ],
+        # What it takes to score other models later, without the rows.
+        "problem": {f.name: getattr(evidence.problem, f.name) for f in fields(evidence.problem)},
+        "worth": float(evidence.worth),
+        "base_price": float(evidence.base_price),
+        "size_prices": {k: float(v) for k, v in evidence.size_prices(selection.by_size).items()},
+    }
+
+
+def make_records(
+    study: Study, outcomes: Sequence[Outcome], linked: LinkedFit | None, unsettled: list[int]
+) -> dict[str, Any]:
+    """Refit the chosen models on the rows, and collect what a user may ask of them."""
+    models = [(outcome, outcome.scaled_coef()) for outcome in outcomes]
+    adjust = [outcome.is_white for outcome in outcomes]
+    joint_variances, link = {}, None
+    if linked is not None:
+        for outcome, coef, variances in zip(linked.outcomes, *linked.fit, strict=True):
+            models[outcome.target], adjust[outcome.target] = (outcome, coef), False
+            joint_variances[outcome.target] = variances
+        link = {"targets": list(joint_variances), "weights": linked.weights}
+        link |= linked.linear._asdict()
+    fits = refine(study.data, models, adjust)
+
+    coef = np.array([fit.coef for fit in fits])
+    errors, equations = np.zeros_like(coef), []
+    for target, ((outcome, _), fit) in enumerate(zip(models, fits, strict=True)):
+        variances = joint_variances.get(target, _variances(outcome, fit.rss))
+        errors[target, outcome.columns] = np.sqrt(variances) * outcome.evidence.units
+        equations.append(_record(outcome, _r2(study, target, fit.rss), target not in unsettled))
+    errors[coef == 0] = 0.0
+    return {"format": FORMAT, "coef": coef, "errors": errors, "equations": equations, "link": link}

@@ -1,0 +1,119 @@
+"""What the rows show of how they were sampled: order, differencing, and where records end."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from ._data import Data
+
+MIN_ROWS = 6
+# Differentiators agree to within this share of the derivative, once the states are smoothed.
+MAX_SLOPE_MISFIT = 0.1
+# A step this many times larger than all those near it starts a new record.
+JUMP_RATIO = 4.0
+JUMP_WINDOW = 8
+# Records of all states end together, so a few columns are enough to find the ends.
+MAX_JUMP_COLUMNS = 16
+
+
+@dataclass(frozen=True)
+class Differencing:
+    """A target is close to `(state[t + 1] - state[t - 1]) / span`; if `central`, it is equal."""
+
+    state: int
+    span: float
+    central: bool
+
+
+def _median_ratio(values: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each column of `values`, its typical ratio to `y` and what that leaves over."""
+    ratio = np.median(values / y[:, None], axis=0)
+    return ratio, np.median(np.abs(values - ratio * y[:, None]), axis=0)
+
+
+def find_differencing(data: Data, variables: np.ndarray) -> dict[int, Differencing]:
+    """The targets that follow the slope of a library column."""
+    found: dict[int, Differencing] = {}
+    if data.n_rows < MIN_ROWS or not len(variables):
+        return found
+    rows = np.unique(np.clip(data.sample_rows(), 1, data.n_rows - 2))
+    steps = data.read(rows + 1, variables) - data.read(rows - 1, variables)
+    first_step = np.array([-3, 4, -1]) @ data.read(slice(3), variables)
+    for target, y in enumerate(data.targets.T):
+        usable = y[rows] != 0
+        if usable.sum() < MIN_ROWS - 2:
+            continue
+        at = rows[usable]
+        spans, misfits = _median_ratio(steps[usable], y[at])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            misfits = np.where(spans != 0, misfits / np.abs(spans), np.inf)
+        best = int(misfits.argmin())
+        # An exact derivative misses the central difference by a sixth of its curvature.
+        curvature = _median_ratio((y[at + 1] - 2 * y[at] + y[at - 1])[:, None], y[at])[1][0] / 6
+        typical = np.median(np.abs(y[at]))
+        if misfits[best] > MAX_SLOPE_MISFIT * typical:
+            continue
+        rounding = 1e-9 * typical
+        if curvature > 10 * rounding:
+            central = misfits[best] < 0.1 * curvature
+        else:
+            # For a pure exponential or sine, only the one-sided first row tells them apart.
+            central = misfits[best] < rounding > abs(first_step[best] / spans[best] - y[0])
+        found[target] = Differencing(int(variables[best]), float(spans[best]), bool(central))
+    return found
+
+
+def in_time_order(data: Data, variables: np.ndarray) -> bool:
+    """Whether some column moves much less between neighbouring rows than over the record."""
+    if data.n_rows < MIN_ROWS or not len(variables):
+        return False
+    rows = np.minimum(data.sample_rows(), data.n_rows - 2)
+    values = data.read(rows, variables)
+    steps = np.abs(data.read(rows + 1, variables) - values).mean(axis=0)
+    return bool((steps < 0.4 * values.std(axis=0)).any())
+
+
+def _column(data: Data, column: int) -> np.ndarray:
+    return data.read(slice(None), np.array([column]))[:, 0]
+
+
+def _jumps(x: np.ndarray) -> np.ndarray:
+    """True at t when `x[t + 1]` is a leap from `x[t]`."""
+    steps = np.abs(np.diff(x))
+    padded = np.pad(steps, JUMP_WINDOW)
+    ahead = maximum_filter1d(padded, JUMP_WINDOW, origin=-(JUMP_WINDOW // 2))
+    nearby = np.maximum(ahead[: len(steps)], ahead[JUMP_WINDOW + 1 :][: len(steps)])
+    # The second test passes over the lone ticks of a quantised signal.
+    return (steps > JUMP_RATIO * nearby) & (steps > 0.1 * x.std())
+
+
+def find_records(
+    data: Data, variables: np.ndarray, differencing: dict[int, Differencing]
+) -> list[slice]:
+    """Runs of rows that follow each other in time, without the end rows of each.
+
+    End rows have one-sided derivatives, whose error differs from that of the others.
+    """
+    n = data.n_rows
+    if n < MIN_ROWS:
+        return [slice(0, n)]
+    inside = np.ones(n, dtype=bool)
+    inside[[0, -1]] = False
+
+    def leave_out(rows: np.ndarray, most: float) -> None:
+        if rows.mean() < most:
+            inside[rows] = False
+
+    for column in variables[:MAX_JUMP_COLUMNS]:
+        jumps = _jumps(_column(data, column))
+        leave_out(np.append(jumps, False) | np.append(False, jumps), 0.2)
+    central = [(target, scheme) for target, scheme in differencing.items() if scheme.central]
+    for target, scheme in central[:MAX_JUMP_COLUMNS]:
+        x, y = _column(data, scheme.state), data.targets[:, target]
+        misfit = np.abs((x[2:] - x[:-2]) / scheme.span - y[1:-1])
+        leave_out(np.pad(misfit > 1e-2 * np.abs(y).mean(), 1), 0.3)
+    if inside.mean() < 0.5:
+        return [slice(1, n - 1)]
+    edges = np.flatnonzero(np.diff(inside, prepend=False, append=False))
+    return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]

@@ -1,0 +1,92 @@
+"""Everything that is fixed for the length of one fit: data, settings, prices, constraints."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ._constraints import resolve
+from ._data import Data, check_values
+from ._evidence import Terms
+from ._memory import require_memory
+from ._powers import noise_variances
+from ._prices import base_price, degree_prices
+from ._products import read_products
+from ._sampling import Differencing, find_differencing, find_records, in_time_order
+from ._settings import Settings
+from ._spectrum import Spectrum
+
+
+class Study:
+    """What a fit may not need, such as the spectrum, is worked out on first use."""
+
+    def __init__(self, data: Data, settings: Settings) -> None:
+        self.data, self.settings = data, settings
+        self.sums_of_squares = check_values(data)
+        self.constraints = resolve(settings.constraints, data.n_targets, self.sums_of_squares > 0)
+        self._check_sizes()
+        self.products = read_products(data.read(data.sample_rows()))
+        given = settings.term_costs
+        prices = degree_prices(self.products) if given is None else given
+        self.prices = np.broadcast_to(prices, (data.n_targets, data.n_columns))
+        self.base_price = base_price(self.prices[:, self.products.distinct], data.n_rows)
+
+    def _check_sizes(self) -> None:
+        settings, constraints = self.settings, self.constraints
+        for target, size in enumerate(settings.sizes):
+            required, allowed = (
+                constraints.required[target].sum(),
+                constraints.allowed[target].sum(),
+            )
+            limits = {"max_candidates": settings.max_candidates}
+            limits |= {"max_terms": settings.max_terms} if size is None else {"n_terms": size}
+            for name, limit in limits.items():
+                if required > limit:
+                    raise ValueError(
+                        f"The constraints cannot be met: equation {target} requires {required} "
+                        f"terms, but {name} is {limit}."
+                    )
+            if size is not None and size > allowed:
+                raise ValueError(
+                    f"n_terms={size} cannot be met: equation {target} has only {allowed} columns "
+                    "that are allowed and not all zero."
+                )
+            width = min(int(allowed), settings.max_candidates)
+            # A Gram matrix for each level of the search, and for each of some 40 bands.
+            require_memory(
+                8.0 * width**2 * ((size or settings.max_terms) + 40),
+                f"A search among {width} candidates",
+                "lower max_candidates",
+            )
+
+    def terms(self, target: int, columns: np.ndarray) -> Terms:
+        constraints = self.constraints
+        # With fewer than two rows per term, any target can be fitted.
+        max_size = min(self.settings.max_terms, max(self.data.n_rows // 2, 1))
+        return Terms(
+            self.prices[target, columns],
+            constraints.required[target, columns],
+            constraints.lower[target, columns],
+            constraints.upper[target, columns],
+            self.base_price,
+            self.settings.sizes[target],
+            max_size,
+        )
+
+    @cached_property
+    def differencing(self) -> dict[int, Differencing]:
+        return find_differencing(self.data, self.products.variables)
+
+    @cached_property
+    def unordered(self) -> bool:
+        return not in_time_order(self.data, self.products.variables)
+
+    @cached_property
+    def differenced(self) -> frozenset[int]:
+        """The targets that are central differences of states in the library."""
+        return frozenset(target for target, found in self.differencing.items() if found.central)
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        records = find_records(self.data, self.products.variables, self.differencing)
+        variances = noise_variances(self.data, self.products, records)
+        return Spectrum(self.data, records, self.differenced, self.products, variances)
