@@ -4,6 +4,7 @@ from importlib.metadata import version
 
 from ._confidence import Rival
 from ._constraints import Constraints
+from ._differentiation import PenalizedDerivative
 from ._optimizer import CSMIOOptimizer
 from ._results import CSMIOWarning, EquationResult, SizeResult
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ._cross_validation import Fold, alpha_grid, select_by_cv
+from ._diagnosis import Error
 from ._evidence import Evidence, Terms
 from ._native import coefficients
-from ._noise import Weighing, weigh_correlated, weigh_white
+from ._noise import Weighing, weigh_correlated, weigh_rows
 from ._selection import Search, Selection, select_by_evidence
 from ._spectrum import BandMoments
 
@@ -21,7 +22,6 @@ class Plan(NamedTuple):
     n_alphas: int
     n_rows: int
     n_library_columns: int
-    distrust_tiny_terms: bool
 
 
 class Task(NamedTuple):
@@ -29,6 +29,7 @@ class Task(NamedTuple):
     columns: np.ndarray
     terms: Terms
     moments: np.ndarray | BandMoments
+    error: Error
     from_states: bool
     folds: list[Fold]
     plan: Plan
@@ -73,7 +74,7 @@ def solve_equation(task: Task) -> Outcome:
     if isinstance(task.moments, BandMoments):
         weighing = weigh_correlated(task.moments, terms, task.from_states)
     else:
-        weighing = weigh_white(task.moments, plan.n_rows, terms, plan.distrust_tiny_terms)
+        weighing = weigh_rows(task.moments, plan.n_rows, terms, task.error)
     evidence = weighing.evidence
     alphas = plan.alphas or alpha_grid(evidence, plan.n_rows, plan.n_library_columns, plan.n_alphas)
     if plan.by_cv and task.folds:

@@ -11,7 +11,7 @@ from ._swap_search import swap_search
 
 # Once the residual is small enough to be numerical error, which many columns can partly fit,
 # a further term must cut it tenfold. A true term cuts it by far more.
-LOG_CUT_BELOW_FLOOR = float(np.log(10))
+CUT_BELOW_FLOOR = 10.0
 
 
 class Terms(NamedTuple):
@@ -42,6 +42,7 @@ class Evidence:
     worth: float
     base_price: float
     error_floor: float
+    cut_below_floor: float = CUT_BELOW_FLOOR
 
     def rss(self, solution: SubsetSolution) -> float:
         return float(np.exp(solution.log_objective - self.problem.cost_of(solution.support)))
@@ -53,7 +54,7 @@ class Evidence:
             prices[size] = size * self.base_price + surcharge
             if size in by_size and self.error_floor > 0:
                 below_floor = 1 / (1 + (self.rss(by_size[size]) / self.error_floor) ** 2)
-                surcharge += self.worth * LOG_CUT_BELOW_FLOOR * below_floor
+                surcharge += self.worth * np.log(self.cut_below_floor) * below_floor
         return prices
 
     def scores(self, by_size: Mapping[int, SubsetSolution]) -> dict[int, float]:

@@ -1,9 +1,11 @@
 """From moments to evidence, under white or correlated noise."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ._diagnosis import Error
 from ._evidence import Evidence, Terms, make_evidence, quick_choice
 from ._native import coefficients
 from ._spectrum import BandMoments
@@ -11,8 +13,13 @@ from ._spectrum import BandMoments
 # Rows out of time order cannot show whether a residual is differencing error. Below this
 # share of the target (as an amplitude) it is assumed to be.
 UNORDERED_ERROR = 3e-3
-# No numerical derivative is trusted beyond this share of the target (as an amplitude).
+# If such a residual is a function of the state, it is differencing error for certain, and a few
+# false terms can fit nearly all of it. Then the floor is higher, and the cut to pass it deeper.
+SYSTEMATIC_ERROR = 1e-2
+SYSTEMATIC_CUT = 1e5
+# The least and the most numerical error assumed of a derivative, as shares of its amplitude.
 DERIVATIVE_ERROR = 1e-4
+MAX_DERIVATIVE_ERROR = 2e-2
 # Keeps the band weights within what a Gram matrix can resolve.
 MIN_LEVEL = 1e-10
 # The signal band ends where the target's power falls under this multiple of the noise level.
@@ -38,19 +45,18 @@ class Weighing(NamedTuple):
     approximate: bool = False
 
 
-def is_correlated(residual: np.ndarray) -> bool:
-    """Whether neighbouring residuals are related, allowing for a variance that changes."""
-    for lag in (1, 2):
-        products = residual[lag:] * residual[:-lag]
-        size = abs(products.sum())
-        if size > 4 * np.linalg.norm(products) and size > 0.05 * (residual @ residual):
-            return True
-    return False
-
-
-def weigh_white(gram: np.ndarray, n_rows: int, terms: Terms, unordered: bool) -> Weighing:
-    floor = UNORDERED_ERROR**2 * gram[-1, -1] if unordered else 0.0
+def weigh_rows(gram: np.ndarray, n_rows: int, terms: Terms, error: Error) -> Weighing:
+    """Evidence from the rows as they are."""
+    if error is Error.SYSTEMATIC:
+        floor = SYSTEMATIC_ERROR**2 * gram[-1, -1]
+        evidence = make_evidence(gram, terms, n_rows, _discounted(n_rows), floor)
+        return Weighing(replace(evidence, cut_below_floor=SYSTEMATIC_CUT))
+    floor = UNORDERED_ERROR**2 * gram[-1, -1] if error is Error.UNORDERED else 0.0
     return Weighing(make_evidence(gram, terms, n_rows, n_rows, floor))
+
+
+def _discounted(n_effective: float) -> float:
+    return 1 / (1 / n_effective + 1 / MAX_WORTH)
 
 
 def _whitening(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -126,19 +132,21 @@ def _weigh_bands(
     power = _power(bands, coef)
     level = _level(bands, power)
     weights = 1 / level
-    rising = _rises(level)
-    if rising:
+    noisy_columns = from_states or _rises(level)
+    if noisy_columns:
         strong = np.flatnonzero(bands.grams[:, -1, -1] > MIN_SIGNAL_TO_NOISE * level * bands.counts)
         weights[max(strong.max(initial=0), 2) + 1 :] = 0
     gram = np.tensordot(weights, bands.grams, 1)
     rss = weights @ power
     n_effective = max(rss, min(bands.counts.sum(), 2 * bands.counts[0]))
-    floor = weights @ bands.scheme_error + DERIVATIVE_ERROR**2 * gram[-1, -1]
-    if correct and rising and rss > floor:
+    floor = gram[-1, -1] * DERIVATIVE_ERROR**2 + min(
+        weights @ bands.scheme_error, gram[-1, -1] * MAX_DERIVATIVE_ERROR**2
+    )
+    if correct and noisy_columns and rss > floor:
         noise = _column_noise(bands, coef, level[:3].mean())
         if noise is not None:
             gram = _without_column_noise(gram, noise * (weights @ bands.counts), coef)
-    worth = 1 / (1 / n_effective + 1 / MAX_WORTH) if rising or from_states else n_effective
+    worth = _discounted(n_effective) if noisy_columns else n_effective
     return Weighing(make_evidence(gram, terms, n_effective, worth, floor), weights)
 
 
@@ -154,7 +162,8 @@ def _approximation(bands: BandMoments, terms: Terms, coef: np.ndarray) -> Weighi
     n_effective = float(np.sum(best / level))
     shortfall = (_power(bands, coef).sum() - best.sum()) / plain[-1, -1]
     by_chance = n_effective * np.log(plain[-1, -1] / best.sum()) < 1.5 * len(coef)
-    if shortfall < MAX_R2_SHORTFALL or _rises(level) or by_chance:
+    is_slow = n_effective < bands.counts.sum() / 10 and not _rises(level)
+    if shortfall < MAX_R2_SHORTFALL or by_chance or not is_slow:
         return None
     worth = max(n_effective, terms.base_price / APPROXIMATION_CUT)
     return Weighing(make_evidence(plain, terms, n_effective, worth), np.ones(len(level)), True)
@@ -166,7 +175,7 @@ def weigh_correlated(bands: BandMoments, terms: Terms, from_states: bool) -> Wei
     `from_states` says that the target was differentiated from the states in the library.
     """
     if bands.grams[:, -1, -1].sum() == 0 or not len(terms.prices):
-        return weigh_white(bands.grams.sum(axis=0), int(bands.counts.sum()), terms, False)
+        return weigh_rows(bands.grams.sum(axis=0), int(bands.counts.sum()), terms, Error.WHITE)
     # All candidates first, so that no missing term is mistaken for noise.
     coef = _full_fit(np.tensordot((bands.counts.cumsum() + 50.0) ** -2, bands.grams, 1))
     if bands.counts[:3].sum() < len(coef) and bands.counts.sum() < 4 * len(coef):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import closing
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,11 @@ from tqdm.auto import tqdm
 from ._candidates import first_candidates, needs_screening, rescreen
 from ._cplex import require_cplex, solve_cplex
 from ._cross_validation import Fold
+from ._diagnosis import MAX_NEIGHBOUR_DIMENSIONS, MAX_NEIGHBOUR_ROWS, Error, is_correlated, is_systematic
 from ._equation import Outcome, Plan, Task, solve_equation
 from ._linked import LinkedFit, linked_targets, shortlists, solve_linked
 from ._moments import plain_moments, residuals
 from ._native import log_objective, solve_native
-from ._noise import is_correlated
 from ._parallel import run_all
 from ._problem import Limits, SubsetProblem, SubsetSolution, Support
 from ._records import make_records
@@ -60,7 +61,6 @@ def _make_plan(study: Study) -> Plan:
         settings.n_alphas,
         study.data.n_rows,
         study.data.n_columns,
-        settings.noise == "auto" and study.unordered,
     )
 
 
@@ -70,7 +70,7 @@ class _Run:
     def __init__(self, study: Study, plan: Plan, progress: tqdm) -> None:
         self.study, self.plan, self.progress = study, plan, progress
         self.columns: dict[int, np.ndarray] = {}
-        self.correlated: set[int] = set()
+        self.errors = dict.fromkeys(range(study.data.n_targets), Error.WHITE)
         self.outcomes: dict[int, Outcome] = {}
         self._grams: dict[int, np.ndarray] = {}
         self._screened: set[tuple] = set()
@@ -108,17 +108,15 @@ class _Run:
 
     def _tasks(self, targets: list[int], plan: Plan) -> Iterator[Task]:
         study = self.study
-        white = {t: self.columns[t] for t in targets if t not in self.correlated}
-        self._grams |= plain_moments(
-            study.data, {t: white[t] for t in white if t not in self._grams}
-        )
-        folds = self._folds(white, plan)
-        for t, own in white.items():
-            yield Task(t, own, study.terms(t, own), self._grams[t], False, folds.get(t, []), plan)
-        if correlated := {t: self.columns[t] for t in targets if t in self.correlated}:
-            for t, bands in study.spectrum.moments(correlated):
-                own = correlated[t]
-                yield Task(t, own, study.terms(t, own), bands, t in study.differencing, [], plan)
+        plain = {t: self.columns[t] for t in targets if self.errors[t] is not Error.CORRELATED}
+        banded = {t: self.columns[t] for t in targets if t not in plain}
+        self._grams |= plain_moments(study.data, {t: plain[t] for t in plain if t not in self._grams})
+        folds = self._folds(plain, plan)
+        moments = ((t, self._grams[t]) for t in plain)
+        for t, own in chain(moments, study.spectrum.moments(banded) if banded else ()):
+            columns, from_states = self.columns[t], t in banded and t in study.differencing
+            terms = study.terms(t, columns)
+            yield Task(t, columns, terms, own, self.errors[t], from_states, folds.get(t, []), plan)
 
     def solve(self, stage: str, targets: list[int], plan: Plan) -> None:
         results = run_all(solve_equation, self._tasks(targets, plan), self.study.settings.n_jobs)
@@ -143,24 +141,34 @@ class _Run:
             targets = self.set_columns(dict(rescreen(self.study, list(fresh.values()))))
         return [outcome.target for outcome in fresh.values()]
 
+    def _diagnose(self, pilot: Outcome, residual: np.ndarray) -> Error:
+        data = self.study.data
+        if np.linalg.norm(residual) <= max(1e-12, 100 * data.rounding) * pilot.evidence.target_norm:
+            return Error.WHITE
+        if is_correlated(residual):
+            return Error.CORRELATED
+        if not self.study.unordered:
+            return Error.WHITE
+        rows = slice(None, None, -(-data.n_rows // MAX_NEIGHBOUR_ROWS))
+        factors = {v for j in pilot.chosen_columns for v in self.study.products.factors[j]}
+        points = data.read(rows, np.array(sorted(factors)[:MAX_NEIGHBOUR_DIMENSIONS], dtype=int))
+        return Error.SYSTEMATIC if is_systematic(points, residual[rows]) else Error.UNORDERED
+
     def find_noise(self) -> None:
-        """Decide which targets have correlated residuals, from a quick fit to the plain rows."""
+        """Decide what error each target has, from a quick fit to the plain rows."""
         study, data = self.study, self.study.data
         if study.settings.noise != "auto":
-            is_correlated_ = study.settings.noise == "correlated"
-            self.correlated = set(self.columns) if is_correlated_ else set()
+            self.errors = dict.fromkeys(self.errors, Error[study.settings.noise.upper()])
             return
-        self.correlated = set(study.differenced)
-        if not (targets := [t for t in self.columns if t not in self.correlated]):
+        self.errors |= dict.fromkeys(study.differenced, Error.CORRELATED)
+        if not (targets := [t for t in self.errors if t not in study.differenced]):
             return
         search = Search(_keep_start, Limits(), Limits())
         self.settle("first look", targets, self.plan._replace(search=search), MAX_PILOT_ROUNDS)
         pilots = [self.outcomes[target] for target in targets]
         coef = np.array([o.library_coef(o.scaled_coef(), data.n_columns) for o in pilots])
         for pilot, residual in zip(pilots, residuals(data, coef, targets).T, strict=True):
-            rounding = max(1e-12, 100 * data.rounding) * pilot.evidence.target_norm
-            if np.linalg.norm(residual) > rounding and is_correlated(residual):
-                self.correlated.add(pilot.target)
+            self.errors[pilot.target] = self._diagnose(pilot, residual.copy())
 
     def link(self) -> LinkedFit | None:
         constraints = self.study.constraints

@@ -64,6 +64,23 @@ def find_differencing(data: Data, variables: np.ndarray) -> dict[int, Differenci
     return found
 
 
+def find_rounding_targets(
+    data: Data, columns: np.ndarray, differencing: dict[int, Differencing]
+) -> list[int]:
+    """The targets that are only the rounding error of differencing a constant parameter."""
+    if not differencing or len(differencing) == data.n_targets:
+        return []
+    rows = np.minimum(data.sample_rows(), data.n_rows - 2)
+    values = data.read(rows, columns)
+    heights = np.abs(values).max(axis=0)
+    steps = np.median(np.abs(data.read(rows + 1, columns) - values), axis=0)
+    is_parameter = (steps <= 1e-14 * heights) & (values != 1).any(axis=0)
+    span = max(abs(scheme.span) for scheme in differencing.values())
+    rounding = 1e-13 * heights[is_parameter].max(initial=0) / span
+    largest = np.abs(data.targets).max(axis=0)
+    return [t for t in range(data.n_targets) if t not in differencing and 0 < largest[t] < rounding]
+
+
 def in_time_order(data: Data, variables: np.ndarray) -> bool:
     """Whether some column moves much less between neighbouring rows than over the record."""
     if data.n_rows < MIN_ROWS or not len(variables):

@@ -1,5 +1,6 @@
 """Everything that is fixed for the length of one fit: data, settings, prices, constraints."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,7 @@ from ._memory import require_memory
 from ._powers import noise_variances
 from ._prices import base_price, degree_prices
 from ._products import read_products
-from ._sampling import Differencing, find_differencing, find_records, in_time_order
+from ._sampling import Differencing, find_differencing, find_records, find_rounding_targets, in_time_order
 from ._settings import Settings
 from ._spectrum import Spectrum
 
@@ -29,6 +30,14 @@ class Study:
         prices = degree_prices(self.products) if given is None else given
         self.prices = np.broadcast_to(prices, (data.n_targets, data.n_columns))
         self.base_price = base_price(self.prices[:, self.products.distinct], data.n_rows)
+        if settings.noise == "auto":
+            self._clear_rounding_targets()
+
+    def _clear_rounding_targets(self) -> None:
+        columns = np.flatnonzero(self.products.degrees == 1)
+        if cleared := find_rounding_targets(self.data, columns, self.differencing):
+            self.data = replace(self.data, targets=self.data.targets.copy())
+            self.data.targets[:, cleared] = 0.0
 
     def _check_sizes(self) -> None:
         settings, constraints = self.settings, self.constraints

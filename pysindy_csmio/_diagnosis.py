@@ -1,0 +1,46 @@
+"""What kind of error the residual of a first fit is."""
+
+from enum import Enum
+
+import numpy as np
+from scipy.spatial import KDTree
+
+MAX_NEIGHBOUR_ROWS = 8192
+MAX_NEIGHBOUR_DIMENSIONS = 6
+N_QUERIES = 512
+
+
+class Error(Enum):
+    WHITE = "independent noise"
+    CORRELATED = "related from row to row"
+    UNORDERED = "noise, in rows without the time order that would show differencing error"
+    SYSTEMATIC = "a function of the state, in rows without time order"
+
+
+def _signs_agree(first: np.ndarray, second: np.ndarray) -> bool:
+    """Signs, because a few spikes would otherwise decide. Four sigma, and not a trifle."""
+    agreement = abs(np.sign(first) @ np.sign(second))
+    return bool(agreement > max(4 * np.sqrt(len(first)), 0.04 * len(first)))
+
+
+def is_correlated(residual: np.ndarray) -> bool:
+    """Lag 2 matters: central differences of white noise are uncorrelated at lag 1."""
+    centred = residual - np.median(residual[:: max(len(residual) // 4096, 1)])
+    return any(_signs_agree(centred[lag:], centred[:-lag]) for lag in (1, 2))
+
+
+def is_systematic(points: np.ndarray, residual: np.ndarray) -> bool:
+    """Whether rows that lie close together have like residuals."""
+    # Bagging repeats rows, and a row must not be its own neighbour.
+    _, distinct = np.unique(residual, return_index=True)
+    distinct.sort()
+    points, residual = points[distinct], residual[distinct] - np.median(residual)
+    spread = points.std(axis=0)
+    if len(points) < 16 or not spread.any():
+        return False
+    points = points[:, spread > 0] / spread[spread > 0]
+    asked = np.arange(0, len(points), max(len(points) // N_QUERIES, 1))
+    nearest = KDTree(points).query(points[asked], k=2)[1]
+    neighbour = np.where(nearest[:, 0] == asked, nearest[:, 1], nearest[:, 0])
+    agreement = np.mean(np.sign(residual[asked]) * np.sign(residual[neighbour]))
+    return bool(agreement > max(0.5, 6 / np.sqrt(len(asked))))
