@@ -78,3 +78,15 @@ def pendulum(download: bool = True) -> list[np.ndarray]:
 def lynx_hare(download: bool = True) -> np.ndarray:
     """Hudson's Bay pelt counts in thousands, 1900 to 1920. The columns are hare and lynx."""
     return np.loadtxt(locate(LYNX_HARE_FILE, download), delimiter=",", skiprows=3)[:, [2, 1]]
+
+
+def is_available(folder: str, download: bool) -> bool:
+    """Whether a data set can be had. If not, says why, so that a suite can go on without it."""
+    try:
+        for name in SHA256:
+            if name.startswith(folder):
+                locate(name, download)
+    except MissingData as error:
+        print(f"Skipping {folder}: {error}")
+        return False
+    return True

@@ -14,12 +14,11 @@ from .systems import System
 
 @dataclass(frozen=True)
 class Problem:
-    """What an optimizer is given, with the truth. `states` are those the library was made of."""
+    """What an optimizer is given, with the truth."""
 
     system: System
     library: np.ndarray
     targets: np.ndarray
-    states: list[np.ndarray]
     snr: float
 
 
@@ -43,7 +42,7 @@ def noisy_derivative(
     library = build_library(system, system.trajectories) if library is None else library
     exact = library @ system.coef.T
     noise = sigma * generator(system, seed).normal(size=exact.shape)
-    return Problem(system, library, exact + noise, system.trajectories, _snr(exact, noise))
+    return Problem(system, library, exact + noise, _snr(exact, noise))
 
 
 def unit_noise(kind: str, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
@@ -79,16 +78,24 @@ def differentiate(
         states.append(np.hstack([smoothed, x[:, n:]])[rows])
     clean = np.vstack(system.trajectories)[:, :n]
     snr = _snr(clean, np.vstack(measured)[:, :n] - clean)
-    return Problem(system, build_library(system, states), np.vstack(slopes), states, snr)
+    return Problem(system, build_library(system, states), np.vstack(slopes), snr)
 
 
 def relative_sigma(system: System, fraction: float) -> np.ndarray:
     return fraction * np.vstack(system.trajectories).std(axis=0)
 
 
+class _Recorder(ps.STLSQ):
+    """Keeps the regression that PySINDy poses, and solves nothing."""
+
+    def fit(self, x_: np.ndarray, y: np.ndarray, sample_weight: None = None) -> "_Recorder":
+        self.library, self.targets = np.asarray(x_), np.asarray(y)
+        return self
+
+
 def map_steps(system: System) -> Problem:
-    """Next state against library, as `ps.DiscreteSINDy.fit` builds them."""
-    states = [x[:-1] for x in system.trajectories]
-    library = build_library(system, states)
-    targets = np.vstack([x[1:, : system.n_equations] for x in system.trajectories])
-    return Problem(system, library, targets, states, _snr(targets, targets - library @ system.coef.T))
+    """Next state against library, as `ps.DiscreteSINDy` poses it."""
+    posed = ps.DiscreteSINDy(_Recorder(), system.library()).fit(system.trajectories, t=1).optimizer
+    targets = posed.targets[:, : system.n_equations]
+    snr = _snr(targets, targets - posed.library @ system.coef.T)
+    return Problem(system, posed.library, targets, snr)

@@ -62,6 +62,6 @@ def select_by_cv(
         # A choice that rests on unfinished folds is not proven either.
         unfinished = sorted(stops & {"node_limit", "time_limit"})
         by_size[size] = solution._replace(status=unfinished[-1]) if unfinished else solution
-    per_row = errors.min(axis=1) * evidence.target_norm**2 / n_rows
-    cv_errors = dict(zip(sizes, per_row.tolist(), strict=True))
+    totals = errors.min(axis=1) * evidence.target_norm**2
+    cv_errors = dict(zip(sizes, totals.tolist(), strict=True))
     return Selection(by_size, sizes[best_size], alphas[best_alpha], cv_errors)

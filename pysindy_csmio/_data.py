@@ -183,5 +183,18 @@ def _sums_of_squares(data: Data, name: str, start: int, block: np.ndarray) -> np
 
 def check_values(data: Data) -> np.ndarray:
     """Refuse stray NaN and infinity. Returns each column's weighted sum of squares."""
-    _sums_of_squares(data, "y", 0, data.weighted_targets())
-    return np.sum([_sums_of_squares(data, "x_", r.start, b) for r, b in data.blocks()], axis=0)
+    of_targets = _sums_of_squares(data, "y", 0, data.weighted_targets())
+    of_columns = np.sum(
+        [_sums_of_squares(data, "x_", r.start, b) for r, b in data.blocks()], axis=0
+    )
+    sample = data.sample_rows()
+    for name, sums, values in (
+        ("x_", of_columns, data.read(sample)),
+        ("y", of_targets, data.targets),
+    ):
+        for column in np.flatnonzero(sums < 1e-290):
+            if values[:, column].any():
+                raise ValueError(
+                    f"{name} is too small to square in column {column}; rescale it to above 1e-140."
+                )
+    return of_columns

@@ -74,7 +74,9 @@ class PenalizedDerivative(BaseDifferentiation):
 
     def _check(self, x: np.ndarray) -> None:
         if self.penalty not in ("total_variation", "quadratic"):
-            raise ValueError(f'penalty must be "total_variation" or "quadratic", got {self.penalty!r}.')
+            raise ValueError(
+                f'penalty must be "total_variation" or "quadratic", got {self.penalty!r}.'
+            )
         strength = self.strength
         if strength is not None and not (isinstance(strength, Real) and 0 <= strength < np.inf):
             raise ValueError(f"strength must be None or a number of at least 0, got {strength!r}.")
@@ -87,7 +89,7 @@ class PenalizedDerivative(BaseDifferentiation):
         if self.strength is not None:
             weight = self.strength / time_unit
         elif is_quadratic:
-            weight = choose_quadratic_weight(x)[0]
+            weight = choose_quadratic_weight(x, d)[0]
         else:
             weight = choose_total_variation_weight(x, d)
         if weight == 0 or np.abs(d.matrix @ x).max() <= 1e-14 * np.abs(x).max():
@@ -115,4 +117,6 @@ class PenalizedDerivative(BaseDifferentiation):
             series[index], strengths[index] = self._smooth(series[index].copy(), d, dt)
         self.smoothed_x_, self.strength_ = states, strengths
         is_even = np.ptp(steps) <= 1e-9 * dt
-        return np.gradient(states, dt if is_even else np.r_[0, steps.cumsum()], axis=axis, edge_order=2)
+        return np.gradient(
+            states, dt if is_even else np.r_[0, steps.cumsum()], axis=axis, edge_order=2
+        )

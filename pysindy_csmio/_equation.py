@@ -6,7 +6,7 @@ import numpy as np
 
 from ._cross_validation import Fold, alpha_grid, select_by_cv
 from ._diagnosis import Error
-from ._evidence import Evidence, Terms
+from ._evidence import Evidence, Terms, with_overlap_discount
 from ._native import coefficients
 from ._noise import Weighing, weigh_correlated, weigh_rows
 from ._selection import Search, Selection, select_by_evidence
@@ -75,6 +75,8 @@ def solve_equation(task: Task) -> Outcome:
         weighing = weigh_correlated(task.moments, terms, task.from_states)
     else:
         weighing = weigh_rows(task.moments, plan.n_rows, terms, task.error)
+    if terms.discount_overlap:
+        weighing = weighing._replace(evidence=with_overlap_discount(weighing.evidence, terms))
     evidence = weighing.evidence
     alphas = plan.alphas or alpha_grid(evidence, plan.n_rows, plan.n_library_columns, plan.n_alphas)
     if plan.by_cv and task.folds:

@@ -1,7 +1,7 @@
 """The score that ranks models: `n ln RSS` plus the price of each term. Lower is better."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from ._swap_search import swap_search
 # Once the residual is small enough to be numerical error, which many columns can partly fit,
 # a further term must cut it tenfold. A true term cuts it by far more.
 CUT_BELOW_FLOOR = 10.0
+# Uncapped, near-duplicates of the true terms would come free.
+MAX_OVERLAP_DISCOUNT = 2.5
 
 
 class Terms(NamedTuple):
@@ -24,6 +26,7 @@ class Terms(NamedTuple):
     base_price: float
     size: int | None
     max_size: int
+    discount_overlap: bool
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,26 @@ def make_evidence(
     )
     floor = error_floor / norms[-1] ** 2
     return Evidence(problem, units, norms[-1], n_effective, worth, terms.base_price, floor)
+
+
+def with_overlap_discount(evidence: Evidence, terms: Terms) -> Evidence:
+    """Make a column cheaper by the log of its share outside the span of the undoubted terms.
+
+    This is the Occam factor of a Bayesian evidence. A term that the others mostly span adds
+    little to the fit even with an ordinary coefficient, whereas an unrelated term that adds as
+    little would need a coefficient tuned to nearly zero.
+    """
+    problem = evidence.problem
+    strict = replace(evidence, base_price=2 * evidence.base_price)
+    core = list(
+        quick_choice(strict, terms._replace(size=None, max_size=terms.size or terms.max_size))
+    )
+    overlaps = problem.gram[core]
+    spanned = np.einsum("ij,ij->j", overlaps, np.linalg.pinv(overlaps[:, core]) @ overlaps)
+    log_share = np.log(np.clip(1 - spanned, np.exp(-MAX_OVERLAP_DISCOUNT), 1))
+    costs = problem.costs + (log_share + MAX_OVERLAP_DISCOUNT) / evidence.worth
+    base_price = evidence.base_price - MAX_OVERLAP_DISCOUNT
+    return replace(evidence, problem=replace(problem, costs=costs), base_price=base_price)
 
 
 def starting_points(problem: SubsetProblem, terms: Terms) -> dict[int, SubsetSolution]:

@@ -180,6 +180,21 @@ def swap_until_stable(a: Arrays, support: np.ndarray) -> float:
 
 
 @kernel
+def without_weakest(a: Arrays, support: np.ndarray) -> np.ndarray:
+    """`support` less the optional column that is missed least."""
+    values = np.empty(len(a.cross))
+    rest = np.empty(len(support) - 1, np.int64)
+    best, best_rest = np.inf, support[:-1].copy()
+    for out in range(a.n_required, len(support)):
+        for i in range(len(rest)):
+            rest[i] = support[i + (i >= out)]
+        value = extensions(a, rest, -np.inf, values)
+        if value < best:
+            best, best_rest = value, rest.copy()
+    return best_rest
+
+
+@kernel
 def forward_order(a: Arrays, first: np.ndarray) -> np.ndarray:
     """All columns: `first`, then the others as forward selection would take them."""
     p = len(a.cross)

@@ -160,7 +160,7 @@ def _weights(outcomes: Sequence[Outcome], rss: np.ndarray) -> np.ndarray:
 def _block(outcome: Outcome, weight: float, by_cv: bool) -> Block:
     evidence, terms, selection = outcome.evidence, outcome.terms, outcome.selection
     # The weight is that of a likelihood; rows that count for less make every term dearer.
-    prices = (terms.prices + terms.base_price) * evidence.n_effective / evidence.worth
+    prices = (evidence.problem.costs + evidence.base_price / evidence.worth) * evidence.n_effective
     if evidence.rss(selection.chosen) < evidence.error_floor:
         prices = prices + evidence.n_effective
     is_fixed = by_cv or terms.size is not None

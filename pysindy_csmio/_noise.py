@@ -16,10 +16,14 @@ UNORDERED_ERROR = 3e-3
 # If such a residual is a function of the state, it is differencing error for certain, and a few
 # false terms can fit nearly all of it. Then the floor is higher, and the cut to pass it deeper.
 SYSTEMATIC_ERROR = 1e-2
-SYSTEMATIC_CUT = 1e5
+SYSTEMATIC_CUT = 1e7
 # The least and the most numerical error assumed of a derivative, as shares of its amplitude.
 DERIVATIVE_ERROR = 1e-4
-MAX_DERIVATIVE_ERROR = 2e-2
+MAX_DERIVATIVE_ERROR = 1e-2
+# The least, where the residual does not look like differentiated noise: spatial derivatives
+# and quadrature have errors of their own.
+SMOOTH_ERROR = 5e-3
+NOISE_FILL = 0.5
 # Keeps the band weights within what a Gram matrix can resolve.
 MIN_LEVEL = 1e-10
 # The signal band ends where the target's power falls under this multiple of the noise level.
@@ -28,10 +32,10 @@ MIN_SIGNAL_TO_NOISE = 5.0
 RISING = 4.0
 # Noise in the columns biases the fit however many rows there are, so rows count for no more
 # than this. Each term must then cut the residual by a tenth or so.
-MAX_WORTH = 140.0
+MAX_WORTH = 160.0
 # Noise in the columns is taken off the Gram matrix up to this share of any direction. More
 # would inflate chance correlations, so the rest is taken off the gradient.
-MAX_GRAM_CORRECTION = 0.3
+MAX_GRAM_CORRECTION = 0.45
 # A model may trail the R2 of all candidates by this much before it counts as inadequate ...
 MAX_R2_SHORTFALL = 0.05
 # ... and then a term need only cut the plain residual by about this share.
@@ -139,10 +143,13 @@ def _weigh_bands(
     gram = np.tensordot(weights, bands.grams, 1)
     rss = weights @ power
     n_effective = max(rss, min(bands.counts.sum(), 2 * bands.counts[0]))
-    floor = gram[-1, -1] * DERIVATIVE_ERROR**2 + min(
-        weights @ bands.scheme_error, gram[-1, -1] * MAX_DERIVATIVE_ERROR**2
+    floor = np.clip(
+        weights @ bands.scheme_error / gram[-1, -1], DERIVATIVE_ERROR**2, MAX_DERIVATIVE_ERROR**2
     )
-    if correct and noisy_columns and rss > floor:
+    # Noise fills the bands evenly. What bunches at low frequency is an error of the model.
+    is_noise = rss > NOISE_FILL * bands.counts[weights > 0].sum()
+    floor = gram[-1, -1] * (floor if is_noise and _rises(level) else max(floor, SMOOTH_ERROR**2))
+    if correct and noisy_columns and is_noise and rss > floor:
         noise = _column_noise(bands, coef, level[:3].mean())
         if noise is not None:
             gram = _without_column_noise(gram, noise * (weights @ bands.counts), coef)

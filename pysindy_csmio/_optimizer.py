@@ -167,13 +167,18 @@ class CSMIOOptimizer(BaseOptimizer):
             warnings.warn(message, CSMIOWarning, stacklevel=3)
         validate_data(self, x if hasattr(x, "columns") else data.library, skip_check_array=True)
 
-        self._fitted = fitted
+        self._fitted = fitted | {"target_is_vector": np.asarray(y).ndim == 1}
         self._competitors: dict[int, list[Rival]] = {}
         self.coef_ = fitted["coef"].copy()
         self.ind_ = self.coef_ != 0
         self.intercept_ = 0.0
         self.history_ = [self.coef_]
         self.Theta_ = data.library
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """The targets for the library rows `X`; a vector if the fit was to a vector."""
+        predicted = super().predict(X)
+        return predicted[:, 0] if self._fitted["target_is_vector"] else predicted
 
     def set_params(self, **params: Any) -> Self:
         # PySINDy's version returns None, which breaks scikit-learn's searches.

@@ -12,7 +12,13 @@ from tqdm.auto import tqdm
 from ._candidates import first_candidates, needs_screening, rescreen
 from ._cplex import require_cplex, solve_cplex
 from ._cross_validation import Fold
-from ._diagnosis import MAX_NEIGHBOUR_DIMENSIONS, MAX_NEIGHBOUR_ROWS, Error, is_correlated, is_systematic
+from ._diagnosis import (
+    MAX_NEIGHBOUR_DIMENSIONS,
+    MAX_NEIGHBOUR_ROWS,
+    Error,
+    is_correlated,
+    is_systematic,
+)
 from ._equation import Outcome, Plan, Task, solve_equation
 from ._linked import LinkedFit, linked_targets, shortlists, solve_linked
 from ._moments import plain_moments, residuals
@@ -110,7 +116,9 @@ class _Run:
         study = self.study
         plain = {t: self.columns[t] for t in targets if self.errors[t] is not Error.CORRELATED}
         banded = {t: self.columns[t] for t in targets if t not in plain}
-        self._grams |= plain_moments(study.data, {t: plain[t] for t in plain if t not in self._grams})
+        self._grams |= plain_moments(
+            study.data, {t: plain[t] for t in plain if t not in self._grams}
+        )
         folds = self._folds(plain, plan)
         moments = ((t, self._grams[t]) for t in plain)
         for t, own in chain(moments, study.spectrum.moments(banded) if banded else ()):

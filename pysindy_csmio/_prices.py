@@ -5,13 +5,13 @@ import numpy as np
 from ._products import Products
 
 # Weight of the degree prior. With less, high-degree look-alikes win under heavy noise.
-DEGREE_WEIGHT = 4.0
+DEGREE_WEIGHT = 6.0
 # Added to the price at which one false term per fit is expected; makes that a few per hundred.
-FALSE_TERM_MARGIN = 4.0
+FALSE_TERM_MARGIN = 5.5
 
 
 def degree_prices(products: Products) -> np.ndarray:
-    """`4 ln(m_j / m_1)`, where `m_j` counts the distinct columns of at most column j's degree."""
+    """`6 ln(m_j / m_1)`, where `m_j` counts the distinct columns of at most column j's degree."""
     degrees = products.degrees
     counts = np.cumsum(np.bincount(degrees, weights=products.distinct))
     counts = np.maximum(counts, 1)

@@ -17,8 +17,8 @@ class CSMIOWarning(UserWarning):
 class SizeResult:
     """The best model found with one number of terms.
 
-    `score` is relative to the chosen model, and lower is better. `cv_error` is the validation
-    error per row under `selection="cv"`.
+    `score` is relative to the chosen model, and lower is better. `cv_error` is the squared
+    validation error, summed over the folds, under `selection="cv"`.
     """
 
     __module__ = "pysindy_csmio"

@@ -12,7 +12,13 @@ from ._memory import require_memory
 from ._powers import noise_variances
 from ._prices import base_price, degree_prices
 from ._products import read_products
-from ._sampling import Differencing, find_differencing, find_records, find_rounding_targets, in_time_order
+from ._sampling import (
+    Differencing,
+    find_differencing,
+    find_records,
+    find_rounding_targets,
+    in_time_order,
+)
 from ._settings import Settings
 from ._spectrum import Spectrum
 
@@ -79,6 +85,7 @@ class Study:
             self.base_price,
             self.settings.sizes[target],
             max_size,
+            self.settings.term_costs is None,
         )
 
     @cached_property

@@ -25,11 +25,7 @@ def swap_search(problem: SubsetProblem, max_size: int) -> dict[int, SubsetSoluti
 
     # Terms that matter only together are missed on the way up, and kept on the way down.
     for size in range(len(support) - 1, arrays.n_required, -1):
-        larger = found[size + 1][1]
-        support = min(
-            (np.delete(larger, place) for place in range(arrays.n_required, size + 1)),
-            key=lambda rest: _kernels.extensions(arrays, rest, -np.inf, values),
-        )
+        support = _kernels.without_weakest(arrays, found[size + 1][1])
         value = _kernels.swap_until_stable(arrays, support)
         if value < found[size][0]:
             found[size] = (value, support)

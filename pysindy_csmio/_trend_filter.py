@@ -6,7 +6,6 @@ interval to the next, and both are solved through their duals, whose matrix `D D
 
 import numpy as np
 from scipy import sparse
-from scipy.fft import dst
 from scipy.linalg import cho_solve_banded, cholesky_banded, solveh_banded
 
 # Past this, the banded systems lose all their digits; the result is a straight line anyway.
@@ -83,26 +82,25 @@ def smooth_total_variation(
     return x - scale * (d.transpose @ dual), int(n_kinks), bool(converged)
 
 
-def choose_quadratic_weight(x: np.ndarray) -> tuple[float, float]:
-    """The weight by generalised cross-validation, and the noise variance that it implies.
+def choose_quadratic_weight(x: np.ndarray, d: SlopeChanges) -> tuple[float, float]:
+    """The weight by generalised cross-validation, and the noise variance that it implies."""
+    # The eigenvalues of D D' on an even grid, nearly. They give the degrees of freedom.
+    roughness = (2 * np.sin(np.pi / 2 * (np.arange(len(x) - 2) + 1.5) / len(x))) ** 4
 
-    Sines nearly diagonalise the smoother, so no system is solved. Steps are taken as even.
-    """
-    power = dst(x - np.linspace(x[0], x[-1], len(x)), norm="ortho") ** 2
-    # The noise on the two end values is all through that line, and lands on the lowest sines.
-    roughness = (2 * np.sin(np.pi / 2 * np.arange(1, len(x) + 1) / len(x))) ** 4
-    weights = np.geomspace(1e-3, min(len(x) ** 4 / 100, MAX_QUADRATIC_WEIGHT), 80)
-    fits = []
-    for weight in weights:
-        removed = 1 - 1 / (1 + weight * roughness)
-        rss, spare = removed**2 @ power, removed.sum()
-        fits.append((rss / spare**2, float(weight), float(rss / spare)))
-    return min(fits)[1:]
+    def fit(weight: float) -> tuple[float, float, float]:
+        rss = np.sum((smooth_quadratic(x, d, weight) - x) ** 2)
+        spare = np.sum(1 - 1 / (1 + weight * roughness))
+        return float(rss / spare**2), float(weight), float(rss / spare)
+
+    best = min(map(fit, np.geomspace(1e-2, min(len(x) ** 4 / 100, MAX_QUADRATIC_WEIGHT), 9)))
+    for factor in (8.0, 3.0, 1.7):
+        best = min(best, fit(best[1] / factor), fit(min(best[1] * factor, MAX_QUADRATIC_WEIGHT)))
+    return best[1:]
 
 
 def choose_total_variation_weight(x: np.ndarray, d: SlopeChanges) -> float:
     """The weight with the least Stein risk estimate, among powers of two around a first guess."""
-    quadratic, variance = choose_quadratic_weight(x)
+    quadratic, variance = choose_quadratic_weight(x, d)
     # The dual variable sums the noise twice over a window of the quadratic smoother's width.
     guess = 2 * np.sqrt(variance) * quadratic**0.375
     if guess == 0:

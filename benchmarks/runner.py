@@ -1,0 +1,90 @@
+"""Running a suite's jobs through joblib, saving each as it ends, and resuming."""
+
+import json
+import os
+import platform
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+from joblib import Parallel, delayed
+from tqdm.auto import tqdm
+
+Row = dict[str, Any]
+PACKAGES = "pysindy-csmio pysindy numpy scipy scikit-learn numba cplex gurobipy abess dysts".split()
+
+
+@dataclass(frozen=True)
+class Options:
+    quick: bool = False
+    seeds: int | None = None
+    systems: tuple[str, ...] = ()
+
+    def seed_range(self, default: int) -> range:
+        """Seeds count from 0. The package's constants were tuned on seeds from 100 up."""
+        return range(self.seeds or (1 if self.quick else default))
+
+    def chosen(self, names: Sequence[str]) -> list[str]:
+        wanted = {name.lower() for name in self.systems}
+        return [name for name in names if not wanted or name.lower() in wanted]
+
+
+class Job(NamedTuple):
+    function: Callable[..., Iterable[Row]]
+    arguments: tuple
+
+    @property
+    def key(self) -> str:
+        return f"{self.function.__name__}{self.arguments}".replace("'", "").replace(", ", " ")
+
+    def run(self) -> list[Row]:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # Every method is pushed past where it works.
+            return [row | {"job": self.key} for row in self.function(*self.arguments)]
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
+    return names[0] if names else platform.processor()
+
+
+def environment() -> dict[str, Any]:
+    found = {"processor": _processor(), "cores": os.cpu_count(), "system": platform.system()}
+    found["python"] = platform.python_version()
+    for package in PACKAGES:
+        try:
+            found[package] = version(package)
+        except PackageNotFoundError:
+            continue
+    return found
+
+
+def run_jobs(jobs: Sequence[Job], path: Path, n_jobs: int, fresh: bool) -> pd.DataFrame:
+    """Add the jobs that `path` lacks (or redo them, if `fresh`), and return their rows."""
+    keys = {job.key for job in jobs}
+    rows: list[Row] = pd.read_csv(path).to_dict("records") if path.exists() else []
+    rows = [row for row in rows if not (fresh and row["job"] in keys)]
+    done = {row["job"] for row in rows}
+    waiting = [job for job in jobs if job.key not in done]
+    if len(waiting) < len(jobs):
+        print(f"{len(jobs) - len(waiting)} jobs are taken from {path}; --fresh redoes them.")
+    if waiting:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.with_suffix(".json").write_text(json.dumps(environment(), indent=2) + "\n")
+    finished = Parallel(n_jobs, return_as="generator_unordered")(
+        delayed(Job.run)(j) for j in waiting
+    )
+    for new_rows in tqdm(finished, path.stem, len(waiting), unit="job", mininterval=1):
+        rows += new_rows
+        # Written aside and then renamed, so that an interruption never leaves half a job.
+        partial = path.with_suffix(".part")
+        pd.DataFrame(rows).to_csv(partial, index=False, float_format="%.6g")
+        partial.replace(path)
+    frame = pd.read_csv(path)
+    return frame[frame["job"].isin(keys)]

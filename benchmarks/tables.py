@@ -1,0 +1,42 @@
+"""Markdown tables from raw rows."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import pandas as pd
+
+
+def markdown(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def cross_table(
+    frame: pd.DataFrame,
+    down: str,
+    across: str,
+    cell: Callable[[pd.DataFrame], str],
+    heading: Callable[[object], str] = str,
+    order: Sequence[str] | None = None,
+) -> str:
+    """A row for each value of `down`, in `order` or as they come, and a column for each `across`."""
+    columns = sorted(frame[across].unique())
+    names = [name for name in order or frame[down].unique() if (frame[down] == name).any()]
+    groups = dict(iter(frame.groupby([down, across])))
+    rows = [[n, *(cell(groups[n, c]) if (n, c) in groups else "" for c in columns)] for n in names]
+    return markdown([down, *map(heading, columns)], rows)
+
+
+def is_complete(frame: pd.DataFrame) -> pd.Series:
+    return frame["recovered"] == frame["equations"]
+
+
+def full_recovery(frame: pd.DataFrame) -> str:
+    return f"{is_complete(frame).mean():.0%}"
+
+
+def number(value: object) -> str:
+    return f"{value:g}"
+
+
+def percent(value: object) -> str:
+    return f"{100 * float(str(value)):g}%"
