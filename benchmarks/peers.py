@@ -119,7 +119,7 @@ def abess(problem: Problem, sizes_given: bool) -> np.ndarray:
 
     coef = np.zeros_like(problem.system.coef)
     for row, y, truth in zip(coef, problem.targets.T, problem.system.coef, strict=True):
-        sizes = [np.count_nonzero(truth[1:])] if sizes_given else list(range(11))
+        sizes = [np.count_nonzero(truth[1:])] if sizes_given else list(range(10))
         fit = LinearRegression(support_size=sizes).fit(problem.library[:, 1:], y)
         row[0], row[1:] = fit.intercept_ if truth[0] else 0.0, fit.coef_
     return coef

@@ -29,6 +29,20 @@ def is_correlated(residual: np.ndarray) -> bool:
     return any(_signs_agree(centred[lag:], centred[:-lag]) for lag in (1, 2))
 
 
+def mirrors_fit(gram: np.ndarray, n_rows: int) -> bool:
+    """Whether the residual undoes the jitter of the fitted values, as noise in the columns does.
+
+    `gram` is the 2 x 2 Gram matrix of their high-frequency parts.
+    """
+    threshold = max(0.2, 6 / np.sqrt(n_rows))
+    return bool(gram[0, 1] < -threshold * np.sqrt(abs(gram[0, 0])) * np.sqrt(abs(gram[1, 1])))
+
+
+def has_noisy_columns(fitted: np.ndarray, residual: np.ndarray) -> bool:
+    jitter = np.diff([fitted, residual], 2)
+    return mirrors_fit(jitter @ jitter.T, len(fitted))
+
+
 def is_systematic(points: np.ndarray, residual: np.ndarray) -> bool:
     """Whether rows that lie close together have like residuals."""
     # Bagging repeats rows, and a row must not be its own neighbour.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._diagnosis import Error
+from ._diagnosis import Error, mirrors_fit
 from ._evidence import Evidence, Terms, make_evidence, quick_choice
 from ._native import coefficients
 from ._spectrum import BandMoments
@@ -20,8 +20,8 @@ SYSTEMATIC_CUT = 1e7
 # The least and the most numerical error assumed of a derivative, as shares of its amplitude.
 DERIVATIVE_ERROR = 1e-4
 MAX_DERIVATIVE_ERROR = 1e-2
-# The least, where the residual does not look like differentiated noise: spatial derivatives
-# and quadrature have errors of their own.
+# The least, where the residual does not look like raw differentiated noise: smoothing, spatial
+# derivatives and quadrature have errors of their own.
 SMOOTH_ERROR = 5e-3
 NOISE_FILL = 0.5
 # Keeps the band weights within what a Gram matrix can resolve.
@@ -99,6 +99,11 @@ def _rises(level: np.ndarray) -> bool:
     return bool(level[-1] > RISING * level[:3].max())
 
 
+def _has_rough_fit(bands: BandMoments, coef: np.ndarray) -> bool:
+    basis = np.array([np.append(coef, 0.0), np.append(-coef, 1.0)])
+    return mirrors_fit(basis @ bands.grams[-3:].sum(axis=0) @ basis.T, bands.counts[-3:].sum())
+
+
 def _column_noise(bands: BandMoments, coef: np.ndarray, low_level: float) -> np.ndarray | None:
     """The covariance per row of the noise in the columns, if it can be seen.
 
@@ -136,7 +141,7 @@ def _weigh_bands(
     power = _power(bands, coef)
     level = _level(bands, power)
     weights = 1 / level
-    noisy_columns = from_states or _rises(level)
+    noisy_columns = from_states or _rises(level) or _has_rough_fit(bands, coef)
     if noisy_columns:
         strong = np.flatnonzero(bands.grams[:, -1, -1] > MIN_SIGNAL_TO_NOISE * level * bands.counts)
         weights[max(strong.max(initial=0), 2) + 1 :] = 0
@@ -148,7 +153,8 @@ def _weigh_bands(
     )
     # Noise fills the bands evenly. What bunches at low frequency is an error of the model.
     is_noise = rss > NOISE_FILL * bands.counts[weights > 0].sum()
-    floor = gram[-1, -1] * (floor if is_noise and _rises(level) else max(floor, SMOOTH_ERROR**2))
+    is_unsmoothed = power[-3:].sum() > 0.05 * level[-1] * bands.counts[-3:].sum()
+    floor = gram[-1, -1] * (floor if is_noise and is_unsmoothed else max(floor, SMOOTH_ERROR**2))
     if correct and noisy_columns and is_noise and rss > floor:
         noise = _column_noise(bands, coef, level[:3].mean())
         if noise is not None:

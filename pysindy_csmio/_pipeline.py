@@ -16,6 +16,7 @@ from ._diagnosis import (
     MAX_NEIGHBOUR_DIMENSIONS,
     MAX_NEIGHBOUR_ROWS,
     Error,
+    has_noisy_columns,
     is_correlated,
     is_systematic,
 )
@@ -156,7 +157,8 @@ class _Run:
         if is_correlated(residual):
             return Error.CORRELATED
         if not self.study.unordered:
-            return Error.WHITE
+            fitted = data.weighted_targets([pilot.target])[:, 0] - residual
+            return Error.CORRELATED if has_noisy_columns(fitted, residual) else Error.WHITE
         rows = slice(None, None, -(-data.n_rows // MAX_NEIGHBOUR_ROWS))
         factors = {v for j in pilot.chosen_columns for v in self.study.products.factors[j]}
         points = data.read(rows, np.array(sorted(factors)[:MAX_NEIGHBOUR_DIMENSIONS], dtype=int))

@@ -31,12 +31,12 @@ def refine(
     """
     coef = np.array([outcome.library_coef(scaled, data.n_columns) for outcome, scaled in models])
     used = np.flatnonzero(coef.any(axis=0))
-    targets = [outcome.target for outcome, _ in models]
+    targets, used_coef = [outcome.target for outcome, _ in models], coef[:, used].T.copy()
     gradients, sums = np.zeros_like(coef), np.zeros(len(models))
     for rows, block in data.blocks(used):
-        residual = data.weigh(rows, data.targets[rows, targets]).T - coef[:, used] @ block.T
-        gradients[:, used] += residual @ block
-        sums += np.einsum("ij,ij->i", residual, residual)
+        residual = data.weigh(rows, data.targets[rows].take(targets, axis=1)) - block @ used_coef
+        gradients[:, used] += residual.T @ block
+        sums += np.ones(len(residual)) @ np.square(residual, out=residual)
 
     fits = []
     for (outcome, scaled), gradient, rss, step in zip(models, gradients, sums, adjust, strict=True):

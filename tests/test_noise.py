@@ -103,6 +103,14 @@ def test_coloured_noise_on_the_derivative(lorenz):
     assert optimizer.noise_ == ["correlated"] * 3
 
 
+@pytest.mark.parametrize("derivative_noise", [0, 3])
+def test_noisy_states_with_a_measured_derivative(lorenz, derivative_noise):
+    x_dot = noise.noisy_derivative(lorenz, derivative_noise, 1).targets
+    model = ps.SINDy(CSMIOOptimizer(), lorenz.library())
+    model.fit(noise.measure(lorenz, 0.5, 0)[0], t=lorenz.dt, x_dot=x_dot)
+    np.testing.assert_allclose(model.coefficients(), lorenz.coef, rtol=0.1)
+
+
 def test_many_short_trajectories(lorenz):
     pieces = replace(lorenz, trajectories=np.split(lorenz.trajectories[0], 30)[::-1])
     assert_same_terms(fit_states(pieces, 0.3).coefficients(), lorenz.coef)

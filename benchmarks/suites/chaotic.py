@@ -30,6 +30,7 @@ VARIANTS = {
     "800 samples": None,
     "40 samples a period": None,
     "shuffled rows": None,
+    "exact derivative given": None,
 }
 
 
@@ -67,6 +68,8 @@ def vary(name: str, seed: int) -> Iterator[Row]:
         for level in (0, 0.01, 0.1):
             measured = noise.measure(system, level * x.std(axis=0), seed, kind)
             problem = noise.differentiate(system, measured, method and method())
+            if variant == "exact derivative given":
+                problem = replace(problem, targets=noise.noisy_derivative(system, 0, 0).targets)
             rows = np.arange(len(problem.library))
             if variant == "shuffled rows":
                 noise.generator(system, seed).shuffle(rows)
