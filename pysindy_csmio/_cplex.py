@@ -60,38 +60,48 @@ def require_cplex(reason: str) -> None:
         ) from error
 
 
-def _square_root(problem: SubsetProblem) -> tuple[np.ndarray, np.ndarray, float]:
-    """`RSS = |root @ coef - goal|^2 + rest`. A sum of squares is convex despite any rounding."""
+def _least_rss(problem: SubsetProblem) -> float:
+    """The RSS with every column and no bounds, under which no subset can get."""
     values, vectors = np.linalg.eigh(problem.gram)
     keep = values > 1e-14 * values.max(initial=0)
-    roots, vectors = np.sqrt(values[keep]), vectors[:, keep].T
-    goal = vectors @ problem.cross / roots
-    return roots[:, None] * vectors, goal, max(problem.total - goal @ goal, GRAM_RESOLUTION)
+    explained = np.sum((problem.cross @ vectors[:, keep]) ** 2 / values[keep])
+    return max(problem.total - explained, GRAM_RESOLUTION)
 
 
-def _add_block(model: Any, block: Block) -> tuple[list, list, Any]:
+class _Part(NamedTuple):
+    """A block's coefficients are `origin + moves`, and its objective is `constant + cost`."""
+
+    origin: np.ndarray
+    moves: list
+    chosen: list
+    cost: Any
+    constant: float
+
+
+def _add_block(model: Any, block: Block) -> _Part:
+    """Measured from the start's coefficients, the objective has no large terms that cancel."""
     problem, p = block.problem, block.problem.n_columns
+    origin = coefficients(problem, block.start)
     reach = np.maximum(problem.lower, 0) - np.minimum(problem.upper, 0) + COEFFICIENT_BOUND
-    coef = model.continuous_var_list(
-        p, lb=np.maximum(problem.lower, -reach).tolist(), ub=np.minimum(problem.upper, reach).tolist()
-    )  # fmt: skip
+    lower, upper = np.maximum(problem.lower, -reach), np.minimum(problem.upper, reach)
+    moves = model.continuous_var_list(p, (lower - origin).tolist(), (upper - origin).tolist())
     chosen = model.binary_var_list(p)
     for j in range(p):
         if problem.required[j]:
             chosen[j].lb = 1
         else:
-            model.add_indicator(chosen[j], coef[j] == 0, active_value=0)
+            model.add_indicator(chosen[j], moves[j] == float(-origin[j]), active_value=0)
     model.add_range(block.min_size, model.sum(chosen), block.max_size)
 
-    root, goal, rest = _square_root(problem)
-    scale = np.sqrt(block.weight)
-    errors = model.continuous_var_list(len(goal), lb=-model.infinity)
-    model.add_constraints(
-        model.dot(coef, (scale * row).tolist()) - error == float(scale * value)
-        for row, error, value in zip(root, errors, goal, strict=True)
+    # Rounding can leave a singular matrix a little indefinite, which CPLEX calls non-convex.
+    lift = 1e-13 - 2 * np.linalg.eigvalsh(problem.gram).min(initial=0)
+    curvature = block.weight * (problem.gram + lift * np.eye(p))
+    slope = 2 * block.weight * (problem.gram @ origin - problem.cross)
+    cost = model.quad_matrix_sum(curvature, moves, symmetric=True) + model.dot(
+        moves, slope.tolist()
     )
-    cost = model.sumsq(errors) + model.dot(chosen, block.prices.tolist()) + block.weight * rest
-    return coef, chosen, cost
+    cost += model.dot(chosen, block.prices.tolist())
+    return _Part(origin, moves, chosen, cost, block.weight * problem.rss(origin))
 
 
 def _run(model: Any, limits: Limits) -> Any:
@@ -103,6 +113,8 @@ def _run(model: Any, limits: Limits) -> Any:
     settings.timelimit = float(np.clip(limits.seconds, 1e-6, 1e70))
     settings.mip.tolerances.mipgap = limits.gap
     settings.mip.tolerances.integrality = 0
+    # On ill-conditioned libraries, cuts have been seen to remove the optimum.
+    settings.mip.limits.cutpasses = -1
     if np.isfinite(limits.nodes):
         settings.mip.limits.nodes = max(int(limits.nodes), 1)
     abort = model.get_cplex().use_aborter(cplex.Aborter()).abort
@@ -113,7 +125,7 @@ def _run(model: Any, limits: Limits) -> Any:
         return model.solve()
     except DOcplexLimitsExceeded as error:
         raise ValueError(
-            f"This problem has {model.number_of_variables} variables (three per candidate term), "
+            f"This problem has {model.number_of_variables} variables (two per candidate term), "
             "and the free CPLEX Community Edition allows 1000 variables and 1000 constraints. "
             'Use solver="native" if there are no general linear constraints; otherwise lower '
             "max_candidates, narrow `allowed`, or install a full CPLEX."
@@ -127,20 +139,22 @@ def solve_mixed_integer(
 ) -> MixedIntegerResult:
     """Minimise the blocks' summed objective. `linear` acts on their coefficients end to end."""
     from docplex.mp.constants import EffortLevel
-    from docplex.mp.model import Model
+    from docplex.mp.advmodel import AdvModel
 
-    with Model(checker="off", ignore_names=True) as model:
+    with AdvModel(checker="off", ignore_names=True) as model:
         parts = [_add_block(model, block) for block in blocks]
-        model.minimize(model.sum(cost for _, _, cost in parts))
+        model.minimize(model.sum(part.cost for part in parts))
+        constant = sum(part.constant for part in parts)
+        moves = [variable for part in parts for variable in part.moves]
+        origin = np.concatenate([part.origin for part in parts])
         if linear is not None:
-            coef = [variable for own, _, _ in parts for variable in own]
             for row, lower, upper in zip(*linear, strict=True):
-                value = model.dot(coef, row.tolist())
-                model.add_constraint(value == upper if lower == upper else value <= upper)
+                value, room = model.dot(moves, row.tolist()), float(upper - row @ origin)
+                model.add_constraint(value == room if lower == upper else value <= room)
         start = {
             variable: int(j in block.start)
-            for block, (_, chosen, _) in zip(blocks, parts, strict=True)
-            for j, variable in enumerate(chosen)
+            for block, part in zip(blocks, parts, strict=True)
+            for j, variable in enumerate(part.chosen)
         }
         model.add_mip_start(model.new_solution(start), effort_level=EffortLevel.SolveFixed)
         solution = _run(model, limits)
@@ -158,14 +172,15 @@ def solve_mixed_integer(
         status = _STOPS.get(details.status_code, "unproven")
         if status == "gap_limit" and limits.gap == 0:
             status = "optimal"  # Only the absolute tolerance of 1e-6 was left.
-        values = [v for own, _, _ in parts for v in solution.get_values(own)]
+        values = origin + solution.get_values(moves)
         if np.isclose(np.abs(values), COEFFICIENT_BOUND, rtol=1e-6).any():
             status = "coefficient_bound"
         supports = [
-            tuple(j for j, value in enumerate(solution.get_values(chosen)) if value > 0.5)
-            for _, chosen, _ in parts
+            tuple(j for j, value in enumerate(solution.get_values(part.chosen)) if value > 0.5)
+            for part in parts
         ]
-        return MixedIntegerResult(supports, solution.objective_value, details.best_bound, status)
+        objective, bound = solution.objective_value + constant, details.best_bound + constant
+        return MixedIntegerResult(supports, objective, bound, status)
 
 
 class _Point(NamedTuple):
@@ -184,7 +199,7 @@ def solve_cplex(problem: SubsetProblem, start: Support, limits: Limits) -> Subse
     best, value = start, log_objective(problem, start)
     if size == problem.required.sum():
         return SubsetSolution(best, value, value, "optimal")
-    least_rss, least_cost = _square_root(problem)[2], float(np.sort(problem.costs)[:size].sum())
+    least_rss, least_cost = _least_rss(problem), float(np.sort(problem.costs)[:size].sum())
     bound, status = np.log(least_rss) + least_cost, "optimal"
     weight = 1e3 / max(np.exp(value - problem.cost_of(start)) - least_rss, 1e3 / MAX_WEIGHT)
     priced = np.ptp(problem.costs) > 0

@@ -18,8 +18,8 @@ from ._problem import Limits, LinearConstraints, SubsetSolution
 
 # Up to this many candidates in all, CPLEX is quick enough to be given every one.
 SMALL_PROBLEM = 40
-# Three variables a candidate, within the Community Edition's 1000, less room for constraints.
-FREE_EDITION_CANDIDATES = 280
+# The Community Edition allows 1000 variables, and a candidate takes two.
+FREE_EDITION_CANDIDATES = 480
 SPARE_CANDIDATES = 4
 # A CPLEX node takes about as long as this many of the native search's.
 NODE_COST = 5e4
