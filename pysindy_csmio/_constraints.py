@@ -124,7 +124,9 @@ class Resolved(NamedTuple):
 
 
 def _broadcast(values: Any, name: str, default: bool | float, shape: tuple[int, int]) -> np.ndarray:
-    array = real_array(default if values is None else values, f"constraints.{name}")
+    if values is None:
+        return np.full(shape, default)
+    array = real_array(values, f"constraints.{name}")
     if np.isnan(array).any():
         raise ValueError(f"constraints.{name} must not hold NaN.")
     if isinstance(default, bool) and not np.isin(array, (0, 1)).all():

@@ -10,6 +10,7 @@ from scipy import sparse
 # 8 MB of float64: enough for BLAS to run at speed, small beside any library worth blocking.
 BLOCK_ENTRIES = 2**20
 N_SAMPLE_ROWS = 48
+MIN_SUM_OF_SQUARES = 1e-290
 
 
 @dataclass(frozen=True)
@@ -192,7 +193,7 @@ def check_values(data: Data) -> np.ndarray:
         ("x_", of_columns, data.read(sample)),
         ("y", of_targets, data.targets),
     ):
-        for column in np.flatnonzero(sums < 1e-290):
+        for column in np.flatnonzero(sums <= MIN_SUM_OF_SQUARES):
             if values[:, column].any():
                 raise ValueError(
                     f"{name} is too small to square in column {column}; rescale it to above 1e-140."

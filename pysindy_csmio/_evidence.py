@@ -110,10 +110,11 @@ def with_overlap_discount(evidence: Evidence, terms: Terms) -> Evidence:
     return replace(evidence, problem=replace(problem, costs=costs), base_price=base_price)
 
 
-def starting_points(problem: SubsetProblem, terms: Terms) -> dict[int, SubsetSolution]:
+def starting_points(
+    problem: SubsetProblem, terms: Terms, overshoot: int = 0
+) -> dict[int, SubsetSolution]:
     """The swap search over the sizes in question; an error if a given size cannot be had."""
-    # Going a little past a given size lets the backward pass mend it.
-    by_size = swap_search(problem, terms.max_size if terms.size is None else terms.size + 2)
+    by_size = swap_search(problem, terms.max_size if terms.size is None else terms.size + overshoot)
     if not all(np.isfinite(solution.log_objective) for solution in by_size.values()):
         raise ValueError(
             "The constraints cannot be met: the required terms of an equation must be linearly "
@@ -131,5 +132,6 @@ def starting_points(problem: SubsetProblem, terms: Terms) -> dict[int, SubsetSol
 
 def quick_choice(evidence: Evidence, terms: Terms) -> Support:
     """A good model without proof, from which to judge the noise."""
-    by_size = starting_points(evidence.problem, terms)
+    # Going a little past a given size lets the backward pass mend it.
+    by_size = starting_points(evidence.problem, terms, overshoot=2)
     return by_size[evidence.best_size(by_size) if terms.size is None else terms.size].support

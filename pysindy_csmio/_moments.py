@@ -1,6 +1,7 @@
 """Sums of products of columns and targets: all that a search needs of the rows."""
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,21 +26,42 @@ def batches(columns: Mapping[int, np.ndarray]) -> Iterator[tuple[list[int], np.n
         yield targets, union
 
 
+class Sums(NamedTuple):
+    """Inner products among some columns and some targets."""
+
+    columns: np.ndarray
+    targets: list[int]
+    gram: np.ndarray
+    cross: np.ndarray
+    totals: np.ndarray
+
+    def of(self, target: int, columns: np.ndarray) -> np.ndarray:
+        """The Gram matrix of `columns` followed by the target."""
+        i, own = self.targets.index(target), np.searchsorted(self.columns, columns)
+        matrix = np.empty((len(own) + 1, len(own) + 1))
+        matrix[:-1, :-1] = self.gram[np.ix_(own, own)]
+        matrix[-1, :-1] = matrix[:-1, -1] = self.cross[i, own]
+        matrix[-1, -1] = self.totals[i]
+        return matrix
+
+
+def sum_products(data: Data, targets: list[int], columns: np.ndarray) -> Sums:
+    y = data.weighted_targets(targets)
+    gram, cross = np.zeros((len(columns), len(columns))), np.zeros((len(targets), len(columns)))
+    # Values that are not finite get a proper error once the sums have shown them.
+    with np.errstate(all="ignore"):
+        for rows, block in data.blocks(columns):
+            gram += block.T @ block
+            cross += y[rows].T @ block
+        return Sums(columns, targets, gram, cross, np.array([own @ own for own in y.T]))
+
+
 def plain_moments(data: Data, columns: Mapping[int, np.ndarray]) -> dict[int, np.ndarray]:
     """For each target, the Gram matrix of its columns followed by the target itself."""
     moments = {}
     for targets, union in batches(columns):
-        y = data.weighted_targets(targets)
-        gram, cross = np.zeros((len(union), len(union))), np.zeros((len(targets), len(union)))
-        for rows, block in data.blocks(union):
-            gram += block.T @ block
-            cross += y[rows].T @ block
-        for i, target in enumerate(targets):
-            own = np.searchsorted(union, columns[target])
-            moments[target] = matrix = np.empty((len(own) + 1, len(own) + 1))
-            matrix[:-1, :-1] = gram[np.ix_(own, own)]
-            matrix[-1, :-1] = matrix[:-1, -1] = cross[i, own]
-            matrix[-1, -1] = np.square(y[:, i]).sum()
+        sums = sum_products(data, targets, union)
+        moments |= {target: sums.of(target, columns[target]) for target in targets}
     return moments
 
 

@@ -117,9 +117,7 @@ class _Run:
         study = self.study
         plain = {t: self.columns[t] for t in targets if self.errors[t] is not Error.CORRELATED}
         banded = {t: self.columns[t] for t in targets if t not in plain}
-        self._grams |= plain_moments(
-            study.data, {t: plain[t] for t in plain if t not in self._grams}
-        )
+        self._grams |= study.plain_moments({t: plain[t] for t in plain if t not in self._grams})
         folds = self._folds(plain, plan)
         moments = ((t, self._grams[t]) for t in plain)
         for t, own in chain(moments, study.spectrum.moments(banded) if banded else ()):
@@ -207,4 +205,4 @@ def fit_equations(study: Study, verbose: bool) -> dict[str, Any]:
         except BaseException:
             plan.search.cancel()
             raise
-    return make_records(study, outcomes, linked, unsettled)
+    return make_records(study.data, outcomes, linked, unsettled)

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ._data import Data
 from ._equation import Outcome
 from ._linked import LinkedFit
-from ._refit import refine
-from ._study import Study
+from ._refit import refit
 
 FORMAT = 1
 
@@ -25,18 +25,24 @@ def _variances(outcome: Outcome, rss_on_rows: float) -> np.ndarray:
     rss = rss_on_rows / evidence.target_norm**2 if outcome.is_white else evidence.rss(chosen)
     spare_rows = evidence.n_effective - len(free)
     variances = np.zeros(problem.n_columns)
-    inverse = np.linalg.pinv(problem.gram[np.ix_(free, free)], rcond=1e-15, hermitian=True)
-    variances[free] = np.diag(inverse) * rss / spare_rows if spare_rows > 0 else np.inf
+    values, vectors = np.linalg.eigh(problem.gram[free][:, free])
+    variances[free] = (
+        vectors**2 @ (1 / np.maximum(values, 1e-16)) * rss / spare_rows
+        if spare_rows > 0
+        else np.inf
+    )
     return variances
 
 
-def _r2(study: Study, target: int, rss: float) -> float:
-    y, roots = study.data.targets[:, target], study.data.root_weights
-    weights = None if roots is None else roots**2
-    deviations = y - np.average(y, weights=weights)
-    spread = deviations @ (deviations if weights is None else deviations * weights)
-    rounding = 1e-24 * (y @ y)
-    return float(1 - rss / spread) if spread > rounding else float(rss <= rounding)
+def _r2(data: Data, rss: np.ndarray) -> np.ndarray:
+    """A constant target scores 1 if it is fitted and 0 if not, as in scikit-learn."""
+    y = np.array(data.targets.T, order="C")
+    means = np.average(y, 1, None if data.root_weights is None else data.root_weights**2)
+    y -= means[:, None]
+    spread = np.array([own @ own for own in data.weigh(slice(None), y.T).T])
+    rounding = 1e-24 * data.n_rows * means**2
+    varies = spread > rounding
+    return np.where(varies, 1 - rss / np.where(varies, spread, 1), rss <= rounding)
 
 
 def _record(outcome: Outcome, r2: float, is_settled: bool) -> dict[str, Any]:
@@ -72,7 +78,7 @@ def _record(outcome: Outcome, r2: float, is_settled: bool) -> dict[str, Any]:
 
 
 def make_records(
-    study: Study, outcomes: Sequence[Outcome], linked: LinkedFit | None, unsettled: list[int]
+    data: Data, outcomes: Sequence[Outcome], linked: LinkedFit | None, unsettled: list[int]
 ) -> dict[str, Any]:
     """Refit the chosen models on the rows, and collect what a user may ask of them."""
     models = [(outcome, outcome.scaled_coef()) for outcome in outcomes]
@@ -84,13 +90,14 @@ def make_records(
             joint_variances[outcome.target] = variances
         link = {"targets": list(joint_variances), "weights": linked.weights}
         link |= linked.linear._asdict()
-    fits = refine(study.data, models, adjust)
+    fits = refit(data, models, adjust)
 
     coef = np.array([fit.coef for fit in fits])
+    r2 = _r2(data, np.array([fit.rss for fit in fits]))
     errors, equations = np.zeros_like(coef), []
     for target, ((outcome, _), fit) in enumerate(zip(models, fits, strict=True)):
         variances = joint_variances.get(target, _variances(outcome, fit.rss))
         errors[target, outcome.columns] = np.sqrt(variances) * outcome.evidence.units
-        equations.append(_record(outcome, _r2(study, target, fit.rss), target not in unsettled))
+        equations.append(_record(outcome, float(r2[target]), target not in unsettled))
     errors[coef == 0] = 0.0
     return {"format": FORMAT, "coef": coef, "errors": errors, "equations": equations, "link": link}

@@ -12,6 +12,8 @@ from ._problem import GRAM_RESOLUTION
 
 # Under this RSS, rounding in the Gram matrix can outweigh the price of a term.
 NEAR_PERFECT = 1e-9
+# With an RSS and eigenvalues above this, the normal equations lose at most five digits.
+WELL_RESOLVED = 1e-4
 
 
 class Fit(NamedTuple):
@@ -21,7 +23,7 @@ class Fit(NamedTuple):
     rss: float
 
 
-def refine(
+def _on_rows(
     data: Data, models: Sequence[tuple[Outcome, np.ndarray]], adjust: Sequence[bool]
 ) -> list[Fit]:
     """Evaluate scaled coefficients on the rows, all in one pass.
@@ -51,6 +53,28 @@ def refine(
     return fits
 
 
+def _from_gram(outcome: Outcome, scaled: np.ndarray, n_columns: int) -> Fit | None:
+    """The fit, if the Gram matrix already gives it to ten digits."""
+    evidence, used = outcome.evidence, np.flatnonzero(scaled)
+    rss = evidence.problem.rss(scaled)
+    least = np.linalg.eigvalsh(evidence.problem.gram[np.ix_(used, used)]).min(initial=1)
+    if not outcome.is_white or min(rss, least) < WELL_RESOLVED:
+        return None
+    return Fit(outcome.library_coef(scaled, n_columns), rss * evidence.target_norm**2)
+
+
+def refit(
+    data: Data, models: Sequence[tuple[Outcome, np.ndarray]], adjust: Sequence[bool]
+) -> list[Fit]:
+    """The final coefficients and residuals. The rows are read again only where that matters."""
+    fits = [_from_gram(outcome, scaled, data.n_columns) for outcome, scaled in models]
+    rest = [i for i, fit in enumerate(fits) if fit is None]
+    exact = iter(
+        _on_rows(data, [models[i] for i in rest], [adjust[i] for i in rest]) if rest else ()
+    )
+    return [fit or next(exact) for fit in fits]
+
+
 def settle_near_perfect(data: Data, outcomes: Sequence[Outcome]) -> list[Outcome]:
     """Choose the size again, from residuals on the rows, wherever the fit is nearly exact."""
     doubtful = [
@@ -63,7 +87,7 @@ def settle_near_perfect(data: Data, outcomes: Sequence[Outcome]) -> list[Outcome
     if not doubtful:
         return list(outcomes)
     models = [(o, coefficients(o.evidence.problem, solution.support)) for o, solution in doubtful]
-    fits = refine(data, models, [True] * len(models))
+    fits = _on_rows(data, models, [True] * len(models))
     settled = {outcome.target: outcome for outcome in outcomes}
     for (outcome, solution), (_, scaled), fit in zip(doubtful, models, fits, strict=True):
         evidence, selection = outcome.evidence, settled[outcome.target].selection

@@ -1,6 +1,7 @@
 """Choosing one equation's terms by evidence."""
 
 from dataclasses import dataclass
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
@@ -70,9 +71,11 @@ def without_ridge(
 def _select_at(evidence: Evidence, terms: Terms, search: Search, alpha: float) -> Selection:
     problem = evidence.problem
     ridged = problem.with_ridge(alpha / evidence.n_effective)
+    # A search that is sure to finish needs no better start.
+    overshoot = 0 if comb(problem.n_columns, terms.size or 0) < search.given.nodes / 100 else 2
     by_size = {
         size: without_ridge(problem, ridged, start)
-        for size, start in starting_points(ridged, terms).items()
+        for size, start in starting_points(ridged, terms, overshoot).items()
     }
     solved: list[int] = []
 

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ._constraints import resolve
-from ._data import Data, check_values
+from ._data import MIN_SUM_OF_SQUARES, Data, check_values
 from ._evidence import Terms
 from ._memory import require_memory
+from ._moments import SHARED_COLUMNS, Sums, plain_moments, sum_products
 from ._powers import noise_variances
 from ._prices import base_price, degree_prices
 from ._products import read_products
@@ -23,12 +24,23 @@ from ._settings import Settings
 from ._spectrum import Spectrum
 
 
+def _first_pass(data: Data) -> tuple[Sums | None, np.ndarray]:
+    """Check the values. For a narrow library, the same pass gives all its moments."""
+    if data.n_columns > SHARED_COLUMNS:
+        return None, check_values(data)
+    whole = sum_products(data, list(range(data.n_targets)), np.arange(data.n_columns))
+    squares = np.append(np.diag(whole.gram), whole.totals)
+    if not (np.isfinite(squares) & (squares > MIN_SUM_OF_SQUARES)).all():
+        check_values(data)
+    return whole, np.diag(whole.gram)
+
+
 class Study:
     """What a fit may not need, such as the spectrum, is worked out on first use."""
 
     def __init__(self, data: Data, settings: Settings) -> None:
         self.data, self.settings = data, settings
-        self.sums_of_squares = check_values(data)
+        self._whole, self.sums_of_squares = _first_pass(data)
         self.constraints = resolve(settings.constraints, data.n_targets, self.sums_of_squares > 0)
         self._check_sizes()
         self.products = read_products(data.read(data.sample_rows()))
@@ -44,6 +56,12 @@ class Study:
         if cleared := find_rounding_targets(self.data, columns, self.differencing):
             self.data = replace(self.data, targets=self.data.targets.copy())
             self.data.targets[:, cleared] = 0.0
+            self._whole = None
+
+    def plain_moments(self, columns: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
+        if self._whole is None:
+            return plain_moments(self.data, columns)
+        return {target: self._whole.of(target, own) for target, own in columns.items()}
 
     def _check_sizes(self) -> None:
         settings, constraints = self.settings, self.constraints
