@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.model_selection import check_cv
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from ._candidates import first_candidates, needs_screening, rescreen
 from ._cplex import require_cplex, solve_cplex
@@ -69,6 +69,15 @@ def _make_plan(study: Study) -> Plan:
         study.data.n_rows,
         study.data.n_columns,
     )
+
+
+def _progress_bar(total: int, verbose: bool) -> tqdm:
+    if not verbose:
+        return tqdm(total=total, disable=True)
+    # In a notebook without ipywidgets this import warns, so it waits until a bar is wanted.
+    from tqdm import auto
+
+    return auto.tqdm(total=total, unit="equation")
 
 
 class _Run:
@@ -193,7 +202,7 @@ def fit_equations(study: Study, verbose: bool) -> dict[str, Any]:
     """Run the whole method. Returns the fitted state, as plain data."""
     plan = _make_plan(study)
     targets = list(range(study.data.n_targets))
-    with tqdm(total=len(targets), unit="equation", disable=not verbose) as progress:
+    with _progress_bar(len(targets), verbose) as progress:
         run = _Run(study, plan, progress)
         try:
             run.screen()
