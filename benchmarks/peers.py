@@ -73,7 +73,7 @@ def stlsq(
 
 
 def ensemble_stlsq(problem: Problem, rng: np.random.Generator) -> np.ndarray:
-    """The median of 20 bootstrap fits, as `ps.EnsembleOptimizer` takes it, at its best threshold."""
+    """The median of 20 bootstrap fits, as in `ps.EnsembleOptimizer`, at its best threshold."""
     n_rows, fits = len(problem.library), []
     for _ in range(20):
         rows = rng.integers(n_rows, size=n_rows)
@@ -98,7 +98,7 @@ def ssr(problem: Problem) -> np.ndarray:
     """`ps.SSR`, with each equation taken from the best point of its path."""
     # The triangular factor poses the same least-squares problem in far fewer rows.
     p = problem.library.shape[1]
-    root = np.linalg.qr(np.hstack([problem.library, problem.targets]), mode="r")
+    root = np.asarray(np.linalg.qr(np.hstack([problem.library, problem.targets]), mode="r"))
     path = []
     for scaled in (False, True):
         optimizer = ps.SSR(alpha=1e-10, max_iter=p, normalize_columns=scaled)

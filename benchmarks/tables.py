@@ -18,7 +18,7 @@ def cross_table(
     heading: Callable[[object], str] = str,
     order: Sequence[str] | None = None,
 ) -> str:
-    """A row for each value of `down`, in `order` or as they come, and a column for each `across`."""
+    """A row for each value of `down`, in `order` or as they come, and a column per `across`."""
     columns = sorted(frame[across].unique())
     names = [name for name in order or frame[down].unique() if (frame[down] == name).any()]
     groups = dict(iter(frame.groupby([down, across])))

@@ -82,12 +82,14 @@ def _rescore_linked(
     problems = [SubsetProblem(**record["problem"]) for record in records]
     trial = [tuple(chosen_model(record)["support"]) for record in records]
     linear = LinearConstraints(link["matrix"], link["lower"], link["upper"])
-    own, scores = link["targets"].index(target), {}
-    for trial[own] in [trial[own], *supports]:
+    own = link["targets"].index(target)
+    scores: dict[Support, float] = {}
+    for terms in [trial[own], *supports]:
+        trial[own] = terms
         fit = fit_jointly(problems, trial, link["weights"], linear)
         # A term that the constraints hold at zero makes no new model.
-        if fit is not None and (not scores or fit.coef[own][list(trial[own])].all()):
-            scores[trial[own]] = _size_price(records[own], len(trial[own])) + sum(
+        if fit is not None and (not scores or fit.coef[own][list(terms)].all()):
+            scores[terms] = _size_price(records[own], len(terms)) + sum(
                 record["worth"]
                 * (np.log(max(problem.rss(coef), PERFECT_FIT)) + problem.cost_of(support))
                 for record, problem, coef, support in zip(

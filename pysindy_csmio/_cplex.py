@@ -138,8 +138,8 @@ def solve_mixed_integer(
     blocks: Sequence[Block], linear: LinearConstraints | None, limits: Limits
 ) -> MixedIntegerResult:
     """Minimise the blocks' summed objective. `linear` acts on their coefficients end to end."""
-    from docplex.mp.constants import EffortLevel
     from docplex.mp.advmodel import AdvModel
+    from docplex.mp.constants import EffortLevel
 
     with AdvModel(checker="off", ignore_names=True) as model:
         parts = [_add_block(model, block) for block in blocks]

@@ -73,7 +73,8 @@ def _runners_up(outcome: Outcome) -> np.ndarray:
     """Library columns that would best join the model, or replace one of its terms."""
     arrays = kernel_arrays(outcome.evidence.problem)
     support = np.array(outcome.selection.chosen.support, dtype=np.int64)
-    values, ranks = np.empty(len(outcome.columns)), []
+    values = np.empty(len(outcome.columns))
+    ranks: list[np.ndarray] = []
     for base in [support] + [np.delete(support, place) for place in range(len(support))]:
         extensions(arrays, base, np.inf, values)
         values[support] = np.inf
@@ -197,13 +198,14 @@ def solve_linked(
         capped = np.minimum(capped, MAX_WEIGHT)
         blocks = [_block(o, float(w), by_cv) for o, w in zip(outcomes, capped, strict=True)]
         result = solve_mixed_integer(blocks, linear, limits)
-        if result.supports is None and result.status != "infeasible":
+        supports = result.supports or []
+        if not supports and result.status != "infeasible":
             raise RuntimeError(
                 f"CPLEX reached its {result.status.replace('_', ' ')} before finding any model "
                 "that meets the constraints. Raise time_limit or max_nodes."
             )
-        fit = result.supports and fit_jointly(problems, result.supports, weights.tolist(), linear)
-        if not fit or result.supports is None:
+        fit = fit_jointly(problems, supports, weights.tolist(), linear) if supports else None
+        if fit is None:
             raise ValueError(
                 _CANNOT_BE_MET + "no model among the candidates satisfies them with the numbers "
                 "of terms that n_terms and max_terms permit."
@@ -215,10 +217,11 @@ def solve_linked(
 
     gap = np.clip(1 - result.bound / max(result.objective, 1e-300), 0, 1 - 1e-16)
     solved = []
-    for outcome, support, own_rss in zip(outcomes, result.supports, rss, strict=True):
+    for outcome, support, own_rss in zip(outcomes, supports, rss, strict=True):
         value = float(np.log(own_rss)) + outcome.evidence.problem.cost_of(support)
         bound = value if result.status == "optimal" else value + float(np.log1p(-gap))
         by_size = {len(support): SubsetSolution(support, value, bound, result.status)}
         selection = outcome.selection._replace(by_size=by_size, size=len(support), cv_errors=None)
         solved.append(outcome._replace(selection=selection))
+    assert fit is not None
     return LinkedFit(solved, fit, weights.tolist(), linear)

@@ -58,7 +58,7 @@ def sum_products(data: Data, targets: list[int], columns: np.ndarray) -> Sums:
 
 def plain_moments(data: Data, columns: Mapping[int, np.ndarray]) -> dict[int, np.ndarray]:
     """For each target, the Gram matrix of its columns followed by the target itself."""
-    moments = {}
+    moments: dict[int, np.ndarray] = {}
     for targets, union in batches(columns):
         sums = sum_products(data, targets, union)
         moments |= {target: sums.of(target, columns[target]) for target in targets}

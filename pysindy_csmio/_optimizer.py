@@ -199,7 +199,7 @@ class CSMIOOptimizer(BaseOptimizer):
             )
         # Parameters added since the pickle was made take their defaults.
         CSMIOOptimizer.__init__(self)
-        vars(self).update(state)
+        self.__dict__.update(state)
         if "_fitted" in state:
             self._competitors = {}
 

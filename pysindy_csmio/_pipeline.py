@@ -29,6 +29,7 @@ from ._problem import Limits, SubsetProblem, SubsetSolution, Support
 from ._records import make_records
 from ._refit import settle_near_perfect
 from ._selection import Search
+from ._spectrum import BandMoments
 from ._study import Study
 
 # Models settle in two or three rounds. Those that do not are fitting noise.
@@ -128,8 +129,10 @@ class _Run:
         banded = {t: self.columns[t] for t in targets if t not in plain}
         self._grams |= study.plain_moments({t: plain[t] for t in plain if t not in self._grams})
         folds = self._folds(plain, plan)
-        moments = ((t, self._grams[t]) for t in plain)
-        for t, own in chain(moments, study.spectrum.moments(banded) if banded else ()):
+        moments: Iterator[tuple[int, np.ndarray | BandMoments]] = chain(
+            ((t, self._grams[t]) for t in plain), study.spectrum.moments(banded) if banded else ()
+        )
+        for t, own in moments:
             columns, from_states = self.columns[t], t in banded and t in study.differencing
             terms = study.terms(t, columns)
             yield Task(t, columns, terms, own, self.errors[t], from_states, folds.get(t, []), plan)

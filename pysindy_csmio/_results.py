@@ -93,27 +93,19 @@ def doubts(record: dict[str, Any]) -> Iterator[tuple[str, str]]:
     # A size that the clock cut short might have won, had it been finished.
     stopped = [model for model in record["models"] if model["status"] == "time_limit"]
     for model in [chosen] if chosen["status"] in _UNPROVEN else stopped[:1]:
-        yield (
-            model["status"],
-            (
-                f"The terms are not proven best (gap {model['gap']:.2g}): {_UNPROVEN[model['status']]}."
-            ),
-        )
+        status, gap = model["status"], model["gap"]
+        yield status, f"The terms are not proven best (gap {gap:.2g}): {_UNPROVEN[status]}."
     if record["at_max_terms"]:
         yield (
             "max_terms",
-            (
-                f"The size stopped at its limit of {record['size']} (max_terms, or half the rows), "
-                "so a larger model may be better. Raise max_terms, or look for a missing kind of term."
-            ),
+            f"The size stopped at its limit of {record['size']} (max_terms, or half the rows), so "
+            "a larger model may be better. Raise max_terms, or look for a missing kind of term.",
         )
     if record["approximate"]:
         yield (
             "approximate",
-            (
-                "No small model fits, so the terms are an approximation and not a law. The library "
-                "may lack a term or a state."
-            ),
+            "No small model fits, so the terms are an approximation and not a law. The library "
+            "may lack a term or a state.",
         )
     if not record["screening_settled"]:
         yield (

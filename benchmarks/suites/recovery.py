@@ -49,6 +49,7 @@ def state_noise(name: str, seed: int, quick: bool) -> Iterator[Row]:
 
 
 def measured(name: str) -> Iterator[Row]:
+    x: np.ndarray | list[np.ndarray]
     library, n_terms, x_dot = ps.PolynomialLibrary(2), None, None
     if name == "pendulum":
         x, dt, states = datasets.pendulum(), datasets.PENDULUM_DT, ["angle", "speed"]

@@ -89,7 +89,7 @@ def _first_fits() -> Iterator[Row]:
 def measure(n_seeds: int, quick: bool) -> Iterator[Row]:
     system = systems.lorenz(3000, 0.01, 2) if quick else systems.lorenz()
     problems = [noise.noisy_derivative(system, 300, seed) for seed in range(n_seeds)]
-    given = {
+    given: dict[str, Method] = {
         "paper(sizes, alpha=0)": _fitting(CSMIOOptimizer.paper(n_terms=system.sizes, alpha=0)),
         "CSMIOOptimizer(sizes)": _fitting(CSMIOOptimizer(system.sizes)),
         "MIOSR": peers.miosr,
@@ -97,9 +97,8 @@ def measure(n_seeds: int, quick: bool) -> Iterator[Row]:
     }
     yield from _race("sizes given", given, problems)
     chosen = {"CSMIOOptimizer()": _fitting(CSMIOOptimizer()), "STLSQ": _fitting(ps.STLSQ())}
-    yield from _race(
-        "sizes chosen", chosen | {"abess": partial(peers.abess, sizes_given=False)}, problems
-    )
+    abess: Method = partial(peers.abess, sizes_given=False)
+    yield from _race("sizes chosen", chosen | {"abess": abess}, problems)
     measured = [noise.measure(system, 1.0, seed) for seed in range(n_seeds)]
     yield from _race("state noise 1", chosen, [noise.differentiate(system, x) for x in measured])
     yield from _searches(problems)
