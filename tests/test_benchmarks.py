@@ -1,0 +1,77 @@
+"""The benchmark machinery: fair peers, resuming, and checked downloads."""
+
+import hashlib
+
+import numpy as np
+import pysindy as ps
+import pytest
+
+from benchmarks import datasets, noise, peers, scoring, systems
+from benchmarks.flows import flow
+from benchmarks.runner import Job, run_jobs
+
+
+@pytest.mark.filterwarnings("ignore:Sparsity parameter")
+@pytest.mark.parametrize("threshold", [0.01, 0.1, 0.5, 5])
+def test_gram_stlsq_is_pysindys(threshold):
+    problem = noise.noisy_derivative(systems.lorenz(3000, 0.01, 3), 20, 0)
+    x, y = problem.library, problem.targets
+    expected = ps.STLSQ(threshold).fit(x, y).coef_
+    assert expected.any()
+    np.testing.assert_allclose(
+        peers.GramSTLSQ(x.T @ x, x.T @ y).fit(threshold), expected, rtol=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: systems.lorenz(500),
+        lambda: systems.lorenz96(300, 6),
+        lambda: systems.hopf(500),
+        lambda: flow("Rossler", 300),
+    ],
+)
+def test_true_coefficients_give_the_slope_of_the_trajectories(make):
+    system = make()
+    problem = noise.differentiate(system, system.trajectories, ps.FiniteDifference(order=8))
+    np.testing.assert_allclose(problem.library @ system.coef.T, problem.targets, atol=1e-2)
+
+
+def test_coefficients_survive_the_csv_cell():
+    coef = np.array([[0, -1.5e-7, 0], [28.0, 0, 1]])
+    np.testing.assert_array_equal(scoring.decode(scoring.encode(coef), (2, 3)), coef)
+
+
+def test_an_interrupted_run_resumes(tmp_path):
+    calls = []
+
+    def square(n):
+        calls.append(n)
+        if calls == [0, 1]:
+            raise KeyboardInterrupt
+        return [{"square": n * n}]
+
+    jobs, path = [Job(square, (n,)) for n in range(3)], tmp_path / "squares.csv"
+    with pytest.raises(KeyboardInterrupt):
+        run_jobs(jobs, path, 1, fresh=False)
+    assert run_jobs(jobs, path, 1, fresh=False)["square"].tolist() == [0, 1, 4]
+    assert run_jobs(jobs[2:], path, 1, fresh=True)["square"].tolist() == [4]
+    assert calls == [0, 1, 1, 2, 2]
+
+
+def test_downloads_are_checked(tmp_path, monkeypatch):
+    source = tmp_path / "mirror" / "file.txt"
+    source.parent.mkdir()
+    monkeypatch.delenv(datasets.FOLDER_VARIABLE, raising=False)
+    monkeypatch.setattr(datasets, "HOST", tmp_path.as_uri())
+    monkeypatch.setattr(datasets, "CACHE_FOLDER", tmp_path / "cache")
+    monkeypatch.setitem(datasets.SOURCES, "set", "mirror")
+    monkeypatch.setitem(datasets.SHA256, "set/file.txt", hashlib.sha256(b"right").hexdigest())
+    with pytest.raises(datasets.MissingData, match="download failed"):
+        datasets.locate("set/file.txt")
+    source.write_bytes(b"wrong")
+    with pytest.raises(ValueError, match="must have SHA-256"):
+        datasets.locate("set/file.txt")
+    source.write_bytes(b"right")
+    assert datasets.locate("set/file.txt").read_bytes() == b"right"
