@@ -49,6 +49,7 @@ def _record(outcome: Outcome, r2: float, is_settled: bool) -> dict[str, Any]:
     evidence, selection = outcome.evidence, outcome.selection
     scores = evidence.scores(selection.by_size)
     at_limit = outcome.terms.size is None and selection.size >= outcome.terms.max_size
+    is_plain = outcome.is_white or outcome.weighing.approximate
     return {
         "candidates": outcome.columns,
         "size": selection.size,
@@ -59,6 +60,7 @@ def _record(outcome: Outcome, r2: float, is_settled: bool) -> dict[str, Any]:
         "screening_settled": is_settled,
         "alpha": float(selection.alpha),
         "r2": r2,
+        "filtered_r2": None if is_plain else 1 - evidence.rss(selection.chosen),
         "models": [
             {
                 "support": list(solution.support),

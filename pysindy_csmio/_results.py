@@ -36,7 +36,8 @@ class EquationResult:
 
     `status` is "optimal" only if no other subset of the candidates with as many terms is
     better. Otherwise it says what ended the proof, and `gap` is the share by which the
-    objective might still fall.
+    objective might still fall. `r2` is that of the plain rows. Under correlated noise,
+    `filtered_r2` is the share of the target explained once the noise has been weighted down.
     """
 
     __module__ = "pysindy_csmio"
@@ -49,6 +50,7 @@ class EquationResult:
     noise: str
     alpha: float
     r2: float
+    filtered_r2: float | None
 
 
 def chosen_model(record: dict[str, Any]) -> dict[str, Any]:
@@ -76,6 +78,7 @@ def equation_result(record: dict[str, Any], coef: np.ndarray) -> EquationResult:
         record["noise"],
         record["alpha"],
         record["r2"],
+        record["filtered_r2"],
     )
 
 

@@ -12,6 +12,8 @@ from ._names import Named, named
 from ._results import EquationResult, doubts
 
 LOW_R2 = 0.5
+# Filtering leaves few effective rows, on which a random walk reaches 0.8 by chance.
+LOW_FILTERED_R2 = 0.9
 # Odds of ten to one.
 CLOSE_RIVAL = 4.6
 COLUMNS = ("term", "coefficient", "std. error", "probability")
@@ -85,6 +87,11 @@ def _describe(rival: Rival, chosen: tuple[int, ...], names: list[str]) -> str:
     return f"{change}, {abs(rival.behind):.1f} {'behind' if rival.behind > -0.05 else 'ahead'}"
 
 
+def _fit(result: EquationResult) -> str:
+    filtered = "" if result.filtered_r2 is None else f" ({result.filtered_r2:.4f} filtered)"
+    return f"R2 {result.r2:.4f}{filtered}"
+
+
 def _proof(result: EquationResult) -> str:
     if result.status == "optimal":
         return f"proven best of its size among {len(result.candidates)} candidates"
@@ -97,7 +104,7 @@ def _sections(model: Named, digits: int, n_rivals: int) -> Iterator[_Section]:
     for i, result in enumerate(optimizer.results_):
         coef, nearest = optimizer.coef_[i], optimizer.rivals(i, max(n_rivals, 1))
         cautions = [sentence for _, sentence in doubts(optimizer._fitted["equations"][i])]
-        if result.r2 < LOW_R2:
+        if result.r2 < LOW_R2 and (result.filtered_r2 or 0) < LOW_FILTERED_R2:
             cautions.append(
                 "This equation explains little of its target: the target is mostly noise, or "
                 "terms are missing."
@@ -106,7 +113,7 @@ def _sections(model: Named, digits: int, n_rivals: int) -> Iterator[_Section]:
             cautions.append("There is a close rival; the data do not clearly prefer these terms.")
         yield _Section(
             f"{model.left_sides[i]} = {_right_side(coef, names, digits)}",
-            f"R2 {result.r2:.4f}; {result.noise} noise; {_proof(result)}",
+            f"{_fit(result)}; {result.noise} noise; {_proof(result)}",
             [
                 (
                     names[j],

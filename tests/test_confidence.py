@@ -79,6 +79,18 @@ def test_summary_is_plain_about_weak_and_unproven_equations():
     assert "explains little" in text and "not proven (node limit" in text
 
 
+def test_noisy_differences_alone_do_not_count_against_an_equation():
+    system = systems.lorenz(5000, dt=0.002, degree=2)
+    x = noise.measure(system, 1.0, 0)[0]
+    right = ps.SINDy(CSMIOOptimizer()).fit(x, system.dt)
+    assert all(r.r2 < 0.1 and r.filtered_r2 > 0.9 for r in right.optimizer.results_)
+    assert "explains little" not in str(summary(right))
+    walks = np.random.default_rng(0).normal(size=x.shape).cumsum(axis=0)
+    with doubts_allowed():
+        lawless = ps.SINDy(CSMIOOptimizer(2)).fit(walks, system.dt)
+    assert str(summary(lawless)).count("explains little") == 3
+
+
 def test_summary_refuses_what_it_cannot_describe(model):
     with pytest.raises(TypeError, match="got STLSQ"):
         summary(ps.SINDy())
