@@ -97,5 +97,5 @@ def map_steps(system: System) -> Problem:
     """Next state against library, as `ps.DiscreteSINDy` poses it."""
     posed = ps.DiscreteSINDy(_Recorder(), system.library()).fit(system.trajectories, t=1).optimizer
     targets = posed.targets[:, : system.n_equations]
-    snr = _snr(targets, targets - posed.library @ system.coef.T)
-    return Problem(system, posed.library, targets, snr)
+    exact = posed.library @ system.coef.T
+    return Problem(system, posed.library, targets, _snr(exact, targets - exact))

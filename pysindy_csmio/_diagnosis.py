@@ -29,6 +29,12 @@ def is_correlated(residual: np.ndarray) -> bool:
     return any(_signs_agree(centred[lag:], centred[:-lag]) for lag in (1, 2))
 
 
+def has_memory(residual: np.ndarray) -> bool:
+    """Linear correlation at lag 1. The random kicks of a map have none, though their signs may."""
+    centred = residual - residual.mean()
+    return bool(abs(centred[1:] @ centred[:-1]) * np.sqrt(len(centred)) > 4 * (centred @ centred))
+
+
 def mirrors_fit(gram: np.ndarray, n_rows: int) -> bool:
     """Whether the residual undoes the jitter of the fitted values, as noise in the columns does.
 

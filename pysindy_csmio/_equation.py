@@ -31,6 +31,7 @@ class Task(NamedTuple):
     moments: np.ndarray | BandMoments
     error: Error
     from_states: bool
+    is_step: bool
     folds: list[Fold]
     plan: Plan
 
@@ -72,7 +73,7 @@ class Outcome(NamedTuple):
 def solve_equation(task: Task) -> Outcome:
     plan, terms = task.plan, task.terms
     if isinstance(task.moments, BandMoments):
-        weighing = weigh_correlated(task.moments, terms, task.from_states)
+        weighing = weigh_correlated(task.moments, terms, task.from_states, task.is_step)
     else:
         weighing = weigh_rows(task.moments, plan.n_rows, terms, task.error)
     if terms.discount_overlap:

@@ -40,6 +40,11 @@ MAX_GRAM_CORRECTION = 0.45
 MAX_R2_SHORTFALL = 0.05
 # ... and then a term need only cut the plain residual by about this share.
 APPROXIMATION_CUT = 0.03
+# At low frequency every map looks like x[k + 1] = x[k], and the weights can collapse onto that.
+# Correcting for noisy states at most doubles a slow map's plain RSS, so more marks a collapse ...
+MAX_STEP_RSS_RATIO = 2.0
+# ... unless the residual is so small a share of the target that it is the error of a time step.
+STEP_ERROR = 1e-2
 REWEIGHINGS = 4
 
 
@@ -182,13 +187,17 @@ def _approximation(bands: BandMoments, terms: Terms, coef: np.ndarray) -> Weighi
     return Weighing(make_evidence(plain, terms, n_effective, worth), np.ones(len(level)), True)
 
 
-def weigh_correlated(bands: BandMoments, terms: Terms, from_states: bool) -> Weighing:
+def weigh_correlated(
+    bands: BandMoments, terms: Terms, from_states: bool, is_step: bool
+) -> Weighing:
     """Estimate the noise spectrum and the model in turn.
 
-    `from_states` says that the target was differentiated from the states in the library.
+    `from_states` says that the target was differentiated from the states in the library, and
+    `is_step` that it is the next value of one.
     """
-    if bands.grams[:, -1, -1].sum() == 0 or not len(terms.prices):
-        return weigh_rows(bands.grams.sum(axis=0), int(bands.counts.sum()), terms, Error.WHITE)
+    plain, n_rows = bands.grams.sum(axis=0), int(bands.counts.sum())
+    if plain[-1, -1] == 0 or not len(terms.prices):
+        return weigh_rows(plain, n_rows, terms, Error.WHITE)
     # All candidates first, so that no missing term is mistaken for noise.
     coef = _full_fit(np.tensordot((bands.counts.cumsum() + 50.0) ** -2, bands.grams, 1))
     if bands.counts[:3].sum() < len(coef) and bands.counts.sum() < 4 * len(coef):
@@ -196,5 +205,9 @@ def weigh_correlated(bands: BandMoments, terms: Terms, from_states: bool) -> Wei
     for step in range(REWEIGHINGS):
         weighing = _weigh_bands(bands, terms, coef, from_states, correct=step > 0)
         coef = _quick_fit(weighing.evidence, terms)
+    if is_step:
+        rss, least = (_power(bands, c).sum() for c in (coef, _full_fit(plain)))
+        if rss > MAX_STEP_RSS_RATIO * least > STEP_ERROR**2 * plain[-1, -1]:
+            return weigh_rows(plain, n_rows, terms, Error.WHITE)
     is_free = terms.size is None and not weighing.evidence.problem.bounded
     return (_approximation(bands, terms, coef) if is_free else None) or weighing

@@ -16,6 +16,7 @@ from ._diagnosis import (
     MAX_NEIGHBOUR_DIMENSIONS,
     MAX_NEIGHBOUR_ROWS,
     Error,
+    has_memory,
     has_noisy_columns,
     is_correlated,
     is_systematic,
@@ -135,7 +136,10 @@ class _Run:
         for t, own in moments:
             columns, from_states = self.columns[t], t in banded and t in study.differencing
             terms = study.terms(t, columns)
-            yield Task(t, columns, terms, own, self.errors[t], from_states, folds.get(t, []), plan)
+            is_step = t in banded and study.is_next_state(t)
+            yield Task(
+                t, columns, terms, own, self.errors[t], from_states, is_step, folds.get(t, []), plan
+            )
 
     def solve(self, stage: str, targets: list[int], plan: Plan) -> None:
         results = run_all(solve_equation, self._tasks(targets, plan), self.study.settings.n_jobs)
@@ -164,9 +168,12 @@ class _Run:
         data = self.study.data
         if np.linalg.norm(residual) <= max(1e-12, 100 * data.rounding) * pilot.evidence.target_norm:
             return Error.WHITE
-        if is_correlated(residual):
+        is_step = self.study.is_next_state(pilot.target)
+        if is_correlated(residual) and (not is_step or has_memory(residual)):
             return Error.CORRELATED
         if not self.study.unordered:
+            if is_step:  # Each kick enters the next row's columns, and so looks like their noise.
+                return Error.WHITE
             fitted = data.weighted_targets([pilot.target])[:, 0] - residual
             return Error.CORRELATED if has_noisy_columns(fitted, residual) else Error.WHITE
         rows = slice(None, None, -(-data.n_rows // MAX_NEIGHBOUR_ROWS))

@@ -64,6 +64,15 @@ def find_differencing(data: Data, variables: np.ndarray) -> dict[int, Differenci
     return found
 
 
+def is_next_state(data: Data, variables: np.ndarray, target: int) -> bool:
+    """Whether the target is a library column one row later, as in a discrete map."""
+    if data.n_rows < MIN_ROWS:
+        return False
+    rows = np.minimum(data.sample_rows(), data.n_rows - 2)
+    same = data.read(rows + 1, variables) == data.targets[rows, target, None]
+    return bool((same.mean(axis=0) > 0.7).any())
+
+
 def find_rounding_targets(
     data: Data, columns: np.ndarray, differencing: dict[int, Differencing]
 ) -> list[int]:

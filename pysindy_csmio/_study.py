@@ -19,6 +19,7 @@ from ._sampling import (
     find_records,
     find_rounding_targets,
     in_time_order,
+    is_next_state,
 )
 from ._settings import Settings
 from ._spectrum import Spectrum
@@ -105,6 +106,9 @@ class Study:
             max_size,
             self.settings.term_costs is None,
         )
+
+    def is_next_state(self, target: int) -> bool:
+        return is_next_state(self.data, self.products.variables, target)
 
     @cached_property
     def differencing(self) -> dict[int, Differencing]:
