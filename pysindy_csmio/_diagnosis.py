@@ -31,7 +31,9 @@ def is_correlated(residual: np.ndarray) -> bool:
 
 def has_memory(residual: np.ndarray) -> bool:
     """Linear correlation at lag 1. The random kicks of a map have none, though their signs may."""
-    centred = residual - residual.mean()
+    spike = 5 * np.median(np.abs(residual))
+    centred = np.clip(residual, -spike, spike)
+    centred -= centred.mean()
     return bool(abs(centred[1:] @ centred[:-1]) * np.sqrt(len(centred)) > 4 * (centred @ centred))
 
 

@@ -134,7 +134,10 @@ class _Run:
             ((t, self._grams[t]) for t in plain), study.spectrum.moments(banded) if banded else ()
         )
         for t, own in moments:
-            columns, from_states = self.columns[t], t in banded and t in study.differencing
+            columns = self.columns[t]
+            from_states = t in banded and (
+                t in study.differencing or t in study.spectrum.differenced
+            )
             terms = study.terms(t, columns)
             is_step = t in banded and study.is_next_state(t)
             yield Task(
@@ -168,7 +171,7 @@ class _Run:
         data = self.study.data
         if np.linalg.norm(residual) <= max(1e-12, 100 * data.rounding) * pilot.evidence.target_norm:
             return Error.WHITE
-        is_step = self.study.is_next_state(pilot.target)
+        is_step = pilot.target in self.study.forward or self.study.is_next_state(pilot.target)
         if is_correlated(residual) and (not is_step or has_memory(residual)):
             return Error.CORRELATED
         if not self.study.unordered:

@@ -1,6 +1,6 @@
 """What the rows show of how they were sampled: order, differencing, and where records end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -10,6 +10,8 @@ from ._data import Data
 MIN_ROWS = 6
 # Differentiators agree to within this share of the derivative, once the states are smoothed.
 MAX_SLOPE_MISFIT = 0.1
+# Far below the curvature by which other schemes differ, yet above rounding.
+ONE_SIDED_MISFIT = 1e-6
 # A step this many times larger than all those near it starts a new record.
 JUMP_RATIO = 4.0
 JUMP_WINDOW = 8
@@ -62,6 +64,32 @@ def find_differencing(data: Data, variables: np.ndarray) -> dict[int, Differenci
             central = misfits[best] < rounding > abs(first_step[best] / spans[best] - y[0])
         found[target] = Differencing(int(variables[best]), float(spans[best]), bool(central))
     return found
+
+
+def find_one_sided(data: Data, variables: np.ndarray, side: int) -> dict[int, Differencing]:
+    """The forward (`side` 1) or backward (-1) differences, as they will be once `centred`."""
+    found: dict[int, Differencing] = {}
+    if data.n_rows < MIN_ROWS or not len(variables):
+        return found
+    rows = np.unique(np.clip(data.sample_rows(), 1, data.n_rows - 2))
+    steps = side * (data.read(rows + side, variables) - data.read(rows, variables))
+    for target, y in enumerate(data.targets[rows].T):
+        if (usable := y != 0).sum() >= MIN_ROWS - 2:
+            spans, misfits = _median_ratio(steps[usable], y[usable])
+            is_exact = misfits < ONE_SIDED_MISFIT * np.abs(spans) * np.median(np.abs(y[usable]))
+            if is_exact.any():
+                best = int(is_exact.argmax())
+                found[target] = Differencing(int(variables[best]), 2 * float(spans[best]), True)
+    return found
+
+
+def centred(data: Data, targets: list[int], side: int) -> Data:
+    """A one-sided difference is the slope half a step away. Two in a row make a central one."""
+    if not targets:
+        return data
+    values = data.targets.copy()
+    values[:, targets] = (values[:, targets] + np.roll(values[:, targets], side, axis=0)) / 2
+    return replace(data, targets=values)
 
 
 def is_next_state(data: Data, variables: np.ndarray, target: int) -> bool:

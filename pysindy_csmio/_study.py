@@ -15,7 +15,9 @@ from ._prices import base_price, degree_prices
 from ._products import read_products
 from ._sampling import (
     Differencing,
+    centred,
     find_differencing,
+    find_one_sided,
     find_records,
     find_rounding_targets,
     in_time_order,
@@ -110,6 +112,14 @@ class Study:
     def is_next_state(self, target: int) -> bool:
         return is_next_state(self.data, self.products.variables, target)
 
+    def _one_sided(self, side: int) -> dict[int, Differencing]:
+        found = find_one_sided(self.data, self.products.variables, side)
+        return {target: found[target] for target in found.keys() - self.differenced}
+
+    @cached_property
+    def forward(self) -> dict[int, Differencing]:
+        return self._one_sided(1)
+
     @cached_property
     def differencing(self) -> dict[int, Differencing]:
         return find_differencing(self.data, self.products.variables)
@@ -125,6 +135,10 @@ class Study:
 
     @cached_property
     def spectrum(self) -> Spectrum:
-        records = find_records(self.data, self.products.variables, self.differencing)
-        variances = noise_variances(self.data, self.products, records)
-        return Spectrum(self.data, records, self.differenced, self.products, variances)
+        backward = {t: own for t, own in self._one_sided(-1).items() if t not in self.forward}
+        data = centred(centred(self.data, list(self.forward), 1), list(backward), -1)
+        schemes = self.differencing | self.forward | backward
+        records = find_records(data, self.products.variables, schemes)
+        variances = noise_variances(data, self.products, records)
+        central = self.differenced.union(self.forward, backward)
+        return Spectrum(data, records, central, self.products, variances)

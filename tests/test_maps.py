@@ -46,3 +46,11 @@ def test_a_noisy_chaotic_map_is_not_taken_for_the_identity():
     x = iterate(lambda x: [3.8 * x * (1 - x)], [0.3], 2000)
     x += 0.04 * np.random.default_rng(0).normal(size=x.shape)
     assert fit_map(x).optimizer.results_[0].r2 > 0.85
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_forward_differences_give_the_drift_of_a_stochastic_equation(seed):
+    kick = np.random.default_rng(seed).normal
+    x = iterate(lambda x: [x + 0.02 * (x - x**3) + 0.1 * kick()], [1.0], 30_000)
+    model = ps.SINDy(CSMIOOptimizer(), ps.PolynomialLibrary(4), ps.FiniteDifference(order=1))
+    assert_model(model.fit(x, t=0.02), [{"x0": 1, "x0^3": -1}], rel=0.2)

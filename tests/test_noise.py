@@ -90,6 +90,22 @@ def test_pysindy_total_variation_derivative():
     )
 
 
+@pytest.mark.parametrize("sigma", [0, 0.3])
+@pytest.mark.parametrize("rows", [slice(-1), slice(1, None)], ids=["forward", "backward"])
+def test_one_sided_differences(lorenz, rows, sigma):
+    pieces = np.split(noise.measure(lorenz, sigma, 0)[0], 3)[::-1]
+    slopes = [np.diff(x, axis=0) / lorenz.dt for x in pieces]
+    model = ps.SINDy(CSMIOOptimizer(), lorenz.library())
+    model.fit([x[rows] for x in pieces], lorenz.dt, slopes)
+    np.testing.assert_allclose(model.coefficients(), lorenz.coef, rtol=0.05 if sigma else 1e-5)
+
+
+def test_pysindys_first_order_differences_on_clean_data():
+    system = systems.lorenz(6000, dt=0.002, degree=4)
+    model = fit_states(system, 0, method=ps.FiniteDifference(order=1))
+    assert_same_terms(model.coefficients(), system.coef)
+
+
 @pytest.mark.parametrize("kind", ["coloured", "heavy-tailed"])
 def test_other_kinds_of_state_noise(lorenz, kind):
     assert_same_terms(fit_states(lorenz, 0.3, kind=kind).coefficients(), lorenz.coef)
