@@ -22,6 +22,8 @@ def best_by_truth(fits: Iterable[np.ndarray], truth: np.ndarray) -> np.ndarray:
 
 
 def _ridge(gram: np.ndarray, cross: np.ndarray, alpha: float) -> np.ndarray:
+    if not len(gram):
+        return cross
     scale = np.sqrt(np.diag(gram) + alpha)[:, None]
     system = (gram + alpha * np.eye(len(gram))) / scale / scale.T
     try:
