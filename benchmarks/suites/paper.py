@@ -23,7 +23,7 @@ SMOOTHING = {
     "hopf": (2.0, (1000, 500), True),
 }
 N_CV_SEEDS = 2
-# On Lorenz 96 the paper's screen takes a second per equation, and its cross-validation longer.
+# On Lorenz 96 the paper's screen takes seconds per equation, and its cross-validation longer.
 LORENZ96_PAPER_STRIDE, LORENZ96_CV_STRIDE = 4, 48
 
 
