@@ -1,14 +1,18 @@
 """Sums of products of columns and targets: all that a search needs of the rows."""
 
 from collections.abc import Iterator, Mapping
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from ._data import Data
+from ._threads import map_in_blas_threads
 
 # Targets whose columns add up to no more than this share one pass over the rows.
 SHARED_COLUMNS = 128
+# Rows that a thread takes at once. Shorter runs were slower.
+RUN_ROWS = 8192
 
 
 def batches(columns: Mapping[int, np.ndarray]) -> Iterator[tuple[list[int], np.ndarray]]:
@@ -46,14 +50,17 @@ class Sums(NamedTuple):
 
 
 def sum_products(data: Data, targets: list[int], columns: np.ndarray) -> Sums:
-    y = data.weighted_targets(targets)
-    gram, cross = np.zeros((len(columns), len(columns))), np.zeros((len(targets), len(columns)))
-    # Values that are not finite get a proper error once the sums have shown them.
+    def over(rows: slice) -> list[np.ndarray]:
+        # Values that are not finite get a proper error once the sums have shown them.
+        with np.errstate(all="ignore"):
+            block = data.weigh(rows, data.read(rows, columns))
+            y = data.weigh(rows, data.targets[rows, targets]).T
+            return [block.T @ block, y @ block, np.einsum("ij,ij->i", y, y)]
+
+    runs = [slice(start, start + RUN_ROWS) for start in range(0, data.n_rows, RUN_ROWS)]
+    parts = map_in_blas_threads(over, runs) if len(columns) <= SHARED_COLUMNS else map(over, runs)
     with np.errstate(all="ignore"):
-        for rows, block in data.blocks(columns):
-            gram += block.T @ block
-            cross += y[rows].T @ block
-        return Sums(columns, targets, gram, cross, np.array([own @ own for own in y.T]))
+        return Sums(columns, targets, *reduce(lambda a, b: list(map(np.add, a, b)), parts))
 
 
 def plain_moments(data: Data, columns: Mapping[int, np.ndarray]) -> dict[int, np.ndarray]:

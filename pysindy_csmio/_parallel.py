@@ -1,20 +1,14 @@
 """Spreading small per-equation problems through joblib."""
 
 from collections.abc import Callable, Generator, Iterable
-from functools import cache
 from itertools import islice
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
-from threadpoolctl import ThreadpoolController
+
+from ._threads import one_blas_thread
 
 Result = TypeVar("Result")
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    # Finding the loaded libraries takes milliseconds, which would be a tenth of a fit.
-    return ThreadpoolController()
 
 
 def _parallel(n_jobs: int | None) -> Parallel:
@@ -34,5 +28,5 @@ def run_all(
     """
     tasks = iter(tasks)
     while wave := list(islice(tasks, max(8, 4 * effective_n_jobs(n_jobs)))):
-        with _thread_pools().limit(limits=1, user_api="blas"):
+        with one_blas_thread():
             yield from _parallel(n_jobs)(delayed(function)(task) for task in wave)

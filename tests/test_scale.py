@@ -11,10 +11,12 @@ import joblib
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmarks import noise, systems
 from pysindy_csmio import CSMIOOptimizer, _pipeline
 from pysindy_csmio._products import read_products
+from pysindy_csmio._threads import one_blas_thread
 
 from .helpers import assert_same_terms, planted
 
@@ -115,6 +117,27 @@ def test_dask_workers_get_small_problems(wide, cluster, monkeypatch):
     np.testing.assert_allclose(found.coef_, expected.coef_, rtol=1e-9)
     assert tasks_run() > before
     assert max(sizes) < wide.library.nbytes / 30
+
+
+def test_the_result_does_not_depend_on_blas_threads():
+    x, y, _ = planted(0, n_rows=40_000)
+    fits = []
+    for n_threads in (1, 2):
+        with threadpool_limits(n_threads, "blas"):
+            fits.append(CSMIOOptimizer().fit(x, y).coef_)
+    np.testing.assert_array_equal(*fits)
+    used = fits[0][0] != 0
+    np.testing.assert_allclose(fits[0][0, used], np.linalg.lstsq(x[:, used], y[:, 0])[0], rtol=1e-9)
+
+
+def test_overlapping_fits_give_blas_its_threads_back():
+    first, second = one_blas_thread(), one_blas_thread()
+    with threadpool_limits(2, "blas"):
+        before = threadpool_info()
+        first.__enter__(), second.__enter__()
+        assert threadpool_info() != before
+        first.__exit__(None, None, None), second.__exit__(None, None, None)
+        assert threadpool_info() == before
 
 
 def test_progress_bar_only_when_asked(capsys):
