@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pysindy as ps
 from matplotlib.figure import Figure
+from pysindy.feature_library.base import BaseFeatureLibrary
 
 from . import quoted, systems
 from .paper_tables import DEFAULT, FINITE, PAPER, SIZED, STLSQ, STLSQ_BEST, true_system
@@ -36,13 +37,32 @@ def _fitted(
     return decode(row["coefficients"], system.coef.shape)
 
 
+class _Monomials(BaseFeatureLibrary):
+    """Only a model's own terms. PySINDy's polynomials cost a Python step per column per call."""
+
+    def __init__(self, powers: np.ndarray) -> None:
+        self.powers = powers
+
+    def fit(self, x: list[np.ndarray], y: None = None) -> "_Monomials":
+        self.n_output_features_, self.n_features_in_ = self.powers.shape
+        return self
+
+    def transform(self, x: list[np.ndarray]) -> list[np.ndarray]:
+        terms = (np.prod(np.asarray(rows)[:, None] ** self.powers, axis=2) for rows in x)
+        return [ps.AxesArray(own, {"ax_sample": 0, "ax_coord": 1}) for own in terms]
+
+    def get_feature_names(self, input_features: None = None) -> list[str]:
+        return [str(row) for row in self.powers]
+
+
 def _model(system: systems.System, coef: np.ndarray) -> ps.SINDy:
     """A PySINDy model with these coefficients. Parameters keep their values."""
     n_states, is_map = len(system.state_names), system.name == "logistic"
-    model = (ps.DiscreteSINDy if is_map else ps.SINDy)(ps.STLSQ(threshold=0), system.library())
-    model.fit(np.random.default_rng(0).normal(size=(20, n_states)), t=1)
-    parameters = is_map * np.eye(n_states, coef.shape[1], 1)[len(coef) :]
-    model.optimizer.coef_ = np.vstack([coef, parameters])
+    coef = np.vstack([coef, is_map * np.eye(n_states, coef.shape[1], 1)[len(coef) :]])
+    x, used = np.random.default_rng(0).normal(size=(20, n_states)), coef.any(axis=0)
+    library = _Monomials(system.library().fit(x).powers_[used])
+    model = (ps.DiscreteSINDy if is_map else ps.SINDy)(ps.STLSQ(threshold=0), library).fit(x, t=1)
+    model.optimizer.coef_ = coef[:, used]
     return model
 
 
