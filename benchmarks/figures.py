@@ -113,6 +113,8 @@ def recovery_against_snr(paper: pd.DataFrame) -> Figure:
         theirs = [100 * printed[sigma][2] / rows["equations"].max() for sigma in snr.index]
         ax.plot(snr, theirs, "kx", label="CS-MIO, quoted (one seed)")
         ax.set(xscale="log", xlabel="SNR", ylim=(-4, 104), title=f"{name}, {kind} noise")
+        ax.minorticks_off()
+        ax.set_xlim(right=max(10, ax.get_xlim()[1]))
         if not ax.get_subplotspec().colspan.start:
             ax.set_ylabel("equations recovered (%)")
     axes[-1].axis("off")
@@ -178,6 +180,7 @@ def hopf_paths(paper: pd.DataFrame) -> Figure:
             x, y, mu = _simulate(system, coef, np.array(start), t).T
             ax.plot(mu, x, y, lw=0.6, color="tab:blue" if start[0] > 1 else "tab:red")
         ax.set(title=title, xlabel="mu", ylabel="x", zlabel="y")
+        ax.locator_params(nbins=4)
         ax.set_box_aspect(None, zoom=0.85)
     return figure
 
