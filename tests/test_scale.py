@@ -2,6 +2,7 @@
 
 import _thread
 import pickle
+import signal
 import sys
 import threading
 import time
@@ -148,10 +149,13 @@ def test_progress_bar_only_when_asked(capsys):
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_stops_an_endless_search_and_its_threads(n_jobs):
+def test_ctrl_c_stops_an_endless_search_and_its_threads(n_jobs, request):
+    # A process started in the background ignores SIGINT.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     rng = np.random.default_rng(0)
     CSMIOOptimizer().fit(*planted(0)[:2])
-    optimizer = CSMIOOptimizer(40, max_nodes=None, n_jobs=n_jobs)
+    optimizer = CSMIOOptimizer(40, max_nodes=None, time_limit=30, n_jobs=n_jobs)
     threading.Timer(1.0, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         optimizer.fit(rng.normal(size=(300, 100)), rng.normal(size=(300, 2)))
