@@ -1,12 +1,18 @@
 """A PySINDy optimizer that finds the exact terms of a differential equation in noisy data."""
 
-from ._confidence import Rival
-from ._constraints import Constraints
+from ._common import CSMIOWarning
 from ._differentiation import PenalizedDerivative
+from ._inputs import Constraints
 from ._optimizer import CSMIOOptimizer
-from ._plots import plot_inclusion, plot_scores
-from ._results import CSMIOWarning, EquationResult, SizeResult
-from ._summary import Summary, summary
+from ._report import (
+    EquationResult,
+    Rival,
+    SizeResult,
+    Summary,
+    plot_inclusion,
+    plot_scores,
+    summary,
+)
 
 __version__ = "0.1.0"
 __all__ = [

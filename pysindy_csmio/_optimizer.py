@@ -8,19 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pysindy.optimizers import BaseOptimizer
 from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import validate_data
 
-from ._confidence import Rival, competing_models, inclusion_probabilities
-from ._constraints import Constraints
-from ._data import check_data
-from ._pipeline import fit_equations
-from ._records import FORMAT
-from ._results import CSMIOWarning, EquationResult, equation_result, warning_messages
-from ._settings import check_settings
-from ._study import Study
+from ._common import CSMIOWarning, Progress
+from ._inputs import Constraints, check_inputs
+from ._regression import regress
+from ._report import Reporting, from_plain, to_plain, warning_messages
+from ._structure import read_structure
 
 
-class CSMIOOptimizer(BaseOptimizer):
+class CSMIOOptimizer(Reporting, BaseOptimizer):
     """Find the terms of each equation by exact best-subset selection.
 
     For each target, minimises `n ln RSS` plus a price for every term, over subsets of the
@@ -159,26 +156,28 @@ class CSMIOOptimizer(BaseOptimizer):
         return self
 
     def _reduce(self, x: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> None:
-        data = check_data(x, y, sample_weight)
-        settings = check_settings(self.get_params(deep=False), data.n_targets, data.n_columns)
-        fitted = fit_equations(Study(data, settings), self.verbose)
+        inputs = check_inputs(x, y, sample_weight, self.get_params(deep=False))
+        structure = read_structure(inputs)
+        with Progress(self.verbose) as progress:
+            fit = regress(inputs, structure, progress)
         # Either of these may raise, so they come before the first change to the optimizer.
-        for message in warning_messages(fitted["equations"]):
+        for message in warning_messages(fit):
             warnings.warn(message, CSMIOWarning, stacklevel=3)
-        validate_data(self, x if hasattr(x, "columns") else data.library, skip_check_array=True)
+        library = inputs.data.library
+        validate_data(self, x if hasattr(x, "columns") else library, skip_check_array=True)
 
-        self._fitted = fitted | {"target_is_vector": np.asarray(y).ndim == 1}
-        self._competitors: dict[int, list[Rival]] = {}
-        self.coef_ = fitted["coef"].copy()
+        self._fitted, self._competitors = fit, {}
+        self._target_is_vector = np.asarray(y).ndim == 1
+        self.coef_ = fit.coef.copy()
         self.ind_ = self.coef_ != 0
         self.intercept_ = 0.0
         self.history_ = [self.coef_]
-        self.Theta_ = data.library
+        self.Theta_ = library
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         """The targets for the library rows `X`; a vector if the fit was to a vector."""
         predicted = super().predict(X)
-        return predicted[:, 0] if self._fitted["target_is_vector"] else predicted
+        return predicted[:, 0] if self._target_is_vector else predicted
 
     def set_params(self, **params: Any) -> Self:
         # PySINDy's version returns None, which breaks scikit-learn's searches.
@@ -190,54 +189,17 @@ class CSMIOOptimizer(BaseOptimizer):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("Theta_", "_competitors")}
+        state = {k: v for k, v in vars(self).items() if k not in ("Theta_", "_competitors")}
+        if "_fitted" in state:
+            is_vector = state.pop("_target_is_vector")
+            state["_fitted"] = to_plain(self._fitted) | {"target_is_vector": is_vector}
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state.get("_fitted", {}).get("format", FORMAT) > FORMAT:
-            raise ValueError(
-                "This optimizer was saved by a newer pysindy_csmio; upgrade to load it."
-            )
         # Parameters added since the pickle was made take their defaults.
         CSMIOOptimizer.__init__(self)
         self.__dict__.update(state)
         if "_fitted" in state:
-            self._competitors = {}
-
-    @property
-    def results_(self) -> list[EquationResult]:
-        check_is_fitted(self)
-        fitted = self._fitted
-        return list(map(equation_result, fitted["equations"], fitted["coef"]))
-
-    @property
-    def noise_(self) -> list[str]:
-        check_is_fitted(self)
-        return [record["noise"] for record in self._fitted["equations"]]
-
-    @property
-    def standard_errors_(self) -> np.ndarray:
-        """Given the chosen terms and the noise that was found. Zero for absent or fixed terms."""
-        check_is_fitted(self)
-        return self._fitted["errors"].copy()
-
-    @property
-    def inclusion_probabilities_(self) -> np.ndarray:
-        """The share of the competing models, weighted by their scores, that have each term."""
-        check_is_fitted(self)
-        n_targets, n_columns = self._fitted["coef"].shape
-        return np.array(
-            [inclusion_probabilities(self._models(t), n_columns) for t in range(n_targets)]
-        )
-
-    def rivals(self, equation: int, count: int = 3) -> list[Rival]:
-        """The models of one equation that come closest to the chosen one, nearest first."""
-        check_is_fitted(self)
-        n_targets = len(self._fitted["coef"])
-        if not -n_targets <= equation < n_targets:
-            raise IndexError(f"equation must be below {n_targets}, got {equation}.")
-        return self._models(equation % n_targets)[1:][:count]
-
-    def _models(self, target: int) -> list[Rival]:
-        if target not in self._competitors:
-            self._competitors[target] = competing_models(self._fitted, target)
-        return self._competitors[target]
+            plain = dict(state["_fitted"])
+            self._target_is_vector = plain.pop("target_is_vector")
+            self._fitted, self._competitors = from_plain(plain, self.max_terms), {}

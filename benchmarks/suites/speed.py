@@ -12,9 +12,7 @@ import pandas as pd
 import pysindy as ps
 
 from pysindy_csmio import CSMIOOptimizer, PenalizedDerivative
-from pysindy_csmio._cplex import solve_cplex
-from pysindy_csmio._native import solve_native
-from pysindy_csmio._problem import Limits, SubsetProblem
+from pysindy_csmio._search import Limits, SubsetProblem, solve_cplex, solve_native
 
 from .. import noise, peers, systems
 from ..runner import Job, Options, Row

@@ -1,0 +1,28 @@
+"""Arrays from whatever the user passes."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+
+def real_array(values: Any, name: str) -> np.ndarray:
+    """A plain array of real numbers, in the user's own memory and type where possible."""
+    if sparse.issparse(values):
+        raise TypeError(f"{name} must be a dense array, got a sparse one; call .toarray().")
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries; leave those rows out or fill them in.")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind == "O":
+            array = array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{name} must be a rectangular array of real numbers: {error}") from error
+    if array.dtype.kind == "c":
+        raise ValueError(
+            f"Complex data not supported: {name} must be real, got {array.dtype}. "
+            "Treat real and imaginary parts as separate states."
+        )
+    if array.dtype.kind not in "fiub":
+        raise ValueError(f"{name} must hold real numbers, got dtype {array.dtype}.")
+    return array

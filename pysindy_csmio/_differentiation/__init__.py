@@ -1,0 +1,5 @@
+"""A smoothing differentiator for PySINDy."""
+
+from .penalized import PenalizedDerivative
+
+__all__ = ["PenalizedDerivative"]

@@ -1,0 +1,218 @@
+"""What users know of their equations beforehand."""
+
+import difflib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from .._common import real_array
+from .._search import LinearConstraints
+
+NamedRow = tuple[Mapping[tuple[str, str], float], float]
+
+
+def name_index(names: Sequence[str], name: str, kind: str) -> int:
+    """The position of `name`. The factors of a product may come in any order."""
+    matches = [i for i, known in enumerate(names) if known == name] or [
+        i for i, known in enumerate(names) if sorted(known.split()) == sorted(str(name).split())
+    ]
+    if len(matches) > 1:
+        raise ValueError(f"The {kind} name {name!r} is ambiguous: it is at positions {matches}.")
+    if not matches:
+        near = difflib.get_close_matches(str(name), names, n=5, cutoff=0.4) or list(names[:10])
+        raise ValueError(f"There is no {kind} named {name!r}. Near matches: {near}.")
+    return matches[0]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Constraints:
+    """Conditions on the coefficients, in the user's units, that the fit must meet.
+
+    Parameters
+    ----------
+    allowed, required : bool arrays that broadcast to (targets, columns)
+        Terms that may be used, and terms that must be.
+    lower, upper : float arrays that broadcast to (targets, columns)
+        Bounds. Equal bounds fix a coefficient; bounds that exclude zero require its term.
+    equality, inequality : (A, b)
+        `A @ coef.ravel() == b` and `A @ coef.ravel() <= b`, target by target. Rows with more
+        than one nonzero entry need CPLEX.
+    """
+
+    __module__ = "pysindy_csmio"
+
+    allowed: ArrayLike | None = None
+    required: ArrayLike | None = None
+    lower: ArrayLike | None = None
+    upper: ArrayLike | None = None
+    equality: tuple[Any, ArrayLike] | None = None
+    inequality: tuple[Any, ArrayLike] | None = None
+
+    @classmethod
+    def from_names(
+        cls,
+        terms: Sequence[str],
+        equations: Sequence[str],
+        *,
+        allowed: Mapping[str, Iterable[str]] | None = None,
+        forbidden: Mapping[str, Iterable[str]] | None = None,
+        required: Mapping[str, Iterable[str]] | None = None,
+        lower: Mapping[str, Mapping[str, float]] | None = None,
+        upper: Mapping[str, Mapping[str, float]] | None = None,
+        fixed: Mapping[str, Mapping[str, float]] | None = None,
+        equality: Sequence[NamedRow] = (),
+        inequality: Sequence[NamedRow] = (),
+    ) -> "Constraints":
+        """Say the same by name. `terms` is the library's `get_feature_names(equations)`.
+
+        The mappings are keyed by equation: `required={"z": ["x y"]}`, `fixed={"y": {"x": 28}}`.
+        An equation that `allowed` does not mention may use every term. A linear row is
+        `({(equation, term): factor, ...}, right-hand side)`.
+        """
+        terms, equations = list(terms), list(equations)
+        shape = (len(equations), len(terms))
+
+        def place(equation: str, term: str) -> tuple[int, int]:
+            return name_index(equations, equation, "equation"), name_index(terms, term, "term")
+
+        def mask(listed: Mapping[str, Iterable[str]] | None) -> np.ndarray:
+            result = np.zeros(shape, dtype=bool)
+            for equation, names in (listed or {}).items():
+                for term in [names] if isinstance(names, str) else names:
+                    result[place(equation, term)] = True
+            return result
+
+        def bounds(tighten: np.ufunc, default: float, *given: Any) -> np.ndarray:
+            result = np.full(shape, default)
+            for equation, values in (item for each in given for item in (each or {}).items()):
+                for term, value in values.items():
+                    result[place(equation, term)] = tighten(result[place(equation, term)], value)
+            return result
+
+        def linear(rows: Sequence[NamedRow]) -> tuple[np.ndarray, np.ndarray] | None:
+            matrix = np.zeros((len(rows), *shape))
+            for row, (factors, _) in zip(matrix, rows, strict=True):
+                for (equation, term), factor in factors.items():
+                    row[place(equation, term)] += factor
+            sides = np.array([side for _, side in rows], dtype=float)
+            return (matrix.reshape(len(rows), -1), sides) if rows else None
+
+        limited = np.zeros((len(equations), 1), dtype=bool)
+        limited[[name_index(equations, name, "equation") for name in allowed or {}]] = True
+        return cls(
+            allowed=(mask(allowed) | ~limited) & ~mask(forbidden),
+            required=mask(required),
+            lower=bounds(np.maximum, -np.inf, lower, fixed),
+            upper=bounds(np.minimum, np.inf, upper, fixed),
+            equality=linear(equality),
+            inequality=linear(inequality),
+        )
+
+
+class Resolved(NamedTuple):
+    """Constraints checked against a library: full (targets, columns) arrays that agree."""
+
+    allowed: np.ndarray
+    required: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    linear: LinearConstraints | None
+
+    @property
+    def linked_targets(self) -> list[int]:
+        if self.linear is None:
+            return []
+        return np.unique(self.linear.matrix.indices // self.allowed.shape[1]).tolist()
+
+
+def _broadcast(values: Any, name: str, default: bool | float, shape: tuple[int, int]) -> np.ndarray:
+    if values is None:
+        return np.full(shape, default)
+    array = real_array(values, f"constraints.{name}")
+    if np.isnan(array).any():
+        raise ValueError(f"constraints.{name} must not hold NaN.")
+    if isinstance(default, bool) and not np.isin(array, (0, 1)).all():
+        raise ValueError(f"constraints.{name} must be a mask of True and False, not indices.")
+    try:
+        return np.broadcast_to(array, shape).astype(type(default))
+    except ValueError:
+        raise ValueError(
+            f"constraints.{name} must broadcast to (targets, columns) = {shape}, got shape "
+            f"{array.shape}. Settings per column cannot follow a library that drops columns."
+        ) from None
+
+
+def _linear_rows(pair: Any, name: str, width: int) -> tuple[sparse.csr_array, np.ndarray]:
+    if pair is None:
+        return sparse.csr_array((0, width)), np.empty(0)
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise ValueError(f"constraints.{name} must be a pair (A, b), got {type(pair).__name__}.")
+    matrix, sides = pair
+    if not sparse.issparse(matrix):
+        matrix = np.atleast_2d(real_array(matrix, f"A of constraints.{name}"))
+    sides = real_array(sides, f"b of constraints.{name}").astype(float)
+    sides = np.full(matrix.shape[0], sides) if sides.ndim == 0 else sides.ravel()
+    if matrix.shape != (len(sides), width):
+        raise ValueError(
+            f"constraints.{name} needs A of shape (len(b), targets * columns) = "
+            f"{(len(sides), width)}, got {matrix.shape}."
+        )
+    matrix = sparse.csr_array(matrix, dtype=float, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if not (np.isfinite(matrix.data).all() and np.isfinite(sides).all()):
+        raise ValueError(f"constraints.{name} must be finite in both A and b.")
+    return matrix, sides
+
+
+def _refuse(conflicts: np.ndarray, reason: str) -> None:
+    if conflicts.any():
+        target, column = np.argwhere(conflicts)[0]
+        raise ValueError(
+            f"The constraints cannot be met: in equation {target}, column {column} {reason}."
+        )
+
+
+def _general_rows(
+    given: Constraints, lower: np.ndarray, upper: np.ndarray
+) -> LinearConstraints | None:
+    """The linear rows that link coefficients. Rows on a single one go into the bounds."""
+    if given.equality is None and given.inequality is None:
+        return None
+    equal, at = _linear_rows(given.equality, "equality", lower.size)
+    below, most = _linear_rows(given.inequality, "inequality", lower.size)
+    matrix = sparse.csr_array(sparse.vstack([equal, below]))
+    least, most = np.append(at, np.full(len(most), -np.inf)), np.append(at, most)
+    entries = np.diff(matrix.indptr)
+    if ((entries == 0) & ((least > 0) | (most < 0))).any():
+        raise ValueError("The constraints cannot be met: a row of A is zero and its b rules 0 out.")
+    for row in np.flatnonzero(entries == 1):
+        place, factor = matrix.indices[matrix.indptr[row]], matrix.data[matrix.indptr[row]]
+        low, high = sorted((least[row] / factor, most[row] / factor))
+        lower.flat[place] = max(lower.flat[place], low)
+        upper.flat[place] = min(upper.flat[place], high)
+    rows = np.flatnonzero(entries > 1)
+    return LinearConstraints(matrix[rows], least[rows], most[rows]) if len(rows) else None
+
+
+def resolve(constraints: Constraints | None, n_targets: int, nonzero: np.ndarray) -> Resolved:
+    """Check the constraints against a library whose columns are `nonzero` or all zero."""
+    given, shape = constraints or Constraints(), (n_targets, len(nonzero))
+    allowed = _broadcast(given.allowed, "allowed", True, shape)
+    required = _broadcast(given.required, "required", False, shape)
+    lower = np.ascontiguousarray(_broadcast(given.lower, "lower", -np.inf, shape))
+    upper = np.ascontiguousarray(_broadcast(given.upper, "upper", np.inf, shape))
+    linear = _general_rows(given, lower, upper)
+
+    _refuse(lower > upper, "has a lower bound above its upper bound")
+    _refuse((lower == np.inf) | (upper == -np.inf), "is bounded to infinity")
+    _refuse(~allowed & ((lower > 0) | (upper < 0)), "is not allowed, yet its bounds exclude zero")
+    required |= (lower > 0) | (upper < 0)
+    allowed &= (lower != 0) | (upper != 0)
+    _refuse(required & ~allowed, "is required, yet not allowed or fixed at zero")
+    _refuse(required & ~nonzero, "is required, yet zero in every row")
+    return Resolved(allowed & nonzero, required, lower, upper, linear)

@@ -1,0 +1,95 @@
+"""From the chosen models to the `Fit` that is reported."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._inputs import Data
+from .._report import EquationFit, Fit, SizeFit
+from .._search import Score, deciding_score
+from .equation import Outcome
+from .linked import LinkedFit
+from .refit import refit
+
+
+def _variances(outcome: Outcome, rss_on_rows: float) -> np.ndarray:
+    """The variances of the scaled coefficients, given the chosen terms."""
+    evidence, problem = outcome.evidence, outcome.evidence.problem
+    chosen = outcome.selection.chosen
+    free = [j for j in chosen.support if problem.lower[j] != problem.upper[j]]
+    rss = rss_on_rows / evidence.target_norm**2 if outcome.is_white else evidence.rss(chosen)
+    spare_rows = evidence.n_effective - len(free)
+    variances = np.zeros(problem.n_columns)
+    values, vectors = np.linalg.eigh(problem.gram[free][:, free])
+    variances[free] = (
+        vectors**2 @ (1 / np.maximum(values, 1e-16)) * rss / spare_rows
+        if spare_rows > 0
+        else np.inf
+    )
+    return variances
+
+
+def _equation(
+    outcome: Outcome, score: Score, r2: float, is_settled: bool, by_cv: bool
+) -> EquationFit:
+    evidence, selection, terms = outcome.evidence, outcome.selection, outcome.terms
+    scores, size = evidence.scores(selection.by_size), selection.size
+    is_fixed = by_cv or terms.size is not None
+    is_plain = outcome.is_white or outcome.weighing.approximate
+    return EquationFit(
+        candidates=outcome.columns,
+        score=score,
+        by_size={
+            k: SizeFit(
+                solution.support,
+                float(scores[k] - scores[size]),
+                (selection.cv_errors or {}).get(k),
+                solution.status,
+                solution.gap,
+            )
+            for k, solution in sorted(selection.by_size.items())
+        },
+        size=size,
+        size_given=terms.size is not None,
+        rival_sizes=range(size, size + 1) if is_fixed else range(max(terms.max_size, size) + 1),
+        at_max_terms=terms.size is None and terms.max_size <= size < len(outcome.columns),
+        noise="white" if outcome.is_white else "correlated",
+        approximate=outcome.weighing.approximate,
+        screening_settled=is_settled,
+        alpha=float(selection.alpha),
+        r2=r2,
+        filtered_r2=None if is_plain else 1 - evidence.rss(selection.chosen),
+    )
+
+
+def collect(
+    data: Data,
+    outcomes: Sequence[Outcome],
+    linked: LinkedFit | None,
+    unsettled: list[int],
+    by_cv: bool,
+) -> Fit:
+    """Refit the chosen models on the rows, and collect what a user may ask of them."""
+    models = [(outcome, outcome.scaled_coef()) for outcome in outcomes]
+    scores = [deciding_score(outcome.evidence, outcome.selection) for outcome in outcomes]
+    adjust = [outcome.is_white for outcome in outcomes]
+    joint_variances = {}
+    if linked is not None:
+        for outcome, score, coef, variances in zip(
+            linked.outcomes, linked.scores, *linked.fit, strict=True
+        ):
+            target = outcome.target
+            models[target], scores[target], adjust[target] = (outcome, coef), score, False
+            joint_variances[target] = variances
+    fits = refit(data, models, adjust)
+
+    coef = np.array([fit.coef for fit in fits])
+    r2 = data.r2(np.array([fit.rss for fit in fits]))
+    errors, equations = np.zeros_like(coef), []
+    for target, ((outcome, _), fit) in enumerate(zip(models, fits, strict=True)):
+        variances = joint_variances.get(target, _variances(outcome, fit.rss))
+        errors[target, outcome.columns] = np.sqrt(variances) * outcome.evidence.units
+        is_settled = target not in unsettled
+        equations.append(_equation(outcome, scores[target], float(r2[target]), is_settled, by_cv))
+    errors[coef == 0] = 0.0
+    return Fit(coef, errors, tuple(equations), linked.link if linked else None)

@@ -1,0 +1,71 @@
+"""The models that compete with the chosen one, and the inclusion probabilities they give."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._search import WINDOW, Link, Support, explore, nonzero_terms, score_linked
+from .fit import EquationFit, Fit
+
+# Under linking constraints each model costs a constrained fit of all the equations.
+MAX_LINKED_MODELS = 150
+
+
+@dataclass(frozen=True)
+class Rival:
+    """Another model of an equation. It is `exp(behind / 2)` times less probable."""
+
+    __module__ = "pysindy_csmio"
+
+    terms: tuple[int, ...]
+    behind: float
+
+
+def _nearby(equation: EquationFit) -> dict[Support, float]:
+    starts = [best.support for best in equation.by_size.values() if best.behind < WINDOW]
+    return explore(equation.score, [*starts, equation.chosen.support], equation.rival_sizes)
+
+
+def _alone(equation: EquationFit) -> Iterator[tuple[Support, float]]:
+    scores = _nearby(equation)
+    reference = scores.get(equation.chosen.support, min(scores.values(), default=0.0))
+    for support, score in scores.items():
+        behind, best = score - reference, equation.by_size.get(len(support))
+        # The choice may have used the rows, which resolve more than this Gram matrix.
+        if behind < 0 and best is not None and best.status == "optimal":
+            behind = best.behind
+        yield nonzero_terms(equation.score.problem, support), behind
+
+
+def _linked(fit: Fit, link: Link, target: int) -> Iterator[tuple[Support, float]]:
+    """Scores under the linking constraints, with the other equations keeping their terms."""
+    equation, own = fit.equations[target], link.targets.index(target)
+    scores = [fit.equations[member].score for member in link.targets]
+    trial = [fit.equations[member].chosen.support for member in link.targets]
+    if (chosen := score_linked(link, scores, trial, own)) is None:
+        return
+    nearby = _nearby(equation)
+    for trial[own] in sorted(nearby, key=nearby.__getitem__)[:MAX_LINKED_MODELS]:
+        if rival := score_linked(link, scores, trial, own):
+            yield rival[0], rival[1] - chosen[1]
+
+
+def competing_models(fit: Fit, target: int) -> list[Rival]:
+    """The chosen model, then its rivals from the nearest on."""
+    equation, link = fit.equations[target], fit.link
+    scored = _linked(fit, link, target) if link and target in link.targets else _alone(equation)
+    # Subsets that differ only in terms held at zero are one model.
+    models = {fit.terms(target): 0.0}
+    for support, behind in sorted(scored, key=lambda item: item[1]):
+        models.setdefault(equation.columns(support), float(behind))
+    return [Rival(terms, behind) for terms, behind in models.items()]
+
+
+def inclusion_probabilities(models: list[Rival], n_columns: int) -> np.ndarray:
+    behind = np.array([model.behind for model in models])
+    weights = np.exp((behind.min() - behind) / 2)
+    totals = np.zeros(n_columns)
+    for model, weight in zip(models, weights, strict=True):
+        totals[list(model.terms)] += weight
+    return np.minimum(totals / weights.sum(), 1.0)

@@ -1,0 +1,77 @@
+"""A `Fit` as plain data, which is all that a pickle holds of it.
+
+A change of layout needs a new `FORMAT`, and a step here that upgrades the old one.
+"""
+
+from typing import Any
+
+from .._search import LinearConstraints, Link, Score, SubsetProblem
+from .fit import EquationFit, Fit, SizeFit
+
+FORMAT = 2
+
+Plain = dict[str, Any]
+
+
+def _plain_equation(equation: EquationFit) -> Plain:
+    return vars(equation) | {
+        "score": vars(equation.score) | {"problem": dict(vars(equation.score.problem))},
+        "by_size": {size: best._asdict() for size, best in equation.by_size.items()},
+        "rival_sizes": (equation.rival_sizes.start, equation.rival_sizes.stop),
+    }
+
+
+def _typed_equation(plain: Plain) -> EquationFit:
+    score = plain["score"] | {"problem": SubsetProblem(**plain["score"]["problem"])}
+    typed = {
+        "score": Score(**score),
+        "by_size": {size: SizeFit(**best) for size, best in plain["by_size"].items()},
+        "rival_sizes": range(*plain["rival_sizes"]),
+    }
+    return EquationFit(**plain | typed)
+
+
+def to_plain(fit: Fit) -> Plain:
+    link = fit.link and fit.link._asdict() | {"linear": fit.link.linear._asdict()}
+    equations = [_plain_equation(equation) for equation in fit.equations]
+    return vars(fit) | {"format": FORMAT, "equations": equations, "link": link}
+
+
+def _equation_from_format_1(old: Plain, max_terms: int) -> Plain:
+    new, size = dict(old), old["size"]
+    new["score"] = {key: new.pop(key) for key in ("problem", "worth", "base_price", "size_prices")}
+    new["by_size"] = {
+        len(model["support"]): {
+            "support": tuple(model["support"]),
+            "behind": model["score"],
+            **{key: model[key] for key in ("cv_error", "status", "gap")},
+        }
+        for model in new.pop("models")
+    }
+    largest = size if old["size_given"] or old["at_max_terms"] else max(max_terms, *new["by_size"])
+    return new | {"rival_sizes": (size if old["size_given"] else 0, largest + 1)}
+
+
+def _from_format_1(old: Plain, max_terms: int) -> Plain:
+    link = old["link"] and {
+        "targets": old["link"]["targets"],
+        "weights": old["link"]["weights"],
+        "discounts": [1.0] * len(old["link"]["targets"]),
+        "linear": {key: old["link"][key] for key in LinearConstraints._fields},
+    }
+    equations = [_equation_from_format_1(equation, max_terms) for equation in old["equations"]]
+    return old | {"equations": equations, "link": link}
+
+
+def from_plain(plain: Plain, max_terms: int) -> Fit:
+    """Format 1 did not record `max_terms`, so it is taken from the optimizer."""
+    if plain["format"] > FORMAT:
+        raise ValueError("This optimizer was saved by a newer pysindy_csmio; upgrade to load it.")
+    if plain["format"] == 1:
+        plain = _from_format_1(plain, max_terms)
+    link = plain["link"]
+    typed = {
+        "equations": tuple(map(_typed_equation, plain["equations"])),
+        "link": link and Link(**link | {"linear": LinearConstraints(**link["linear"])}),
+    }
+    return Fit(**{key: value for key, value in plain.items() if key != "format"} | typed)

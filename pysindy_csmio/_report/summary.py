@@ -1,0 +1,145 @@
+"""A fitted model in words and tables, as text or HTML."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .confidence import Rival
+from .doubts import doubts
+from .names import Named, named
+from .results import EquationResult
+
+LOW_R2 = 0.5
+# Filtering leaves few effective rows, on which a random walk reaches 0.8 by chance.
+LOW_FILTERED_R2 = 0.9
+# Odds of ten to one.
+CLOSE_RIVAL = 4.6
+COLUMNS = ("term", "coefficient", "std. error", "probability")
+
+
+class _Section(NamedTuple):
+    equation: str
+    facts: str
+    rows: list[tuple[str, ...]]
+    rivals: list[str]
+    cautions: list[str]
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """Prints as text, and shows as HTML in a notebook."""
+
+    __module__ = "pysindy_csmio"
+
+    _sections: tuple[_Section, ...]
+
+    def __repr__(self) -> str:
+        return "\n\n".join("\n".join(_text_lines(section)) for section in self._sections)
+
+    def _repr_html_(self) -> str:
+        return "\n".join(_html(section) for section in self._sections)
+
+
+def _text_lines(section: _Section) -> Iterator[str]:
+    yield section.equation
+    yield f"  {section.facts}"
+    table = [COLUMNS, *section.rows] if section.rows else []
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for name, *numbers in table:
+        cells = (cell.rjust(width) for cell, width in zip(numbers, widths[1:], strict=True))
+        yield "  " + "  ".join([name.ljust(widths[0]), *cells])
+    yield from (f"  Rival: {rival}" for rival in section.rivals)
+    yield from (f"  Caution: {caution}" for caution in section.cautions)
+
+
+def _html(section: _Section) -> str:
+    def row(tag: str, cells: Sequence[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    body = "".join(row("td", cells) for cells in section.rows)
+    table = f"<table><thead>{row('th', COLUMNS)}</thead><tbody>{body}</tbody></table>"
+    notes = [f"<li>Rival: {escape(rival)}</li>" for rival in section.rivals]
+    notes += [f"<li><b>Caution:</b> {escape(caution)}</li>" for caution in section.cautions]
+    return (
+        f"<div><h4><code>{escape(section.equation)}</code></h4><p>{escape(section.facts)}</p>"
+        f"{table if body else ''}<ul>{''.join(notes)}</ul></div>"
+    )
+
+
+def _right_side(coef: np.ndarray, names: list[str], digits: int) -> str:
+    parts = [
+        f"{'-' if coef[j] < 0 else '+'} {abs(coef[j]):.{digits}g}"
+        + ("" if names[j] == "1" else f" {names[j]}")
+        for j in np.flatnonzero(coef)
+    ]
+    text = " ".join(parts)
+    return "0" if not text else text[2:] if text[0] == "+" else "-" + text[2:]
+
+
+def _describe(rival: Rival, chosen: tuple[int, ...], names: list[str]) -> str:
+    added = ", ".join(f"[{names[j]}]" for j in rival.terms if j not in chosen)
+    dropped = ", ".join(f"[{names[j]}]" for j in chosen if j not in rival.terms)
+    change = f"{added} in place of {dropped}"
+    if not (added and dropped):
+        change = f"with {added}" if added else f"without {dropped}"
+    return f"{change}, {abs(rival.behind):.1f} {'behind' if rival.behind > -0.05 else 'ahead'}"
+
+
+def _fit(result: EquationResult) -> str:
+    filtered = "" if result.filtered_r2 is None else f" ({result.filtered_r2:.4f} filtered)"
+    return f"R2 {result.r2:.4f}{filtered}"
+
+
+def _proof(result: EquationResult) -> str:
+    if result.status == "optimal":
+        return f"proven best of its size among {len(result.candidates)} candidates"
+    return f"not proven ({result.status.replace('_', ' ')}, gap {result.gap:.2g})"
+
+
+def _sections(model: Named, digits: int, n_rivals: int) -> Iterator[_Section]:
+    optimizer, names = model.optimizer, model.terms
+    errors, probabilities = optimizer.standard_errors_, optimizer.inclusion_probabilities_
+    for i, result in enumerate(optimizer.results_):
+        coef, nearest = optimizer.coef_[i], optimizer.rivals(i, max(n_rivals, 1))
+        cautions = [sentence for _, sentence in doubts(optimizer._fitted, i)]
+        if result.r2 < LOW_R2 and (result.filtered_r2 or 0) < LOW_FILTERED_R2:
+            cautions.append(
+                "This equation explains little of its target: the target is mostly noise, or "
+                "terms are missing."
+            )
+        if nearest and nearest[0].behind < CLOSE_RIVAL:
+            cautions.append("There is a close rival; the data do not clearly prefer these terms.")
+        yield _Section(
+            f"{model.left_sides[i]} = {_right_side(coef, names, digits)}",
+            f"{_fit(result)}; {result.noise} noise; {_proof(result)}",
+            [
+                (
+                    names[j],
+                    f"{coef[j]:.{digits}g}",
+                    f"{errors[i, j]:.2g}",
+                    f"{probabilities[i, j]:.2f}",
+                )
+                for j in result.terms
+            ],
+            [_describe(rival, result.terms, names) for rival in nearest[:n_rivals]],
+            cautions,
+        )
+
+
+def summary(
+    model: Any,
+    *,
+    terms: Sequence[str] | None = None,
+    equations: Sequence[str] | None = None,
+    digits: int = 4,
+    n_rivals: int = 2,
+) -> Summary:
+    """Each equation with its errors, R2, rivals and proof status.
+
+    `model` is a fitted PySINDy model or a fitted `CSMIOOptimizer`. `terms` and `equations`
+    replace its names. `digits` counts significant digits.
+    """
+    return Summary(tuple(_sections(named(model, terms, equations), digits, n_rivals)))

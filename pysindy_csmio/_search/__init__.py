@@ -1,0 +1,69 @@
+"""The subset problem, its score and its solvers. Nothing here knows of time or noise.
+
+An `Evidence` goes in, through `select_by_evidence` or `select_by_cv`, and a `Selection` comes out.
+"""
+
+from .constrained_fit import JointFit, fit_jointly
+from .cplex import (
+    FREE_EDITION_LIMIT,
+    MAX_WEIGHT,
+    Block,
+    require_cplex,
+    solve_cplex,
+    solve_mixed_integer,
+)
+from .cross_validation import Fold, alpha_grid, select_by_cv
+from .evidence import Evidence, Terms, make_evidence, quick_choice, with_overlap_discount
+from .kernels import extensions
+from .native import coefficients, kernel_arrays, log_objective, solve_native
+from .problem import (
+    GRAM_RESOLUTION,
+    Limits,
+    LinearConstraints,
+    SubsetProblem,
+    SubsetSolution,
+    Support,
+)
+from .rivals import WINDOW, Link, explore, nonzero_terms, score_linked
+from .score import Score
+from .selection import Search, Selection, deciding_score, select_by_evidence
+
+__all__ = [
+    "FREE_EDITION_LIMIT",
+    "GRAM_RESOLUTION",
+    "MAX_WEIGHT",
+    "WINDOW",
+    "Block",
+    "Evidence",
+    "Fold",
+    "JointFit",
+    "Limits",
+    "LinearConstraints",
+    "Link",
+    "Score",
+    "Search",
+    "Selection",
+    "SubsetProblem",
+    "SubsetSolution",
+    "Support",
+    "Terms",
+    "alpha_grid",
+    "coefficients",
+    "deciding_score",
+    "explore",
+    "extensions",
+    "fit_jointly",
+    "kernel_arrays",
+    "log_objective",
+    "make_evidence",
+    "nonzero_terms",
+    "quick_choice",
+    "require_cplex",
+    "score_linked",
+    "select_by_cv",
+    "select_by_evidence",
+    "solve_cplex",
+    "solve_mixed_integer",
+    "solve_native",
+    "with_overlap_discount",
+]

@@ -1,0 +1,35 @@
+"""Good subsets of every size, quickly and without proof. They seed the exact solvers."""
+
+import numpy as np
+
+from . import kernels
+from .native import kernel_arrays
+from .problem import SubsetProblem, SubsetSolution
+
+
+def swap_search(problem: SubsetProblem, max_size: int) -> dict[int, SubsetSolution]:
+    """A subset that no single swap improves, for each size from the required columns up.
+
+    The sizes end early when the columns run out of independent directions.
+    """
+    arrays = kernel_arrays(problem)
+    values = np.empty(problem.n_columns)
+    support = np.flatnonzero(problem.required)
+    found = {len(support): (kernels.swap_until_stable(arrays, support), support)}
+    while len(support) < min(max_size, problem.n_columns):
+        kernels.extensions(arrays, support, np.inf, values)
+        if np.isinf(values.min()):
+            break
+        support = np.append(support, values.argmin())
+        found[len(support)] = (kernels.swap_until_stable(arrays, support), support)
+
+    # Terms that matter only together are missed on the way up, and kept on the way down.
+    for size in range(len(support) - 1, arrays.n_required, -1):
+        support = kernels.without_weakest(arrays, found[size + 1][1])
+        value = kernels.swap_until_stable(arrays, support)
+        if value < found[size][0]:
+            found[size] = (value, support)
+    return {
+        size: SubsetSolution(tuple(sorted(columns.tolist())), value, -np.inf, "unproven")
+        for size, (value, columns) in found.items()
+    }

@@ -1,0 +1,127 @@
+"""Which library columns are products of others, read from the numbers alone."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._common import kernel
+
+# Relative error allowed in "equal up to scale": loose enough for a library built in float32.
+TOLERANCE = 2e-6
+N_KEY_ROWS = 6
+
+
+@dataclass(frozen=True)
+class Products:
+    """Column j is `scales[j]` times the product of the columns `factors[j]`.
+
+    A column that is no product is its own only factor. `original[j]` is the first column of
+    which j is a multiple. `distinct` leaves out zero columns and multiples of earlier ones.
+    """
+
+    factors: list[tuple[int, ...]]
+    scales: np.ndarray
+    constant: np.ndarray
+    distinct: np.ndarray
+    original: np.ndarray
+
+    @cached_property
+    def degrees(self) -> np.ndarray:
+        return np.array([len(factors) for factors in self.factors])
+
+    @cached_property
+    def variables(self) -> np.ndarray:
+        """The columns from which the others are built."""
+        return np.flatnonzero((self.degrees == 1) & self.distinct & ~self.constant)
+
+
+@kernel
+def _proportional(column: np.ndarray, first: np.ndarray, second: np.ndarray, peak: int) -> bool:
+    """Whether `column`, which is 1 at row `peak`, is a multiple of `first * second`."""
+    scale = first[peak] * second[peak]
+    for i in range(len(column)):
+        if abs(column[i] * scale - first[i] * second[i]) > TOLERANCE * abs(column[i] * scale):
+            return False
+    return scale != 0.0
+
+
+@kernel
+def _find_twins(columns: np.ndarray, keys: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+    """For columns sorted by key, the first one that each is a multiple of."""
+    twins = np.arange(len(keys))
+    ones = np.ones(columns.shape[1])
+    start = 0
+    for j in range(len(keys)):
+        while keys[start] < keys[j] - TOLERANCE:
+            start += 1
+        for i in range(start, j):
+            if twins[i] == i and _proportional(columns[j], columns[i], ones, peaks[j]):
+                twins[j] = i
+                break
+    return twins
+
+
+@kernel
+def _find_pairs(columns: np.ndarray, keys: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+    """For columns sorted by key, two others whose product each is, or -1."""
+    p = len(keys)
+    pairs = np.full((p, 2), -1)
+    for j in range(p):
+        top = p - 1
+        for first in range(p):
+            wanted = keys[j] - keys[first]
+            while top >= first and keys[top] > wanted + TOLERANCE:
+                top -= 1
+            if top < first or pairs[j, 0] >= 0:
+                break
+            # Keys collide in bulk only where columns are mostly zero; a few tries are enough.
+            for second in range(top, max(first, top - 16) - 1, -1):
+                if keys[second] < wanted - TOLERANCE:
+                    break
+                if j != first and j != second:  # noqa: SIM102
+                    if _proportional(columns[j], columns[first], columns[second], peaks[j]):
+                        pairs[j, 0], pairs[j, 1] = first, second
+                        break
+    return pairs
+
+
+def _keys(columns: np.ndarray) -> np.ndarray:
+    """One number per column that ignores its scale and adds when columns multiply."""
+    densest = np.argsort(-np.count_nonzero(columns, axis=0), kind="stable")[:N_KEY_ROWS]
+    magnitudes = np.abs(columns[:, densest])
+    weights = np.sqrt(np.arange(len(densest)))
+    return np.log(np.where(magnitudes > 0, magnitudes, 1.0)) @ (weights - weights.mean()) / 4
+
+
+def read_products(sample: np.ndarray) -> Products:
+    """Read the structure from a sample of unweighted library rows."""
+    p = sample.shape[1]
+    peaks = np.abs(sample).argmax(axis=0)
+    heights = sample[peaks, np.arange(p)]
+    columns = np.ascontiguousarray((sample / np.where(heights == 0, 1.0, heights)).T)
+    constant = np.all(np.abs(columns - 1) <= TOLERANCE, axis=1)
+    keys = _keys(columns)
+
+    order = np.argsort(keys, kind="stable")
+    order = order[heights[order] != 0]
+    group = np.arange(p)
+    group[order] = order[_find_twins(columns[order], keys[order], peaks[order])]
+    _, earliest, member_of = np.unique(group, return_index=True, return_inverse=True)
+    original = earliest[member_of]
+    distinct = (original == np.arange(p)) & (heights != 0)
+
+    order = order[distinct[order] & ~constant[order]]
+    pairs = _find_pairs(columns[order], keys[order], peaks[order])
+    pending = {int(j): order[pair] for j, pair in zip(order, pairs, strict=True) if pair[0] >= 0}
+    factors: list[tuple[int, ...]] = [(j,) for j in range(p)]
+    # What stays pending is circular, as x = x^2 * (1 / x), and counts as no product.
+    while ready := [j for j, (a, b) in pending.items() if a not in pending and b not in pending]:
+        for j in ready:
+            a, b = pending.pop(j)
+            factors[j] = tuple(sorted(factors[a] + factors[b]))
+    factors = [factors[j] for j in original]
+    built = np.array([math.prod(sample[peaks[j], v] for v in factors[j]) for j in range(p)])
+    scales = heights / np.where(built == 0, 1.0, built)
+    return Products(factors, scales, constant, distinct, original)

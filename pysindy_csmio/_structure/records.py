@@ -1,0 +1,69 @@
+"""Whether rows are in time order, and where one record ends and the next begins."""
+
+import numpy as np
+
+from .._inputs import Data
+from .differences import MIN_ROWS, Differencing, centred
+
+# A step this many times larger than all those near it starts a new record.
+JUMP_RATIO = 4.0
+JUMP_WINDOW = 8
+# Records of all states end together, so a few columns are enough to find the ends.
+MAX_JUMP_COLUMNS = 16
+
+
+def in_time_order(data: Data, variables: np.ndarray) -> bool:
+    """Whether some column moves much less between neighbouring rows than over the record."""
+    if data.n_rows < MIN_ROWS or not len(variables):
+        return False
+    rows = np.minimum(data.sample_rows(), data.n_rows - 2)
+    values = data.read(rows, variables)
+    steps = np.abs(data.read(rows + 1, variables) - values).mean(axis=0)
+    return bool((steps < 0.4 * values.std(axis=0)).any())
+
+
+def _column(data: Data, column: int) -> np.ndarray:
+    return data.read(slice(None), np.array([column]))[:, 0]
+
+
+def _jumps(x: np.ndarray) -> np.ndarray:
+    """True at t when `x[t + 1]` is a leap from `x[t]`."""
+    steps = np.abs(np.diff(x))
+    padded = np.pad(steps, JUMP_WINDOW)
+    # The second test passes over the lone ticks of a quantised signal.
+    jumps = (steps > JUMP_RATIO * padded[JUMP_WINDOW + 1 :][: len(steps)]) & (steps > 0.1 * x.std())
+    at = np.flatnonzero(jumps)
+    nearby = padded[at[:, None] + np.delete(np.arange(2 * JUMP_WINDOW + 1), JUMP_WINDOW)]
+    jumps[at] = steps[at] > JUMP_RATIO * nearby.max(axis=1)
+    return jumps
+
+
+def find_records(
+    data: Data, variables: np.ndarray, differencing: dict[int, Differencing]
+) -> list[slice]:
+    """Runs of rows that follow each other in time, without the end rows of each.
+
+    End rows have one-sided derivatives, whose error differs from that of the others.
+    """
+    n = data.n_rows
+    if n < MIN_ROWS:
+        return [slice(0, n)]
+    inside = np.ones(n, dtype=bool)
+    inside[[0, -1]] = False
+
+    def leave_out(rows: np.ndarray, most: float) -> None:
+        if rows.mean() < most:
+            inside[rows] = False
+
+    for column in variables[:MAX_JUMP_COLUMNS]:
+        jumps = _jumps(_column(data, column))
+        leave_out(np.append(jumps, False) | np.append(False, jumps), 0.2)
+    central = [(target, scheme) for target, scheme in differencing.items() if scheme.exact]
+    for target, scheme in central[:MAX_JUMP_COLUMNS]:
+        x, y = _column(data, scheme.state), centred(data.targets[:, target], scheme.side)
+        misfit = np.abs((x[2:] - x[:-2]) / scheme.span - y[1:-1])
+        leave_out(np.pad(misfit > 1e-2 * np.abs(y).mean(), 1), 0.3)
+    if inside.mean() < 0.5:
+        return [slice(1, n - 1)]
+    edges = np.flatnonzero(np.diff(inside, prepend=False, append=False))
+    return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]

@@ -1,0 +1,46 @@
+"""The code in the README and the guide runs, and the published tables are the raw results."""
+
+import re
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+import pysindy_csmio
+from benchmarks.report import all_tables, with_tables
+
+from ..helpers import needs_cplex
+
+ROOT = Path(__file__).parents[2]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+def test_the_readme_shows_the_true_output_of_its_example(capsys):
+    exec(blocks("README.md", "python")[0], {})
+    assert capsys.readouterr().out == blocks("README.md", "text")[0]
+
+
+@needs_cplex
+def test_the_guide_runs_on_from_the_readme(capsys, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    namespace = {}
+    for code in blocks("README.md", "python")[:1] + blocks("docs/guide.md", "python"):
+        exec(code, namespace)
+    assert blocks("docs/guide.md", "text")[0] in capsys.readouterr().out
+
+
+def test_the_reference_names_everything_public():
+    text = (ROOT / "docs/reference.md").read_text("utf-8")
+    names = [*pysindy_csmio.__all__, *pysindy_csmio.CSMIOOptimizer().get_params()]
+    names += [field.name for field in fields(pysindy_csmio.EquationResult)]
+    assert [name for name in names if f"`{name}" not in text] == []
+
+
+@pytest.mark.parametrize("page", ["benchmarks.md", "paper-tables.md"])
+def test_tables_match_the_raw_results(page):
+    text = (ROOT / "docs" / page).read_text("utf-8")
+    assert "<!-- table:" in text
+    assert with_tables(text, all_tables()) == text, "run `python -m benchmarks report`"

@@ -1,0 +1,26 @@
+"""Imports go one way, and enter a stage by its front door."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import pysindy_csmio
+
+PACKAGE = Path(pysindy_csmio.__file__).parent
+STAGES = ["_common", "_search", "_inputs", "_report", "_structure", "_regression"]
+FACES = ["_differentiation", "_optimizer", "__init__"]
+ORDER = STAGES + FACES
+FILES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
+
+
+@pytest.mark.parametrize("file", FILES, ids=str)
+def test_imports_go_one_way(file):
+    own = Path(file.parts[0]).stem
+    earlier = ORDER[: ORDER.index(own)]
+    for node in ast.walk(ast.parse((PACKAGE / file).read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level == len(file.parts):
+            assert node.module in earlier
+        elif isinstance(node, ast.Import | ast.ImportFrom):
+            name = getattr(node, "module", None) or node.names[0].name
+            assert own in FACES or not name.startswith("pysindy")

@@ -1,0 +1,77 @@
+"""What earlier releases stored still opens, and what this one stores is plain."""
+
+import io
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from pysindy_csmio import CSMIOOptimizer, summary
+
+from ..helpers import planted
+
+# Made by release 0.1.0, and never to be made again.
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+STORED = FIXTURES / "optimizer-0.1.0.pickle"
+FORMAT_1 = pickle.loads((FIXTURES / "format-1.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("stored_again", [False, True])
+@pytest.mark.parametrize("name", FORMAT_1["optimizers"])
+def test_format_1_gives_the_results_that_its_release_gave(name, stored_again):
+    optimizer, then = pickle.loads(FORMAT_1["optimizers"][name]), FORMAT_1["results"][name]
+    if stored_again:
+        optimizer = pickle.loads(pickle.dumps(optimizer))
+    np.testing.assert_array_equal(optimizer.coef_, then["coef"])
+    np.testing.assert_array_equal(optimizer.standard_errors_, then["errors"])
+    np.testing.assert_allclose(optimizer.inclusion_probabilities_, then["probabilities"], atol=1e-9)
+    predicted = optimizer.predict(np.eye(optimizer.coef_.shape[1]))
+    np.testing.assert_array_equal(np.asarray(predicted), then["predicted"], strict=True)
+    rivals = [(rival.terms, pytest.approx(rival.behind)) for rival in optimizer.rivals(0)]
+    assert rivals == then["rivals"]
+    by_size = optimizer.results_[0].by_size.values()
+    assert [(s.terms, s.score, s.cv_error, s.status, s.gap) for s in by_size] == then["by_size"]
+
+
+def test_a_stored_differentiator_and_an_unfitted_optimizer_open():
+    smoother = pickle.loads(FORMAT_1["differentiator"])
+    np.testing.assert_array_equal(smoother.smoothed_x_, FORMAT_1["smoothed"])
+    x, y, coef = planted(0, sizes=(2,))
+    optimizer = pickle.loads(FORMAT_1["unfitted"]).set_params(alpha=0)
+    np.testing.assert_allclose(optimizer.fit(x, y).coef_, coef, atol=0.03)
+
+
+def test_an_optimizer_stored_by_the_first_release_opens_whole():
+    optimizer = pickle.loads(STORED.read_bytes())
+    x, y, coef = planted(0, n_columns=6, sizes=(2, 3, 2))
+    np.testing.assert_allclose(optimizer.coef_, coef, atol=0.03)
+    np.testing.assert_allclose(optimizer.predict(x), y, atol=0.5)
+    np.testing.assert_allclose(optimizer.inclusion_probabilities_, coef != 0, atol=0.3)
+    np.testing.assert_array_equal(optimizer.standard_errors_ > 0, coef != 0)
+    assert [result.status for result in optimizer.results_] == ["optimal"] * 3
+    assert (optimizer.max_terms, optimizer.constraints.upper) == (5, 10)
+    assert str(summary(optimizer)).count("Rival") == 6
+
+
+def test_a_pickle_names_only_public_classes():
+    named = set()
+
+    class Recording(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add((module, name))
+            return super().find_class(module, name)
+
+    optimizer = CSMIOOptimizer().fit(*planted(0)[:2])
+    assert optimizer.rivals(0)
+    for stored in pickle.dumps(optimizer), STORED.read_bytes():
+        Recording(io.BytesIO(stored)).load()
+    ours = {(module, name) for module, name in named if not module.startswith("numpy")}
+    assert ours == {("pysindy_csmio", "CSMIOOptimizer"), ("pysindy_csmio", "Constraints")}
+
+
+def test_a_pickle_from_a_newer_release_is_refused():
+    state = CSMIOOptimizer().fit(*planted(0)[:2]).__getstate__()
+    state["_fitted"]["format"] += 1
+    with pytest.raises(ValueError, match="saved by a newer"):
+        CSMIOOptimizer().__setstate__(state)

@@ -1,0 +1,16 @@
+"""Which columns are products of others."""
+
+import numpy as np
+
+from benchmarks import systems
+from pysindy_csmio._structure.products import read_products
+
+
+def test_degrees_are_read_through_scaling_and_shuffling():
+    rng = np.random.default_rng(0)
+    system = systems.lorenz(500, degree=4)
+    states = rng.normal(size=(48, 3))
+    library, order = system.library().fit(states), rng.permutation(35)
+    columns = np.asarray(library.transform(states))[:, order] * rng.normal(size=35)
+    degrees = read_products(np.column_stack([columns, np.sin(states)])).degrees
+    assert degrees.tolist() == [*np.maximum(library.powers_.sum(axis=1), 1)[order], 1, 1, 1]
