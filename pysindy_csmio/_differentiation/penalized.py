@@ -74,6 +74,10 @@ class PenalizedDerivative(BaseDifferentiation):
         self.strength = strength
         self.axis = axis
 
+    def __call__(self, x: ArrayLike, t: ArrayLike = 1) -> np.ndarray:
+        # After 2.1, PySINDy's version takes neither a list nor a single series.
+        return self._differentiate(x, t)
+
     def _check(self, x: np.ndarray) -> None:
         if self.penalty not in ("total_variation", "quadratic"):
             raise ValueError(

@@ -56,13 +56,10 @@ def _runners_up(outcome: Outcome) -> np.ndarray:
     return outcome.columns[order[~np.isin(order, support)]]
 
 
-def _tied(
-    matrix: sparse.csr_array, chosen: np.ndarray, ranks: np.ndarray, longest: int
-) -> list[np.ndarray]:
-    """For each row that holds a chosen term, its other flat places, the most promising first."""
+def _tied(matrix: sparse.csr_array, chosen: np.ndarray, longest: int) -> list[np.ndarray]:
+    """The flat places of each row that holds a chosen term."""
     rows = np.split(matrix.indices, matrix.indptr[1:-1])
-    others = [row[~chosen[row]] for row in rows if len(row) <= longest and chosen[row].any()]
-    return [row[ranks[row].argsort(kind="stable")] for row in others]
+    return [row for row in rows if len(row) <= longest and chosen[row].any()]
 
 
 def shortlists(constraints: Resolved, outcomes: Sequence[Outcome]) -> dict[int, np.ndarray]:
@@ -79,18 +76,18 @@ def shortlists(constraints: Resolved, outcomes: Sequence[Outcome]) -> dict[int, 
     # A candidate takes two variables and one constraint. Some room is kept for later changes.
     most = min(FREE_EDITION_LIMIT // 2, FREE_EDITION_LIMIT - matrix.shape[0] - len(outcomes)) - 20
     # A long row, such as a sum over a whole equation, would tie every term to every other.
-    tied = _tied(matrix, flat, ranks.ravel(), max(2 * len(outcomes), 8))
-    tied = [row[allowed.flat[row]] for row in tied]
-    everything = np.union1d(np.flatnonzero(flat), np.concatenate([[], *tied]))
-    is_crowded = len(everything) > most
+    tied = [row[allowed.flat[row]] for row in _tied(matrix, flat, max(2 * len(outcomes), 8))]
+    is_crowded = len(np.union1d(np.flatnonzero(flat), np.concatenate([[], *tied]))) > most
     for row in tied:
         if not is_crowded:
             flat[row] = True
-        elif flat.sum() < most:
-            flat[row[:1]] = True
+        elif flat[row].sum() == 1 < len(row) and flat.sum() < most:
+            # A lone term needs a partner. More than the likeliest would put a proof out of reach.
+            others = row[~flat[row]]
+            flat[others[ranks.flat[others].argmin()]] = True
     flat[_needed_to_be_feasible(constraints, flat)] = True
     listed &= allowed
-    spare = np.clip((most - flat.sum()) // len(outcomes), 0, SPARE_CANDIDATES)
+    spare = np.clip((most - flat.sum()) // len(outcomes), 0, 1 if is_crowded else SPARE_CANDIDATES)
     take_all = sum(len(outcome.columns) for outcome in outcomes) <= SMALL_PROBLEM
     listed |= ranks < (np.inf if take_all else spare)
     return {outcome.target: np.flatnonzero(listed[outcome.target]) for outcome in outcomes}

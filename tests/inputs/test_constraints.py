@@ -47,7 +47,8 @@ def test_bounds_and_required_terms_match_enumeration(seed, solver):
     required = np.arange(9) < seed % 3
     x, bounds = x * scales, {"lower": lower, "upper": upper}
     settings = {"term_costs": None, "noise": "white", "solver": solver}
-    optimizer = constrained(size, settings, required=required, **bounds).fit(x, y)
+    with doubts_allowed():  # A bound may hold a required term at zero.
+        optimizer = constrained(size, settings, required=required, **bounds).fit(x, y)
     best = enumerate_best(x, y, size, required=np.flatnonzero(required), **bounds)
     coef = optimizer.coef_[0]
     assert np.sum((y - x @ coef) ** 2) == pytest.approx(subset_rss(x, y, best, **bounds))

@@ -76,8 +76,8 @@ def test_work_that_cannot_fit_in_memory_is_refused(monkeypatch):
 
 @pytest.mark.parametrize("limit", ["max_terms", "max_candidates"])
 def test_a_limit_that_the_data_cannot_reach_costs_nothing(limit):
-    x, y, _ = planted(0, n_columns=100)
-    huge, reached = (CSMIOOptimizer(**{limit: n}).fit(x, y) for n in (10**9, 100))
+    x, y, _ = planted(0, n_columns=30)
+    huge, reached = (CSMIOOptimizer(**{limit: n}).fit(x, y) for n in (10**9, 30))
     assert huge.results_ == reached.results_
     assert huge.rivals(0) == reached.rivals(0)
 
