@@ -15,7 +15,6 @@ from .suites.chaotic import LEVELS, MIOSR
 from .tables import is_complete, percent
 
 COLORS = {
-    "truth": "black",
     STLSQ: "tab:gray",
     STLSQ_BEST: "tab:brown",
     PAPER: "tab:orange",

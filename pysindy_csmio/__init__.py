@@ -3,18 +3,20 @@
 from ._common import CSMIOWarning
 from ._differentiation import PenalizedDerivative
 from ._inputs import Constraints
+from ._model import TrajectorySINDy
 from ._optimizer import CSMIOOptimizer
 from ._report import (
     EquationResult,
     Rival,
     SizeResult,
     Summary,
+    plot_fit,
     plot_inclusion,
     plot_scores,
     summary,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "CSMIOOptimizer",
     "CSMIOWarning",
@@ -24,6 +26,8 @@ __all__ = [
     "Rival",
     "SizeResult",
     "Summary",
+    "TrajectorySINDy",
+    "plot_fit",
     "plot_inclusion",
     "plot_scores",
     "summary",

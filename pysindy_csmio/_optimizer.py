@@ -12,8 +12,9 @@ from sklearn.utils.validation import validate_data
 
 from ._common import CSMIOWarning, Progress
 from ._inputs import Constraints, check_inputs
+from ._refine import refine
 from ._regression import regress
-from ._report import Reporting, from_plain, to_plain, warning_messages
+from ._report import Fit, Reporting, from_plain, to_plain, warning_message, with_verdicts
 from ._structure import read_structure
 
 
@@ -23,6 +24,8 @@ class CSMIOOptimizer(Reporting, BaseOptimizer):
     For each target, minimises `n ln RSS` plus a price for every term, over subsets of the
     screened columns, and fits the chosen terms by least squares. Where the residual is
     correlated from row to row, RSS is weighted by frequency and `n` is reduced to match.
+    Where the targets were differenced from the states, that answer is the start of a fit to the
+    states themselves.
 
     Parameters
     ----------
@@ -63,13 +66,18 @@ class CSMIOOptimizer(Reporting, BaseOptimizer):
         Equations searched at once, through joblib.
     verbose : bool, default False
         Show a progress bar.
+    refine : "auto", True or False
+        End with the trajectory fit. "auto" does where the rows prove that the targets are finite
+        differences of the states; True raises where they do not.
 
     Attributes
     ----------
     coef_, ind_ : arrays of shape (n_targets, n_columns)
         The coefficients, and which of them are not zero.
     results_ : list of EquationResult
-        Per target: terms, candidates, the best model of each size, status and gap.
+        Per target: terms, verdict, candidates, the best model of each size, status and gap.
+    refined_ : bool
+        Whether the answer is the trajectory fit's.
     noise_ : list of str
         Per target, "white" or "correlated".
     standard_errors_, inclusion_probabilities_ : arrays of shape (n_targets, n_columns)
@@ -111,6 +119,7 @@ class CSMIOOptimizer(Reporting, BaseOptimizer):
         max_nodes: float | Literal["auto"] | None = "auto",
         n_jobs: int | None = None,
         verbose: bool = False,
+        refine: bool | Literal["auto"] = "auto",
     ) -> None:
         self.n_terms = n_terms
         self.max_terms = max_terms
@@ -130,6 +139,7 @@ class CSMIOOptimizer(Reporting, BaseOptimizer):
         self.max_nodes = max_nodes
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.refine = refine
 
     @classmethod
     def paper(cls, **overrides: Any) -> Self:
@@ -143,6 +153,7 @@ class CSMIOOptimizer(Reporting, BaseOptimizer):
             "term_costs": None,
             "noise": "white",
             "rescreen": False,
+            "refine": False,
         }
         return cls(**settings | overrides)
 
@@ -159,15 +170,23 @@ class CSMIOOptimizer(Reporting, BaseOptimizer):
         inputs = check_inputs(x, y, sample_weight, self.get_params(deep=False))
         structure = read_structure(inputs)
         with Progress(self.verbose) as progress:
-            fit = regress(inputs, structure, progress)
-        # Either of these may raise, so they come before the first change to the optimizer.
-        for message in warning_messages(fit):
-            warnings.warn(message, CSMIOWarning, stacklevel=3)
+            fit = refine(inputs, structure, regress(inputs, structure, progress), progress)
         library = inputs.data.library
-        validate_data(self, x if hasattr(x, "columns") else library, skip_check_array=True)
-
-        self._fitted, self._competitors = fit, {}
+        if inputs.settings.selection != "cv":  # The score did not choose, so it cannot judge.
+            fit = with_verdicts(fit, structure.products, inputs.constraints)
+        self._take(
+            fit, library, x if hasattr(x, "columns") else library, getattr(x, "columns", None)
+        )
         self._target_is_vector = np.asarray(y).ndim == 1
+
+    def _take(
+        self, fit: Fit, library: np.ndarray, given: Any, names: Any, stacklevel: int = 4
+    ) -> None:
+        # Either of these may raise, so they come before the first change to the optimizer.
+        if message := warning_message(fit, names):
+            warnings.warn(message, CSMIOWarning, stacklevel=stacklevel)
+        validate_data(self, given, skip_check_array=True)
+        self._fitted, self._competitors, self._target_is_vector = fit, {}, False
         self.coef_ = fit.coef.copy()
         self.ind_ = self.coef_ != 0
         self.intercept_ = 0.0
@@ -197,7 +216,8 @@ class CSMIOOptimizer(Reporting, BaseOptimizer):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Parameters added since the pickle was made take their defaults.
-        CSMIOOptimizer.__init__(self)
+        # One that was made by `paper()` is still the paper's method.
+        CSMIOOptimizer.__init__(self, refine=False if state.get("selection") == "cv" else "auto")
         self.__dict__.update(state)
         if "_fitted" in state:
             plain = dict(state["_fitted"])

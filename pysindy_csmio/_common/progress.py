@@ -1,15 +1,20 @@
 """One progress bar for all the stages of a fit."""
 
+import time
 from collections.abc import Iterable, Iterator
 from typing import Any, Self, TypeVar
 
 Item = TypeVar("Item")
+# Work of unknown length shows itself after this many seconds, even unasked.
+PATIENCE = 20.0
 
 
 class Progress:
     def __init__(self, verbose: bool) -> None:
         self._verbose = verbose
         self._bar: Any = None
+        self._stage = ""
+        self._first_tick: float | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -18,17 +23,29 @@ class Progress:
         if self._bar is not None:
             self._bar.close()
 
-    def counted(self, stage: str, items: Iterable[Item], total: int) -> Iterator[Item]:
-        if not self._verbose:
-            yield from items
-            return
+    def _begin(self, stage: str, unit: str, total: int | None) -> None:
         if self._bar is None:
             # In a notebook without ipywidgets this import warns, so it waits until it is needed.
             from tqdm import auto
 
-            self._bar = auto.tqdm(unit="equation")
+            self._bar = auto.tqdm(unit=unit)
+        self._stage, self._bar.unit, self._bar.total = stage, unit, total
         self._bar.reset(total)
         self._bar.set_description(stage)
+
+    def counted(self, stage: str, items: Iterable[Item], total: int) -> Iterator[Item]:
+        if not self._verbose:
+            yield from items
+            return
+        self._begin(stage, "equation", total)
         for item in items:
             self._bar.update()
             yield item
+
+    def tick(self, stage: str) -> None:
+        """Count one of an unknown number of models."""
+        self._first_tick = self._first_tick or time.monotonic()
+        if self._verbose or time.monotonic() - self._first_tick > PATIENCE:
+            if stage != self._stage:
+                self._begin(stage, " models", None)
+            self._bar.update()

@@ -43,8 +43,7 @@ def _first_pass(data: Data) -> tuple[Sums | None, np.ndarray]:
     return whole, np.diag(whole.gram)
 
 
-def _check_sizes(inputs: Inputs) -> None:
-    settings, constraints = inputs.settings, inputs.constraints
+def check_sizes(settings: Settings, constraints: Resolved) -> None:
     for target, size in enumerate(settings.sizes):
         required, allowed = constraints.required[target].sum(), constraints.allowed[target].sum()
         limits = {"max_candidates": settings.max_candidates}
@@ -60,7 +59,11 @@ def _check_sizes(inputs: Inputs) -> None:
                 f"n_terms={size} cannot be met: equation {target} has only {allowed} columns "
                 "that are allowed and not all zero."
             )
-        width = min(int(allowed), settings.max_candidates)
+
+
+def _check_memory(inputs: Inputs) -> None:
+    for size, allowed in zip(inputs.settings.sizes, inputs.constraints.allowed, strict=True):
+        width = min(int(allowed.sum()), inputs.settings.max_candidates)
         # A Gram matrix for each level of the search, and for each of some 40 bands.
         require_memory(
             8.0 * width**2 * (min(size or inputs.max_size, width) + 40),
@@ -75,5 +78,6 @@ def check_inputs(x: Any, y: Any, sample_weight: Any, parameters: dict[str, Any])
     whole, sums_of_squares = _first_pass(data)
     constraints = resolve(settings.constraints, data.n_targets, sums_of_squares > 0)
     inputs = Inputs(data, settings, constraints, sums_of_squares, whole)
-    _check_sizes(inputs)
+    check_sizes(settings, constraints)
+    _check_memory(inputs)
     return inputs

@@ -128,6 +128,14 @@ class Resolved(NamedTuple):
             return []
         return np.unique(self.linear.matrix.indices // self.allowed.shape[1]).tolist()
 
+    def of_targets(self, targets: list[int]) -> "Resolved":
+        """For some of the equations, which include all that are linked."""
+        linear, places = self.linear, np.arange(self.allowed.size).reshape(self.allowed.shape)
+        if linear is not None:
+            linear = linear._replace(matrix=linear.matrix[:, places[targets].ravel()])
+        allowed, required, lower, upper = (array[targets] for array in self[:4])
+        return Resolved(allowed, required, lower, upper, linear)
+
 
 def _broadcast(values: Any, name: str, default: bool | float, shape: tuple[int, int]) -> np.ndarray:
     if values is None:

@@ -86,11 +86,15 @@ class Data:
         )
 
     def sample_rows(self) -> np.ndarray:
-        """A few rows from all over, spaced by the golden ratio to keep clear of any period."""
-        if self.n_rows <= N_SAMPLE_ROWS:
-            return np.arange(self.n_rows)
-        places = np.arange(1, N_SAMPLE_ROWS + 1) * (np.sqrt(5) - 1) / 2 % 1
-        return np.unique((places * self.n_rows).astype(int))
+        return spread_rows(self.n_rows)
+
+
+def spread_rows(n_rows: int) -> np.ndarray:
+    """A few rows from all over, spaced by the golden ratio to keep clear of any period."""
+    if n_rows <= N_SAMPLE_ROWS:
+        return np.arange(n_rows)
+    places = np.arange(1, N_SAMPLE_ROWS + 1) * (np.sqrt(5) - 1) / 2 % 1
+    return np.unique((places * n_rows).astype(int))
 
 
 def _check_weights(sample_weight: Any, n_rows: int) -> np.ndarray:

@@ -36,6 +36,7 @@ class Settings:
     nodes_when_choosing: float
     nodes_when_given: float
     n_jobs: int | None
+    refine: bool | str
 
 
 def _is_count(value: Any, least: float = 0) -> bool:
@@ -70,6 +71,10 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "max_nodes": (
         lambda v: v is None or (isinstance(v, str) and v == "auto") or (_is_number(v) and v >= 1),
         '"auto", None or a number of at least 1',
+    ),
+    "refine": (
+        lambda v: isinstance(v, bool | np.bool_) or (isinstance(v, str) and v == "auto"),
+        '"auto", True or False',
     ),
     "n_jobs": (lambda v: v is None or (_is_count(v, -np.inf) and v != 0), "None or a count, not 0"),
 }
@@ -131,6 +136,8 @@ def check_settings(parameters: dict[str, Any], n_targets: int, n_columns: int) -
                 "as they are."
             )
         values["noise"] = "white"
+    if values["refine"] != "auto":
+        values["refine"] = bool(values["refine"])
     if values["time_limit"] is None:
         values["time_limit"] = np.inf
     nodes, alpha = values.pop("max_nodes") or np.inf, parameters["alpha"]

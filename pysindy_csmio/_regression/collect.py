@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._inputs import Data
-from .._report import EquationFit, Fit, SizeFit
+from .._report import EquationFit, Fit, Leftover, SizeFit
 from .._search import Score, deciding_score
 from .equation import Outcome
 from .linked import LinkedFit
@@ -54,7 +54,7 @@ def _equation(
         rival_sizes=range(size, size + 1) if is_fixed else range(max(terms.max_size, size) + 1),
         at_max_terms=terms.size is None and terms.max_size <= size < len(outcome.columns),
         noise="white" if outcome.is_white else "correlated",
-        approximate=outcome.weighing.approximate,
+        leftover=Leftover.STRUCTURE if outcome.weighing.approximate else Leftover.UNKNOWN,
         screening_settled=is_settled,
         alpha=float(selection.alpha),
         r2=r2,

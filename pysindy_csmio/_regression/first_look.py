@@ -51,6 +51,10 @@ def with_errors(study: Study, drafts: dict[int, Draft]) -> dict[int, Draft]:
         return {target: draft._replace(error=error) for target, draft in drafts.items()}
     unknown = {t: draft for t, draft in drafts.items() if not study.structure.is_central(t)}
     drafts = {t: draft._replace(error=Error.CORRELATED) for t, draft in drafts.items()}
+    # A target that is a column has no error at all, however noisy both are.
+    drafts |= {
+        t: drafts[t]._replace(error=Error.WHITE) for t in study.structure.copies if t not in unknown
+    }
     if not unknown:
         return drafts
     plan = study.plan._replace(search=Search(_keep_start, Limits(), Limits()))

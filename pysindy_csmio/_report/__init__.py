@@ -2,26 +2,30 @@
 
 from .attributes import Reporting
 from .confidence import Rival
-from .doubts import warning_messages
-from .fit import EquationFit, Fit, SizeFit
-from .plots import plot_inclusion, plot_scores
+from .doubts import warning_message
+from .fit import EquationFit, Fit, Leftover, SizeFit
+from .plots import plot_fit, plot_inclusion, plot_scores
 from .results import EquationResult, SizeResult
 from .storage import from_plain, to_plain
 from .summary import Summary, summary
+from .verdicts import with_verdicts
 
 __all__ = [
     "EquationFit",
     "EquationResult",
     "Fit",
+    "Leftover",
     "Reporting",
     "Rival",
     "SizeFit",
     "SizeResult",
     "Summary",
     "from_plain",
+    "plot_fit",
     "plot_inclusion",
     "plot_scores",
     "summary",
     "to_plain",
-    "warning_messages",
+    "warning_message",
+    "with_verdicts",
 ]

@@ -20,6 +20,11 @@ class Reporting:
         return [equation_result(self._fitted, t) for t in range(len(self._fitted.coef))]
 
     @property
+    def refined_(self) -> bool:
+        check_is_fitted(self)
+        return self._fitted.refined
+
+    @property
     def noise_(self) -> list[str]:
         check_is_fitted(self)
         return [equation.noise for equation in self._fitted.equations]

@@ -1,18 +1,47 @@
 """What is doubtful about a fit, in sentences."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from .fit import Fit
+from .fit import Fit, Leftover
 
+MAX_LISTED = 8
 _UNPROVEN = {
     "time_limit": "the search stopped on the time limit; raise time_limit to go on",
     "node_limit": "the search used up its node budget; raise max_nodes, or lower max_candidates",
     "coefficient_bound": 'a coefficient reached the bound B of CPLEX; use solver="native"',
     "unproven": "the search ended without a proof",
 }
+_LEFT_OVER = {
+    Leftover.STRUCTURE: (
+        "No small model fits, so the terms are an approximation and not a law: what is left over "
+        "is not noise. Try a wider library, or look for a missing state or input."
+    ),
+    Leftover.NOISY_DERIVATIVES: (
+        "The noise in the columns is too strong for a regression on them, so terms may be lost or "
+        "false. Use the weak form (WeakPDELibrary) for a PDE, and TrajectorySINDy for an ODE."
+    ),
+    Leftover.UNEVEN_STEPS: (
+        "The time steps are uneven, which the regression cannot weigh, so terms may be false. "
+        "TrajectorySINDy takes any times."
+    ),
+}
 
 
-def doubts(fit: Fit, target: int) -> Iterator[tuple[str, str]]:
+def describe_change(
+    terms: Sequence[int], chosen: Sequence[int], names: Sequence[str] | None
+) -> str:
+    def listed(columns: Sequence[int], but: Sequence[int]) -> str:
+        return ", ".join(
+            f"column {j}" if names is None else f"[{names[j]}]" for j in columns if j not in but
+        )
+
+    added, dropped = listed(terms, chosen), listed(chosen, terms)
+    if added and dropped:
+        return f"{added} in place of {dropped}"
+    return f"with {added}" if added else f"without {dropped}"
+
+
+def doubts(fit: Fit, target: int, names: Sequence[str] | None) -> Iterator[tuple[str, str]]:
     """What is doubtful about one equation: the kind, and a sentence on it."""
     equation = fit.equations[target]
     chosen, problem = equation.chosen, equation.score.problem
@@ -27,12 +56,11 @@ def doubts(fit: Fit, target: int) -> Iterator[tuple[str, str]]:
             f"The size stopped at its limit of {equation.size} (max_terms, or half the rows), so "
             "a larger model may be better. Raise max_terms, or look for a missing kind of term.",
         )
-    if equation.approximate:
-        yield (
-            "approximate",
-            "No small model fits, so the terms are an approximation and not a law. The library "
-            "may lack a term or a state.",
-        )
+    if equation.leftover in _LEFT_OVER:
+        yield equation.leftover, _LEFT_OVER[equation.leftover]
+    if equation.close_rival is not None:
+        change = describe_change(equation.close_rival, fit.terms(target), names)
+        yield "ambiguous", f"The terms are ambiguous: there is a close rival, {change}."
     if not equation.screening_settled:
         yield (
             "screening",
@@ -49,13 +77,16 @@ def doubts(fit: Fit, target: int) -> Iterator[tuple[str, str]]:
         yield "empty", "No term stands out from the noise, so the equation is empty."
 
 
-def warning_messages(fit: Fit) -> Iterator[str]:
-    """One message for each kind of doubt, however many equations share it."""
+def warning_message(fit: Fit, names: Sequence[str] | None) -> str:
+    """Each kind of doubt once, however many equations share it. Empty if there is none."""
     by_kind: dict[str, dict[int, str]] = {}
     for target in range(len(fit.equations)):
-        for kind, sentence in doubts(fit, target):
+        for kind, sentence in doubts(fit, target, names):
             by_kind.setdefault(kind, {})[target] = sentence
+    parts = []
     for sentences in by_kind.values():
         first, *others = sentences
-        also = f" The same holds for equations {others}." if others else ""
-        yield f"Equation {first}: {sentences[first]}{also}"
+        listed = others if len(others) <= MAX_LISTED else f"{others[0]} and {len(others) - 1} more"
+        also = f" The same holds for equations {listed}." if others else ""
+        parts.append(f"Equation {first}: {sentences[first]}{also}")
+    return " ".join([*parts, "See summary(model)."]) if parts else ""

@@ -1,11 +1,22 @@
 """What a stage hands over: the chosen models, and what it takes to score others without rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from .._search import Link, Score, Support
+
+
+class Leftover(StrEnum):
+    """What a stage found in an equation's residual."""
+
+    NOISE = "noise"
+    STRUCTURE = "structure"
+    NOISY_DERIVATIVES = "noisy derivatives"
+    UNEVEN_STEPS = "uneven steps"
+    UNKNOWN = "unknown"
 
 
 class SizeFit(NamedTuple):
@@ -20,7 +31,11 @@ class SizeFit(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class EquationFit:
-    """Supports count within `candidates`, which are places in the library."""
+    """Supports count within `candidates`, which are places in the library.
+
+    `refitted` says how far some supports are behind where that is known better than `score` can
+    tell. `look_alikes` are the library columns that could stand in for each chosen one.
+    """
 
     candidates: np.ndarray
     score: Score
@@ -30,11 +45,15 @@ class EquationFit:
     rival_sizes: range
     at_max_terms: bool
     noise: str
-    approximate: bool
     screening_settled: bool
     alpha: float
     r2: float
     filtered_r2: float | None
+    leftover: Leftover
+    refitted: dict[Support, float] | None = None
+    look_alikes: dict[int, list[int]] = field(default_factory=dict)
+    close_rival: tuple[int, ...] | None = None
+    verdict: str = "unchecked"
 
     @property
     def chosen(self) -> SizeFit:
@@ -52,6 +71,8 @@ class Fit:
     errors: np.ndarray
     equations: tuple[EquationFit, ...]
     link: Link | None
+    refined: bool = False
+    why_not_refined: str = ""
 
     def terms(self, target: int) -> tuple[int, ...]:
         return tuple(np.flatnonzero(self.coef[target]).tolist())

@@ -15,12 +15,16 @@ MAX_LABELS = 40
 MAX_ANNOTATED_CELLS = 150
 
 
-def _new_axes(width: float, height: float) -> "Axes":
+def _pyplot() -> Any:
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError("Plots need matplotlib. Run `pip install matplotlib`.") from error
-    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+    return pyplot
+
+
+def _new_axes(width: float, height: float) -> "Axes":
+    return _pyplot().subplots(figsize=(width, height), layout="constrained")[1]
 
 
 def plot_scores(
@@ -109,3 +113,34 @@ def plot_inclusion(
             ax.text(j, i, f"{values[i, j]:.2f}", ha="center", va="center", color=color, size=8)
         ax.set_xlabel("term (framed: chosen)")
     return ax
+
+
+def plot_fit(model: Any, record: int = 0, *, axes: Any = None) -> np.ndarray:
+    """One record of a `TrajectorySINDy`: measurements, path and outliers, and what is left over.
+
+    Returns the axes, with a row for each measured state and two columns.
+    """
+    names = named(model, None, None).equations
+    if not hasattr(model, "states_"):
+        raise TypeError(f"model must be a TrajectorySINDy, got {type(model).__name__}.")
+    if not -len(model.states_) <= record < len(model.states_):
+        raise IndexError(f"record must be below {len(model.states_)}, got {record}.")
+    t, x = model.times_[record], model.measurements_[record]
+    if axes is None:
+        size = (10, 0.8 + 1.8 * x.shape[1])
+        axes = _pyplot().subplots(x.shape[1], 2, sharex=True, figsize=size, layout="constrained")[1]
+    axes = np.reshape(axes, (x.shape[1], 2))
+    for a, (left, right) in enumerate(axes):
+        path, spikes = model.states_[record][:, a], model.outliers_[record][:, a]
+        left.plot(t[~spikes], x[~spikes, a], ".", color="0.55", markersize=3, label="measured")
+        left.plot(t, path, color="tab:blue", lw=1.2, label="path")
+        left.plot(t[spikes], x[spikes, a], "x", color="tab:red", label="outlier")
+        left.set_ylabel(names[a], parse_math=False)
+        level = model.noise_levels_[a]
+        right.axhspan(-2 * level, 2 * level, color="tab:blue", alpha=0.15, lw=0)
+        right.plot(t[~spikes], (x[:, a] - path)[~spikes], ".", color="0.35", markersize=3)
+    axes[0, 0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    axes[0, 1].set_title("left over, with twice the noise level", size="medium")
+    for ax in axes[-1]:
+        ax.set_xlabel("time")
+    return axes

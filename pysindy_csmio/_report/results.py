@@ -31,6 +31,13 @@ class EquationResult:
     better. Otherwise it says what ended the proof, and `gap` is the share by which the
     objective might still fall. `r2` is that of the plain rows. Under correlated noise,
     `filtered_r2` is the share of the target explained once the noise has been weighted down.
+
+    After the trajectory fit, "optimal" holds in the model as linearised about the fitted path,
+    with the other equations keeping their terms. "local" claims only that every rival that was
+    refitted did worse.
+
+    `verdict` is "adequate" (only noise is left, and no rival is close), "ambiguous" (a rival is
+    within ten to one), "approximate" (structure is left over) or "unchecked".
     """
 
     __module__ = "pysindy_csmio"
@@ -44,6 +51,7 @@ class EquationResult:
     alpha: float
     r2: float
     filtered_r2: float | None
+    verdict: str = "unchecked"
 
 
 def equation_result(fit: Fit, target: int) -> EquationResult:
@@ -67,4 +75,5 @@ def equation_result(fit: Fit, target: int) -> EquationResult:
         equation.alpha,
         equation.r2,
         equation.filtered_r2,
+        equation.verdict,
     )

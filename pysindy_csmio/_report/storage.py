@@ -6,7 +6,7 @@ A change of layout needs a new `FORMAT`, and a step here that upgrades the old o
 from typing import Any
 
 from .._search import LinearConstraints, Link, Score, SubsetProblem
-from .fit import EquationFit, Fit, SizeFit
+from .fit import EquationFit, Fit, Leftover, SizeFit
 
 FORMAT = 2
 
@@ -18,6 +18,7 @@ def _plain_equation(equation: EquationFit) -> Plain:
         "score": vars(equation.score) | {"problem": dict(vars(equation.score.problem))},
         "by_size": {size: best._asdict() for size, best in equation.by_size.items()},
         "rival_sizes": (equation.rival_sizes.start, equation.rival_sizes.stop),
+        "leftover": equation.leftover.value,
     }
 
 
@@ -27,6 +28,7 @@ def _typed_equation(plain: Plain) -> EquationFit:
         "score": Score(**score),
         "by_size": {size: SizeFit(**best) for size, best in plain["by_size"].items()},
         "rival_sizes": range(*plain["rival_sizes"]),
+        "leftover": Leftover(plain["leftover"]),
     }
     return EquationFit(**plain | typed)
 
@@ -48,6 +50,7 @@ def _equation_from_format_1(old: Plain, max_terms: int) -> Plain:
         }
         for model in new.pop("models")
     }
+    new["leftover"] = "structure" if new.pop("approximate") else "unknown"
     largest = size if old["size_given"] or old["at_max_terms"] else max(max_terms, *new["by_size"])
     return new | {"rival_sizes": (size if old["size_given"] else 0, largest + 1)}
 

@@ -8,15 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .confidence import Rival
-from .doubts import doubts
+from .doubts import describe_change, doubts
 from .names import Named, named
 from .results import EquationResult
+from .verdicts import CLOSE_RIVAL
 
 LOW_R2 = 0.5
 # Filtering leaves few effective rows, on which a random walk reaches 0.8 by chance.
 LOW_FILTERED_R2 = 0.9
-# Odds of ten to one.
-CLOSE_RIVAL = 4.6
 COLUMNS = ("term", "coefficient", "std. error", "probability")
 
 
@@ -35,12 +34,14 @@ class Summary:
     __module__ = "pysindy_csmio"
 
     _sections: tuple[_Section, ...]
+    _stage: str = ""
 
     def __repr__(self) -> str:
-        return "\n\n".join("\n".join(_text_lines(section)) for section in self._sections)
+        text = "\n\n".join("\n".join(_text_lines(section)) for section in self._sections)
+        return f"{text}\n{self._stage}".rstrip()
 
     def _repr_html_(self) -> str:
-        return "\n".join(_html(section) for section in self._sections)
+        return "\n".join([*map(_html, self._sections), f"<p>{escape(self._stage)}</p>"])
 
 
 def _text_lines(section: _Section) -> Iterator[str]:
@@ -80,11 +81,7 @@ def _right_side(coef: np.ndarray, names: list[str], digits: int) -> str:
 
 
 def _describe(rival: Rival, chosen: tuple[int, ...], names: list[str]) -> str:
-    added = ", ".join(f"[{names[j]}]" for j in rival.terms if j not in chosen)
-    dropped = ", ".join(f"[{names[j]}]" for j in chosen if j not in rival.terms)
-    change = f"{added} in place of {dropped}"
-    if not (added and dropped):
-        change = f"with {added}" if added else f"without {dropped}"
+    change = describe_change(rival.terms, chosen, names)
     return f"{change}, {abs(rival.behind):.1f} {'behind' if rival.behind > -0.05 else 'ahead'}"
 
 
@@ -96,6 +93,8 @@ def _fit(result: EquationResult) -> str:
 def _proof(result: EquationResult) -> str:
     if result.status == "optimal":
         return f"proven best of its size among {len(result.candidates)} candidates"
+    if result.status == "local":
+        return "better than each rival that was refitted"
     return f"not proven ({result.status.replace('_', ' ')}, gap {result.gap:.2g})"
 
 
@@ -104,17 +103,17 @@ def _sections(model: Named, digits: int, n_rivals: int) -> Iterator[_Section]:
     errors, probabilities = optimizer.standard_errors_, optimizer.inclusion_probabilities_
     for i, result in enumerate(optimizer.results_):
         coef, nearest = optimizer.coef_[i], optimizer.rivals(i, max(n_rivals, 1))
-        cautions = [sentence for _, sentence in doubts(optimizer._fitted, i)]
+        cautions = [sentence for _, sentence in doubts(optimizer._fitted, i, names)]
         if result.r2 < LOW_R2 and (result.filtered_r2 or 0) < LOW_FILTERED_R2:
             cautions.append(
                 "This equation explains little of its target: the target is mostly noise, or "
                 "terms are missing."
             )
-        if nearest and nearest[0].behind < CLOSE_RIVAL:
+        if result.verdict == "unchecked" and nearest and nearest[0].behind < CLOSE_RIVAL:
             cautions.append("There is a close rival; the data do not clearly prefer these terms.")
         yield _Section(
             f"{model.left_sides[i]} = {_right_side(coef, names, digits)}",
-            f"{_fit(result)}; {result.noise} noise; {_proof(result)}",
+            f"{result.verdict}; {_fit(result)}; {result.noise} noise; {_proof(result)}",
             [
                 (
                     names[j],
@@ -137,9 +136,14 @@ def summary(
     digits: int = 4,
     n_rivals: int = 2,
 ) -> Summary:
-    """Each equation with its errors, R2, rivals and proof status.
+    """Each equation with its verdict, errors, R2, rivals and proof status.
 
     `model` is a fitted PySINDy model or a fitted `CSMIOOptimizer`. `terms` and `equations`
     replace its names. `digits` counts significant digits.
     """
-    return Summary(tuple(_sections(named(model, terms, equations), digits, n_rivals)))
+    model = named(model, terms, equations)
+    fit = model.optimizer._fitted
+    stage = "Fitted to the trajectory." if fit.refined else ""
+    if fit.why_not_refined:
+        stage = f"Not refined by the trajectory fit: {fit.why_not_refined}."
+    return Summary(tuple(_sections(model, digits, n_rivals)), stage)

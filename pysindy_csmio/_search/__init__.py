@@ -27,6 +27,7 @@ from .problem import (
 from .rivals import WINDOW, Link, explore, nonzero_terms, score_linked
 from .score import Score
 from .selection import Search, Selection, deciding_score, select_by_evidence
+from .swap_search import swap_search
 
 __all__ = [
     "FREE_EDITION_LIMIT",
@@ -65,5 +66,6 @@ __all__ = [
     "solve_cplex",
     "solve_mixed_integer",
     "solve_native",
+    "swap_search",
     "with_overlap_discount",
 ]

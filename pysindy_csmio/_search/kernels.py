@@ -16,6 +16,8 @@ BOUND_RIDGE = 1e-13
 BOUND_SLACK = 1e-9
 # One bounded least-squares solve takes about as long as this many pairs per term.
 BOX_WORK = 500
+# And a pair that needs logarithms as long as this many that do not.
+LOG_WORK = 20
 # The filter on pairs reads larger costs as this, to keep exp(-cost) above zero. That only lets
 # more pairs through to the exact test.
 MAX_FILTER_COST = 200.0
@@ -32,6 +34,8 @@ class Arrays(NamedTuple):
     n_required: int
     min_rss: float
     min_pivot: float
+    occam: float
+    information: np.ndarray
 
 
 class Stack(NamedTuple):
@@ -44,6 +48,14 @@ class Stack(NamedTuple):
     bounds: np.ndarray
     path: np.ndarray
     best: np.ndarray
+
+
+@kernel
+def _cost(a: Arrays, column: int, pivot: float) -> float:
+    """What a column costs when `pivot` of it is left. Bounds rely on its being `costs` or more."""
+    if a.occam == 0.0:
+        return a.costs[column]
+    return a.costs[column] + a.occam * np.log(max(pivot * a.information[column], 1.0))
 
 
 @kernel
@@ -135,6 +147,7 @@ def extensions(a: Arrays, base: np.ndarray, beat: float, values: np.ndarray) -> 
         column = trial[i] = base[i]
         if pivots[column] <= a.min_pivot:
             return np.inf
+        cost += _cost(a, column, pivots[column])
         inverse = 1.0 / np.sqrt(pivots[column])
         along = cross[column] * inverse
         for j in range(p):
@@ -148,13 +161,13 @@ def extensions(a: Arrays, base: np.ndarray, beat: float, values: np.ndarray) -> 
             cross[j] -= factor[i, j] * along
         pivots[column] = 0.0
         rss -= along * along
-        cost += a.costs[column]
     for j in range(p):
         if pivots[j] > a.min_pivot:
-            values[j] = np.log(max(rss - cross[j] ** 2 / pivots[j], a.min_rss)) + cost + a.costs[j]
+            costs = cost + _cost(a, j, pivots[j])
+            values[j] = np.log(max(rss - cross[j] ** 2 / pivots[j], a.min_rss)) + costs
             if a.bounded and values[j] < beat:
                 trial[k] = j
-                values[j] = np.log(box_least_squares(a, trial, coef)) + cost + a.costs[j]
+                values[j] = np.log(box_least_squares(a, trial, coef)) + costs
     if a.bounded:
         rss = box_least_squares(a, base, coef)
     return np.log(max(rss, a.min_rss)) + cost
@@ -288,6 +301,10 @@ def _try_pairs(
         slope = cross[i] * inverse
         rss = s.rss[depth] - cross[i] * slope
         limit = allowance * discounts[i]
+        own_cost = a.costs[i]
+        if a.occam != 0.0:
+            own_cost = _cost(a, i, pivots[i])
+            limit *= np.exp(a.costs[i] - own_cost)
         row, later_pivots = s.schur[depth, i, i + 1 :], pivots[i + 1 :]
         later_cross, later_discounts = cross[i + 1 :], discounts[i + 1 :]
         # No branch, division or floating-point sum here, so it vectorises without fast-math.
@@ -299,12 +316,13 @@ def _try_pairs(
             hits += (along * along > (rss - goal) * pivot) & (pivot > min_pivot) & (goal > min_rss)
         if hits == 0:
             continue
+        work += (a.occam != 0.0) * LOG_WORK * len(row)
         for j in range(len(row)):
             pivot = later_pivots[j] - row[j] * row[j] * inverse
             if pivot <= min_pivot:
                 continue
             along = later_cross[j] - row[j] * slope
-            cost = s.cost[depth] + a.costs[i] + a.costs[i + 1 + j]
+            cost = s.cost[depth] + own_cost + _cost(a, i + 1 + j, pivot)
             value = np.log(max(rss - along * along / pivot, min_rss)) + cost
             s.path[depth], s.path[depth + 1] = i, i + 1 + j
             if a.bounded and value < best:
@@ -353,7 +371,7 @@ def advance(
             s.cross[depth + 1, i] = s.cross[depth, i] - factor * s.cross[depth, column]
             _subtract(child[i, i:], parent[i, i:], factor, parent[column, i:])
         s.rss[depth + 1] = s.rss[depth] - s.cross[depth, column] ** 2 / pivot
-        s.cost[depth + 1] = s.cost[depth] + a.costs[column]
+        s.cost[depth + 1] = s.cost[depth] + _cost(a, column, pivot)
         depth += 1
         s.path[depth] = column
         # Short rows cost more per entry than long ones, hence the linear term.

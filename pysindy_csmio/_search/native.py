@@ -50,6 +50,8 @@ def kernel_arrays(problem: SubsetProblem, order: np.ndarray | None = None) -> ke
         int(problem.required.sum()),
         GRAM_RESOLUTION,
         MIN_PIVOT,
+        float(problem.occam),
+        np.ones(problem.n_columns) if problem.information is None else problem.information,
     )
 
 

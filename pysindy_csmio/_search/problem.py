@@ -22,6 +22,10 @@ class SubsetProblem:
 
     `RSS = total - 2 cross @ coef + coef @ gram @ coef`, with `lower <= coef <= upper` on the
     chosen columns. Columns and target have about unit length.
+
+    Where `gram` includes a Gaussian prior on the coefficients, `information` is each column's
+    diagonal entry over the prior's share of it. A subset then also costs `occam` times the log
+    determinant of its posterior precision over its prior precision.
     """
 
     gram: np.ndarray
@@ -31,6 +35,8 @@ class SubsetProblem:
     required: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+    occam: float = 0.0
+    information: np.ndarray | None = None
 
     @property
     def n_columns(self) -> int:
@@ -54,10 +60,31 @@ class SubsetProblem:
             self.required[columns],
             self.lower[columns],
             self.upper[columns],
+            self.occam,
+            None if self.information is None else self.information[columns],
+        )
+
+    def normalised(self) -> "SubsetProblem":
+        """With columns and target of unit length. Every objective changes by the same factor."""
+        squares = np.maximum(self.gram.diagonal(), GRAM_RESOLUTION)
+        norms, length = np.sqrt(squares), np.sqrt(max(self.total, GRAM_RESOLUTION))
+        return replace(
+            self,
+            gram=self.gram / norms / norms[:, None],
+            cross=self.cross / norms / length,
+            total=1.0,
+            lower=self.lower * norms / length,
+            upper=self.upper * norms / length,
+            information=None if self.information is None else self.information * squares,
         )
 
     def cost_of(self, support: Support) -> float:
-        return float(self.costs[list(support)].sum())
+        columns = list(support)
+        cost = float(self.costs[columns].sum())
+        if self.information is None:
+            return cost
+        log_volume = np.linalg.slogdet(self.gram[columns][:, columns])[1]
+        return cost + self.occam * float(log_volume + np.log(self.information[columns]).sum())
 
     def rss(self, coef: np.ndarray) -> float:
         return max(self.total - coef @ (2 * self.cross - self.gram @ coef), GRAM_RESOLUTION)

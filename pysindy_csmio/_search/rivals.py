@@ -45,14 +45,16 @@ def _neighbours(
             yield tuple(sorted((*base, j))), values[j]
 
 
-def explore(score: Score, starts: Iterable[Support], sizes: range) -> dict[Support, float]:
+def explore(
+    score: Score, starts: Iterable[Support], sizes: range, window: float = WINDOW
+) -> dict[Support, float]:
     """Score subsets of the given sizes outwards from `starts`, the most promising first."""
     arrays = kernel_arrays(score.problem)._replace(min_rss=PERFECT_FIT)
     scores: dict[Support, float] = {}
     queue = sorted((-np.inf, start) for start in starts)
     best = np.inf
     for _ in range(MAX_EXPANSIONS):
-        if not queue or queue[0][0] > best + WINDOW:
+        if not queue or queue[0][0] > best + window:
             break
         for support, value in _neighbours(arrays, heapq.heappop(queue)[1], score.problem.required):
             if len(support) in sizes and support not in scores and np.isfinite(value):

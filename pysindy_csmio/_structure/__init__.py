@@ -1,7 +1,17 @@
 """What bare rows reveal. `read_structure` gives a frozen `Structure`."""
 
 from .differences import Differencing, centred
-from .products import Products
+from .formulas import Formulas, read_formulas
+from .products import Products, read_products
 from .read import Structure, read_structure
 
-__all__ = ["Differencing", "Products", "Structure", "centred", "read_structure"]
+__all__ = [
+    "Differencing",
+    "Formulas",
+    "Products",
+    "Structure",
+    "centred",
+    "read_formulas",
+    "read_products",
+    "read_structure",
+]

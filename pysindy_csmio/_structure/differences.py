@@ -88,14 +88,25 @@ def centred(y: np.ndarray, side: int) -> np.ndarray:
     return (y + np.roll(y, side)) / 2 if side else y
 
 
-def find_next_states(data: Data, variables: np.ndarray) -> dict[int, int]:
-    """The targets that are a library column one row later, as in a discrete map, with it."""
+def _equal_columns(data: Data, variables: np.ndarray, shift: int, share: float) -> dict[int, int]:
     if data.n_rows < MIN_ROWS or not len(variables):
         return {}
-    rows = np.minimum(data.sample_rows(), data.n_rows - 2)
-    later = data.read(rows + 1, variables)
-    shares = [(later == y[:, None]).mean(axis=0) for y in data.targets[rows].T]
-    return {t: int(variables[own.argmax()]) for t, own in enumerate(shares) if own.max() > 0.7}
+    rows = np.minimum(data.sample_rows(), data.n_rows - 1 - shift)
+    values, targets = data.read(rows + shift, variables), data.targets[rows].T
+    # One derivative, worked out twice, agrees only to rounding.
+    slack = 1e-10 * np.abs(targets).mean(axis=1)
+    shares = (np.abs(values - targets[:, :, None]) <= slack[:, None, None]).mean(axis=1)
+    return {t: int(variables[own.argmax()]) for t, own in enumerate(shares) if own.max() > share}
+
+
+def find_next_states(data: Data, variables: np.ndarray) -> dict[int, int]:
+    """The targets that are a library column one row later, as in a discrete map, with it."""
+    return _equal_columns(data, variables, 1, 0.7)
+
+
+def find_copies(data: Data, variables: np.ndarray) -> dict[int, int]:
+    """The targets that are a library column, but perhaps for the ends of records, with it."""
+    return _equal_columns(data, variables, 0, 0.7)
 
 
 def find_rounding_targets(

@@ -32,6 +32,23 @@ class Products:
         return np.array([len(factors) for factors in self.factors])
 
     @cached_property
+    def first_copies(self) -> list[int]:
+        """For each column, the first that is equal to it, and not just a multiple."""
+        firsts, groups = list(range(len(self.original))), dict[int, list[int]]()
+        for j in np.flatnonzero(self.original != firsts).tolist():
+            group = groups.setdefault(int(self.original[j]), [int(self.original[j])])
+            if (equal := np.isclose(self.scales[group], self.scales[j], 10 * TOLERANCE, 0)).any():
+                firsts[j] = group[equal.argmax()]
+            else:
+                group.append(j)
+        return firsts
+
+    def multiples(self, column: int, among: np.ndarray) -> list[int]:
+        """The columns of the mask `among` that are multiples of `column`, but not equal to it."""
+        twins = np.flatnonzero((self.original == self.original[column]) & among).tolist()
+        return [j for j in twins if self.first_copies[j] != self.first_copies[column]]
+
+    @cached_property
     def variables(self) -> np.ndarray:
         """The columns from which the others are built."""
         return np.flatnonzero((self.degrees == 1) & self.distinct & ~self.constant)

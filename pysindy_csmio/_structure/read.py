@@ -5,15 +5,27 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._inputs import Inputs
-from .differences import Differencing, find_differencing, find_next_states, find_rounding_targets
+from .differences import (
+    Differencing,
+    find_copies,
+    find_differencing,
+    find_next_states,
+    find_rounding_targets,
+)
 from .prices import Prices, make_prices
 from .products import Products, read_products
 from .records import find_records, in_time_order
+from .timeline import Timeline, read_timeline
+
+# The proof reads every state in every row, which would slow a fit of many equations.
+MAX_TIMELINE_TARGETS = 16
 
 
 @dataclass(frozen=True)
 class Structure:
-    """The mappings are keyed by target. `zero_targets` hold nothing but rounding error."""
+    """The mappings are keyed by target. `zero_targets` hold nothing but rounding error, and
+    `copies` are equal to a column.
+    """
 
     products: Products
     prices: Prices
@@ -22,6 +34,8 @@ class Structure:
     zero_targets: list[int] = field(default_factory=list)
     in_time_order: bool = False
     records: list[slice] = field(default_factory=list)
+    copies: dict[int, int] = field(default_factory=dict)
+    timeline: Timeline | None = None
 
     def is_central(self, target: int) -> bool:
         scheme = self.differencing.get(target)
@@ -42,12 +56,21 @@ def read_structure(inputs: Inputs) -> Structure:
     variables = products.variables
     differencing = find_differencing(data, variables)
     linear = np.flatnonzero(products.degrees == 1)
+    zero_targets = (
+        find_rounding_targets(data, linear, differencing) if settings.noise == "auto" else []
+    )
+    still = zero_targets + np.flatnonzero(~data.targets[data.sample_rows()].any(axis=0)).tolist()
+    timeline = (
+        read_timeline(data, variables, still) if data.n_targets <= MAX_TIMELINE_TARGETS else None
+    )
     return Structure(
         products,
         prices,
         differencing,
         find_next_states(data, variables),
-        find_rounding_targets(data, linear, differencing) if settings.noise == "auto" else [],
+        zero_targets,
         in_time_order(data, variables),
-        find_records(data, variables, differencing),
+        find_records(data, variables, differencing, timeline),
+        find_copies(data, variables),
+        timeline,
     )

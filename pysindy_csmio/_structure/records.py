@@ -4,6 +4,7 @@ import numpy as np
 
 from .._inputs import Data
 from .differences import MIN_ROWS, Differencing, centred
+from .timeline import Timeline
 
 # A step this many times larger than all those near it starts a new record.
 JUMP_RATIO = 4.0
@@ -38,8 +39,19 @@ def _jumps(x: np.ndarray) -> np.ndarray:
     return jumps
 
 
+def _runs(inside: np.ndarray, joined: np.ndarray) -> list[slice]:
+    """`joined` says which rows are followed in time by the next."""
+    goes_on = inside & joined & np.append(inside[1:], False)
+    starts = np.flatnonzero(inside & ~np.append(False, goes_on[:-1]))
+    stops = np.flatnonzero(inside & ~goes_on) + 1
+    return list(map(slice, starts.tolist(), stops.tolist()))
+
+
 def find_records(
-    data: Data, variables: np.ndarray, differencing: dict[int, Differencing]
+    data: Data,
+    variables: np.ndarray,
+    differencing: dict[int, Differencing],
+    timeline: Timeline | None,
 ) -> list[slice]:
     """Runs of rows that follow each other in time, without the end rows of each.
 
@@ -48,6 +60,11 @@ def find_records(
     n = data.n_rows
     if n < MIN_ROWS:
         return [slice(0, n)]
+    joined = np.ones(n, dtype=bool) if data.rows is None else np.diff(data.rows, append=0) == 1
+    if timeline is not None:
+        inside = timeline.inside if data.rows is None else timeline.inside[data.rows]
+        if inside.mean() > 0.25:
+            return _runs(inside, joined)
     inside = np.ones(n, dtype=bool)
     inside[[0, -1]] = False
 
@@ -65,5 +82,4 @@ def find_records(
         leave_out(np.pad(misfit > 1e-2 * np.abs(y).mean(), 1), 0.3)
     if inside.mean() < 0.5:
         return [slice(1, n - 1)]
-    edges = np.flatnonzero(np.diff(inside, prepend=False, append=False))
-    return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
+    return _runs(inside, np.ones(n, dtype=bool))

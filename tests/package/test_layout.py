@@ -8,8 +8,8 @@ import pytest
 import pysindy_csmio
 
 PACKAGE = Path(pysindy_csmio.__file__).parent
-STAGES = ["_common", "_search", "_inputs", "_report", "_structure", "_regression"]
-FACES = ["_differentiation", "_optimizer", "__init__"]
+STAGES = ["_common", "_search", "_inputs", "_report", "_structure", "_regression", "_trajectory"]
+FACES = ["_differentiation", "_refine", "_optimizer", "_model", "__init__"]
 ORDER = STAGES + FACES
 FILES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 

@@ -1,0 +1,148 @@
+"""Handing bare rows to the trajectory fit, where they prove all that it needs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ._common import Progress
+from ._inputs import Data, Inputs, residuals
+from ._report import Fit, Leftover
+from ._structure import Formulas, Structure, read_formulas
+from ._trajectory import CannotFit, KnownLibrary, Records, Task, check_size, fit_trajectory
+
+N_CHECKED_ROWS = 200
+# Rows in which an input's jitter is compared with the states', and how many such windows.
+WINDOW_ROWS = 12
+N_WINDOWS = 24
+
+
+def _follows_states(x: np.ndarray, u: np.ndarray) -> bool:
+    """Whether an input jitters with the noise of the states, as a function of them would."""
+    length = WINDOW_ROWS + 2 * x.shape[1]
+    if len(x) < length + 4:
+        return False
+    rows = np.linspace(0, len(x) - length - 4, N_WINDOWS, dtype=int)[:, None] + np.arange(
+        length + 4
+    )
+    states, own = np.diff(x[rows], 4, axis=1), np.diff(u[rows], 4, axis=1)[..., None]
+    left = own - states @ (np.linalg.pinv(states) @ own)
+    jitters = (own[:, 1:] * own[:, :-1]).sum(axis=1) < 0
+    return bool(
+        np.mean(jitters & (np.square(left).sum(axis=1) < 0.1 * np.square(own).sum(axis=1))) > 0.5
+    )
+
+
+def _formulas(data: Data, structure: Structure, states: list[int]) -> tuple[Formulas, list[int]]:
+    sample = data.read(data.sample_rows())
+    formulas, inputs = read_formulas(sample, structure.products, sample.T[states])
+    checked = data.read(slice(None, None, data.n_rows // N_CHECKED_ROWS + 1)).T
+    misfit = np.abs(formulas.values(checked[states + inputs]) - checked).max(axis=1)
+    if len(wrong := np.flatnonzero(misfit > 1e-4 * np.abs(checked).max(axis=1))):
+        raise CannotFit(
+            f"the rows do not show the formula of column {wrong[0]}; TrajectorySINDy needs none"
+        )
+    return formulas, inputs
+
+
+def _records(data: Data, structure: Structure, inputs: list[int]) -> Records:
+    assert structure.timeline is not None
+    states, steps = structure.timeline.states, structure.timeline.steps
+    rows = np.arange(data.n_rows) if data.rows is None else data.rows
+    t = np.append(0.0, np.cumsum(np.where(steps > 0, steps, steps.max())))[rows]
+    record = np.append(0, np.cumsum(steps == 0))[rows]
+    kept = np.bincount(record)[record] > 1
+    x, u = (
+        data.library[:, own][rows[kept]].astype(float) for own in (list(states.values()), inputs)
+    )
+    for column, values in zip(inputs, u.T, strict=True):
+        if _follows_states(x, values):
+            raise CannotFit(
+                f"column {column} is a function of the states that the rows do not show; "
+                "TrajectorySINDy takes any library"
+            )
+    place = {column: i for i, column in enumerate(states.values())}
+    copies = {place[states[k]]: j for k, j in structure.copies.items() if k in states}
+    velocities = {position: place[j] for position, j in copies.items() if j in place}
+    if len(velocities) < len(copies) or set(velocities) & set(velocities.values()):
+        raise CannotFit(
+            "a target is equal to a column; TrajectorySINDy takes measured states alone"
+        )
+    # A velocity that was worked out from its position says nothing new.
+    x[:, list(velocities.values())] = np.nan
+    weights = np.ones(data.n_rows) if data.root_weights is None else data.root_weights**2
+    last = np.diff(record[kept], append=-1) != 0
+    return Records(t[kept], x, u, weights[kept], last, velocities)
+
+
+def _task(inputs: Inputs, structure: Structure, start: Fit) -> tuple[Task, list[int]]:
+    """The task, and the targets that it has equations for."""
+    data, settings, constraints = inputs.data, inputs.settings, inputs.constraints
+    if settings.selection == "cv" or settings.noise == "white":
+        raise CannotFit('selection="cv" and noise="white" take the rows as they are')
+    check_size(data.n_targets, 0)
+    if structure.timeline is None:
+        raise CannotFit(
+            "the targets are not finite differences of library columns at even steps; "
+            "TrajectorySINDy takes the states at any times"
+        )
+    if settings.refine == "auto" and all(e.noise == "white" for e in start.equations):
+        raise CannotFit("the residuals are white, so the regression has all that the rows hold")
+    targets, states = list(structure.timeline.states), list(structure.timeline.states.values())
+    allowed = np.zeros_like(constraints.allowed)
+    for row, equation in zip(allowed, start.equations, strict=True):
+        row[equation.candidates] = True
+    check_size(len(targets), allowed[targets].sum())
+    if not set(constraints.linked_targets) <= set(targets):
+        raise CannotFit("a constraint links a state that moves to one that does not")
+    formulas, others = _formulas(data, structure, states)
+    costs = settings.term_costs
+    settings = replace(
+        settings,
+        sizes=[settings.sizes[target] for target in targets],
+        term_costs=None if costs is None else np.broadcast_to(costs, allowed.shape)[targets],
+    )
+    constraints = constraints._replace(allowed=allowed).of_targets(targets)
+    records, library = _records(data, structure, others), KnownLibrary(formulas)
+    return Task(
+        records, library, structure.products, constraints, settings, start.coef[targets]
+    ), targets
+
+
+def _merged(data: Data, start: Fit, refined: Fit, targets: list[int]) -> Fit:
+    """States that stand still keep the regression's equations."""
+    coef, errors, equations = start.coef.copy(), start.errors.copy(), list(start.equations)
+    coef[targets], errors[targets] = refined.coef, refined.errors
+    r2 = data.r2(np.square(residuals(data, coef, list(range(len(coef))))).sum(axis=0))
+    for target, equation in zip(targets, refined.equations, strict=True):
+        settled = start.equations[target].screening_settled
+        equations[target] = replace(equation, r2=float(r2[target]), screening_settled=settled)
+    return replace(refined, coef=coef, errors=errors, equations=tuple(equations))
+
+
+def _unrefined(start: Fit, failed: Fit, targets: list[int]) -> Fit:
+    """A likelihood that does not hold is a worse judge of terms than the regression.
+
+    It still shows which equations leave structure.
+    """
+    equations = list(start.equations)
+    for target, equation in zip(targets, failed.equations, strict=True):
+        if equation.leftover is Leftover.STRUCTURE:
+            equations[target] = replace(equations[target], leftover=Leftover.STRUCTURE)
+    reason = "its errors are not white, as when the law is inexact or the states were smoothed"
+    return replace(start, equations=tuple(equations), why_not_refined=reason)
+
+
+def refine(inputs: Inputs, structure: Structure, start: Fit, progress: Progress) -> Fit:
+    """The trajectory fit from the regression's `start`, or else that with the reason why not."""
+    if inputs.settings.refine is False:
+        return start
+    try:
+        task, targets = _task(inputs, structure, start)
+        result = fit_trajectory(task, progress)
+    except CannotFit as reason:
+        if inputs.settings.refine is True:
+            raise ValueError(f"refine=True cannot be met: {reason}.") from None
+        return replace(start, why_not_refined=str(reason))
+    if inputs.settings.refine == "auto" and not result.holds:
+        return _unrefined(start, result.fit, targets)
+    return _merged(inputs.data, start, result.fit, targets)

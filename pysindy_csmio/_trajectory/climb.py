@@ -1,0 +1,94 @@
+"""From one estimate to better terms, until no proposal survives its refit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from .._search import Support
+from .model import Guess
+from .proposals import Neighbourhood
+from .refit import Estimate, refit, with_enough_substeps
+
+MAX_ROUNDS = 15
+PROPOSALS_PER_ROUND = 4
+# Proposals are refitted unless they are predicted to lag by this much. Kicks hide what a better
+# model would gain, so with them the prediction is trusted less.
+MAX_LAG = 5.0
+MAX_LAG_WITH_KICKS = 15.0
+MIN_GAIN = 0.1
+
+
+def _score(estimate: Estimate) -> float:
+    """A start may have more terms than the limits allow, but an answer may not."""
+    return estimate.score if estimate.model.prior.permits(estimate.guess.terms) else np.inf
+
+
+@dataclass(frozen=True)
+class Summit:
+    """Where a climb ended. `scores` has every set of terms that was refitted on the way."""
+
+    neighbourhood: Neighbourhood
+    scores: dict[Support, float]
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.neighbourhood.estimate
+
+    @property
+    def score(self) -> float:
+        return _score(self.estimate)
+
+    def joined(self, other: "Summit") -> "Summit":
+        """The better of two under one model, with all that either has seen."""
+        both = self.scores | other.scores
+        scores = {key: min(score, self.scores.get(key, np.inf)) for key, score in both.items()}
+        return replace(other if other.score < self.score else self, scores=scores)
+
+
+def _worth_refitting(near: Neighbourhood, tried: frozenset[Support]) -> Iterator[Guess]:
+    must_move = _score(near.estimate) == np.inf
+    # The prediction knows nothing of constraints that link terms.
+    is_rough = near.estimate.kicked.any() or near.model.prior.linear is not None
+    most = np.inf if must_move else MAX_LAG_WITH_KICKS if is_rough else MAX_LAG
+    for support, lag in near.ranked():
+        if lag > most:
+            break
+        # One more term changes the path too little to spoil the prediction.
+        is_nested = lag > 1 and not is_rough and set(support) > set(near.here)
+        if (must_move or not is_nested) and near.key(support) not in tried:
+            yield near.guess(support)
+
+
+def _improved(near: Neighbourhood, scores: dict[Support, float]) -> Estimate | None:
+    model, goal = near.model, _score(near.estimate)
+    guesses = islice(_worth_refitting(near, frozenset(scores)), PROPOSALS_PER_ROUND)
+    for guess, trial in model.effort.in_order(lambda guess: refit(model, guess, goal), guesses):
+        scores[guess.key] = np.inf if trial is None else trial.score
+        if trial is not None:
+            model.effort.spend(trial.work)
+            if trial.score < goal - MIN_GAIN:
+                return trial
+    return None
+
+
+def climb(estimate: Estimate, known: Summit | None = None) -> Summit:
+    """A climb that reaches the `known` summit ends there."""
+    scores: dict[Support, float] = {}
+    for rounds_left in reversed(range(MAX_ROUNDS)):
+        if known and estimate.guess.key == known.estimate.guess.key:  # noqa: SIM102
+            if estimate.score > known.score - 1:
+                return replace(known, scores=scores)
+        estimate = with_enough_substeps(estimate)
+        scores[estimate.guess.key] = estimate.score
+        near = Neighbourhood(estimate)
+        near.search()
+        is_last = not rounds_left or (near.model.effort.is_spent and _score(estimate) < np.inf)
+        if is_last or (better := _improved(near, scores)) is None:
+            near.prove()
+            has_lead = next(near.ranked(), ((), 0.0))[1] >= 0
+            if is_last or has_lead or (better := _improved(near, scores)) is None:
+                break
+        estimate = better
+    return Summit(near, scores)

@@ -1,0 +1,77 @@
+"""Whether the noise is white, or decays by a fixed factor from one sample to the next."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .leftover import is_white
+from .model import Model
+from .refit import Estimate, refit
+
+COLOURS = (0.1, 0.25, 0.45, 0.6, 0.7, 0.8, 0.87, 0.92, 0.96)
+FIRST_COLOUR = 0.6
+COLOUR_PRICE = 12.0
+MAX_COLOUR_ROUNDS = 3
+
+
+def _coloured(model: Model, colour: float) -> Model:
+    return replace(model, noise=replace(model.noise, colour=colour))
+
+
+def _likeliest_colour(estimate: Estimate) -> float:
+    """Downhill from the present one, with the path held and the level that suits each."""
+    linear, model = estimate.linearised, estimate.model
+
+    def score(place: int) -> float:
+        trial = linear.under(_coloured(model, COLOURS[place]))
+        rows = trial.own_rows()[0]
+        gram = rows.T @ rows
+        if not np.isfinite(gram).all():
+            return np.inf
+        left = gram[-1, -1] - gram[-1, :-1] @ np.linalg.pinv(gram[:-1, :-1]) @ gram[:-1, -1]
+        return model.n_counted * np.log(max(left, 1e-300)) + trial.log_variances
+
+    place = COLOURS.index(model.noise.colour)
+    best = score(place)
+    for way in (1, -1):
+        start = place
+        while 0 <= place + way < len(COLOURS) and (trial := score(place + way)) < best:
+            place, best = place + way, trial
+        if place != start:
+            break
+    return COLOURS[place]
+
+
+def _with_best_colour(estimate: Estimate, goal: float) -> Estimate:
+    for _ in range(MAX_COLOUR_ROUNDS):
+        if (colour := _likeliest_colour(estimate)) == estimate.model.noise.colour:
+            break
+        trial = refit(_coloured(estimate.model, colour), estimate.guess, goal)
+        if trial is None or trial.score > estimate.score:
+            break
+        estimate = trial
+    return estimate
+
+
+def with_settled_colour(estimate: Estimate) -> Estimate:
+    model, guess = estimate.model, estimate.guess
+    if model.noise.colour:
+        # The colour may have stood in for terms that have since been found.
+        estimate = _with_best_colour(estimate, estimate.score)
+        if estimate.model.noise.colour > COLOURS[1]:
+            return estimate
+        goal = estimate.score + COLOUR_PRICE
+        white = refit(_coloured(model, 0.0), estimate.guess, goal)
+        return white if white and white.score < goal else estimate
+    if not estimate.kicked.any() and is_white(estimate).all():
+        return estimate
+    # Under the white model, the kicks have taken most of any coloured noise.
+    levels = guess.levels + 3 * guess.kicks * model.grid.typical_step
+    guess = replace(guess, levels=levels, kicks=np.maximum(guess.kicks / 100, model.min_kicks))
+    goal = estimate.score - COLOUR_PRICE
+    if (trial := refit(_coloured(model, FIRST_COLOUR), guess, goal)) is None:
+        return estimate
+    trial = _with_best_colour(trial, goal)
+    model.effort.spend(2 * trial.work)
+    # Noise that hardly decays is an error of the model by another name.
+    return trial if trial.score < goal and trial.model.noise.colour < COLOURS[-1] else estimate

@@ -1,0 +1,71 @@
+"""Keeping errors that are not noise from paying for terms.
+
+Data from a loose integrator, a smoother or an apparatus obey no short law exactly. Their errors
+are small, but a long record makes them significant, and each buys a small term. Where no model
+leaves white noise, the kicks are held so large that such errors are worth less than a term.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .climb import Summit, climb
+from .leftover import SMALL_KICKS, is_white, kick_shares
+from .refit import Estimate, refit
+
+# A term is suspect if its own part of the slope is below this share of the speed ...
+SMALL_TERM = 0.005
+# ... unless its square is this many times that of all the other errors together.
+CUT = 30.0
+# What all errors together may be worth in the score. Large ones are worth enough that a term
+# which explains a tenth of them stays.
+SMALL_WORTH = 5.0
+LARGE_WORTH = 160.0
+
+
+def _suspect_square(columns: np.ndarray, slope: np.ndarray, left: float) -> float:
+    """The mean square of `slope` that is owed to suspect terms. `left` is that of the kicks."""
+    kept, losses = list(range(len(columns))), [0.0]
+
+    def loss(terms: list[int]) -> float:
+        basis = columns[terms].T
+        return float(np.mean((slope - basis @ np.linalg.lstsq(basis, slope)[0]) ** 2))
+
+    while kept:
+        without = [loss([j for j in kept if j != out]) for out in kept]
+        if min(without) - losses[-1] > SMALL_TERM**2:
+            break
+        losses.append(min(without))
+        kept.pop(int(np.argmin(without)))
+    while len(losses) > 1 and losses[-1] > CUT * (losses[-2] + left):
+        losses.pop()
+    return losses[-1]
+
+
+def _least_kicks(estimate: Estimate) -> np.ndarray:
+    model, guess = estimate.model, estimate.guess
+    columns = estimate.linearised.flow.columns[0][:, :: len(model.grid.t) // 500 + 1]
+    norms = np.linalg.norm(columns, axis=1) + 1e-300
+    shares, speeds = kick_shares(estimate), model.first.speeds
+    suspect = np.zeros(len(speeds))
+    for equation, speed in enumerate(speeds):
+        own = guess.terms // model.prior.n_columns == equation
+        slope = guess.coef[own] @ columns[own] / speed
+        suspect[equation] = _suspect_square(
+            columns[own] / norms[own, None], slope, shares.max() ** 2
+        )
+    left = np.zeros(len(speeds)) if is_white(estimate).all() else shares**2
+    small = (suspect + left * (shares < SMALL_KICKS)).max() / SMALL_WORTH
+    return np.maximum(small, left / LARGE_WORTH) * speeds**2 * model.grid.steps.sum() * model.kicked
+
+
+def discounted(summit: Summit) -> Summit:
+    estimate = summit.estimate
+    if not estimate.kicked.any() and is_white(estimate).all():
+        return summit
+    least = np.maximum(_least_kicks(estimate), estimate.model.min_kicks)
+    if (least <= estimate.guess.kicks).all():
+        return summit
+    model = replace(estimate.model, min_kicks=least)
+    again = refit(model, replace(estimate.guess, kicks=np.maximum(estimate.guess.kicks, least)))
+    return climb(again) if again else summit

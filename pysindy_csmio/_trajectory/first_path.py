@@ -1,0 +1,104 @@
+"""What the records show before any equation is tried: a path, its speeds, noise and spikes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from .outliers import far_from_median, find_spikes
+from .records import Records
+from .spline import Spline, fit_spline
+
+MAX_SPIKE_ROUNDS = 3
+# A spike is this many times larger than the residuals and the bends of the path around it.
+ISOLATION = 3.0
+# The spline may leave this multiple of the noise that the differences show.
+NOISE_ALLOWANCE = 4.0
+DIFFERENCE_ORDER = 4
+MAX_WINDOWS = 1000
+# The median of a squared standard normal.
+MEDIAN_SQUARE = 0.455
+
+
+@dataclass(frozen=True)
+class FirstPath:
+    """A row or an entry for each state. `weights` are zero at missing values and at spikes."""
+
+    path: np.ndarray
+    slopes: np.ndarray
+    weights: np.ndarray
+    spreads: np.ndarray
+    speeds: np.ndarray
+    noise: np.ndarray
+
+    @property
+    def rate(self) -> float:
+        """One over the time in which the fastest state moves by its own spread."""
+        return float((self.speeds / self.spreads).max())
+
+
+def _without_spikes(records: Records, x: np.ndarray, noise: float) -> tuple[Spline, np.ndarray]:
+    """A spike is a value without which its neighbours are ordinary. A burst is not."""
+    weights = np.where(np.isnan(x), 0.0, records.weights)
+    seen = np.flatnonzero(weights)
+
+    def fit(spikes: np.ndarray) -> Spline:
+        weights[seen] = records.weights[seen] * ~spikes
+        return fit_spline(records.t, records.steps, x, weights, NOISE_ALLOWANCE * noise)
+
+    spikes = far_from_median(x[seen], noise)
+    spline = fit(spikes)
+    for _ in range(MAX_SPIKE_ROUNDS):
+        if not (new := find_spikes(spline.surprises[seen], records.x.size, spikes)).any():
+            break
+        spikes |= new
+        spline = fit(spikes)
+    if spikes.any():
+        sizes = np.abs(x - spline.values)[seen]
+        bends = np.pad(np.diff(spline.values[seen], 2), 1)
+        local = np.hypot(bends, sizes * ~spikes)
+        in_burst = spikes & (sizes < ISOLATION * maximum_filter1d(local, 7))
+        if in_burst.any():
+            spline = fit(spikes & ~in_burst)
+    return spline, weights
+
+
+def _roughness(records: Records, x: np.ndarray, weights: np.ndarray) -> float:
+    """The noise variance, by divided differences. It errs upwards, which is the safe side."""
+    seen = np.flatnonzero(weights)
+    record = (np.cumsum(records.last) - records.last)[seen]
+    for order in range(DIFFERENCE_ORDER, 0, -1):
+        if len(starts := np.flatnonzero(record[order:] == record[:-order])):
+            break
+    else:
+        return float(x[seen].var())
+    rows = seen[starts[:: len(starts) // MAX_WINDOWS + 1] + np.arange(order + 1)[:, None]]
+    t = records.t[rows]
+    lags = (t[:, None] - t) / (t[-1] - t[0]) + np.eye(order + 1)[:, :, None]
+    factors = 1 / lags.prod(axis=1)
+    squares = (factors * x[rows]).sum(axis=0) ** 2 / (factors**2 / weights[rows]).sum(axis=0)
+    # Rounded measurements may not differ at all in most windows.
+    squares.sort()
+    return float(squares[len(squares) // 2] / MEDIAN_SQUARE or squares.mean())
+
+
+def first_path(records: Records) -> FirstPath:
+    path, slopes, weights = np.zeros((3, *records.x.T.shape))
+    noise = np.zeros(len(path))
+    for state in records.measured:
+        x = records.x[:, state]
+        noise[state] = _roughness(records, x, records.weights * ~np.isnan(x))
+        spline, weights[state] = _without_spikes(records, x, noise[state])
+        path[state], slopes[state] = spline.values, spline.slopes
+    for position, velocity in records.velocities.items():
+        path[velocity] = slopes[position]
+        spline = fit_spline(records.t, records.steps, path[velocity], np.sign(weights[position]))
+        slopes[velocity] = spline.slopes
+    rows = weights.any(axis=0)
+    known = path[:, rows]
+    spreads = np.maximum(np.sqrt(known.var(axis=1) + noise), 1e-9 * np.abs(known).max(axis=1))
+    spreads[spreads == 0] = 1.0
+    # A state that stands still is given the pace at which it would have been seen to move.
+    duration = records.steps.sum() / records.last.sum()
+    speeds = np.maximum(np.sqrt(np.mean(slopes[:, rows] ** 2, axis=1)), 0.1 * spreads / duration)
+    return FirstPath(path, slopes, weights, spreads, speeds, noise)

@@ -1,0 +1,117 @@
+"""Runge-Kutta steps from every node at once, with their derivatives.
+
+Steps do not depend on each other, so the nodes run along the last axis of every array.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common import kernel
+from .library import Law, Library, Slopes
+
+
+class Flow(NamedTuple):
+    """Where each step ends, and how that depends on its start and on the slope at each stage."""
+
+    end: np.ndarray
+    by_start: np.ndarray
+    by_slope: np.ndarray
+    points: np.ndarray
+    columns: np.ndarray
+
+
+@kernel
+def _advance(
+    points: np.ndarray, slope: np.ndarray, h: np.ndarray, stage: int, end: np.ndarray
+) -> None:
+    """Add a stage's slope to `end`, and place the next stage."""
+    phase = stage % 4
+    weight = 1 / 6 if phase == 0 or phase == 3 else 1 / 3
+    reach = 1.0 if phase == 2 else 0.5
+    for a in range(len(end)):
+        start, ahead, k, total = points[stage - phase, a], points[stage + 1, a], slope[a], end[a]
+        for i in range(len(h)):
+            total[i] += weight * h[i] * k[i]
+        if phase == 3:
+            for i in range(len(h)):
+                ahead[i] = total[i]
+        else:
+            for i in range(len(h)):
+                ahead[i] = start[i] + reach * h[i] * k[i]
+
+
+@kernel
+def _pull_back(
+    jacobians: np.ndarray, h: np.ndarray, by_start: np.ndarray, by_slope: np.ndarray
+) -> None:
+    """Reverse-mode derivatives of the steps, whose cost does not grow with the number of terms."""
+    n_stages, d, _, n = jacobians.shape
+    after, by_point = np.empty((d, n)), np.empty((d, n))
+    for a in range(d):
+        total = by_start[a]
+        for i in range(n):
+            total[a, i] = 1.0
+        for stage in range(n_stages - 1, -1, -1):
+            phase = stage % 4
+            weight = 1 / 6 if phase == 0 or phase == 3 else 1 / 3
+            reach = 1.0 if phase == 2 else 0.5
+            own = by_slope[stage, a]
+            for b in range(d):
+                if phase == 3:
+                    for i in range(n):
+                        after[b, i] = total[b, i]
+                        by_point[b, i] = 0.0
+                for i in range(n):
+                    own[b, i] = h[i] * (weight * after[b, i] + reach * by_point[b, i])
+                    by_point[b, i] = 0.0
+            for c in range(d):
+                for b in range(d):
+                    entry = jacobians[stage, b, c]
+                    for i in range(n):
+                        by_point[c, i] += own[b, i] * entry[i]
+                for i in range(n):
+                    total[c, i] += by_point[c, i]
+
+
+@kernel
+def term_effects(
+    by_slope: np.ndarray, columns: np.ndarray, equations: np.ndarray, places: np.ndarray,
+    first: int, out: np.ndarray,
+) -> None:  # fmt: skip
+    """Add to `out[a, term]` how far a unit of each term moves state `a`, from node `first` on.
+
+    A term is column `places[term]` of `columns` in equation `equations[term]`.
+    """
+    for term in range(len(equations)):
+        for a in range(by_slope.shape[1]):
+            total = out[a, term]
+            for stage in range(len(by_slope)):
+                pull = by_slope[stage, a, equations[term], first:]
+                column = columns[stage, places[term]]
+                for i in range(len(total)):
+                    total[i] += pull[i] * column[i]
+
+
+def stage_fractions(substeps: int) -> np.ndarray:
+    """How far through a step each stage lies."""
+    return (np.arange(substeps)[:, None] + [0, 0.5, 0.5, 1]).ravel() / substeps
+
+
+def integrate(
+    library: Library, law: Law, start: np.ndarray, steps: np.ndarray, inputs: np.ndarray
+) -> Flow:
+    """`inputs` has the inputs at each stage, and so gives the number of substeps."""
+    (d, n), n_stages = start.shape, len(inputs)
+    h = steps * (4 / n_stages)
+    points = np.empty((n_stages + 1, d + inputs.shape[1], n))
+    points[0, :d], points[:-1, d:] = start, inputs
+    values, jacobians = np.zeros((n_stages, d, n)), np.zeros((n_stages, d, d, n))
+    columns, end = np.empty((n_stages, len(law.coef), n)), np.array(start, order="C")
+    for stage in range(n_stages):
+        out = Slopes(values[stage], jacobians[stage], columns[stage])
+        library.evaluate(points[stage], law, out)
+        _advance(points, out.value, h, stage, end)
+    by_start, by_slope = np.zeros((d, d, n)), np.empty_like(jacobians)
+    _pull_back(jacobians, h, by_start, by_slope)
+    return Flow(end, by_start, by_slope, points[:-1], columns)

@@ -1,0 +1,116 @@
+"""Whether an estimate leaves only noise."""
+
+from dataclasses import replace
+from itertools import combinations_with_replacement
+from math import comb
+
+import numpy as np
+
+from .linearise import flow_of
+from .refit import Estimate
+
+N_LAGS = 10
+# White innovations pass this in all but one state in 2,000.
+MAX_PORTMANTEAU = 32.0
+# The sum of their squared correlations that is still a small departure from white.
+MAX_MEMORY = 0.05
+# Kicks below this share of a state's speed may be the error of whatever made the data.
+SMALL_KICKS = 0.015
+# Fewer kicks than this cannot show that they are random, and not a missing term.
+RANDOM_KICKS = 100.0
+# Misses of any size are structure if a polynomial in the variables leaves less than this share
+# of them. The errors of an adaptive integrator are too jagged for that.
+UNEXPLAINED = 0.03
+LEAK = 0.2
+MAX_PROBES = 130
+MAX_PROBE_DEGREE = 9
+MAX_PROBED_NODES = 1500
+# Misses below this share of the speed are as small as those of the fit's own integrator.
+NEGLIGIBLE = 1e-6
+# Noise of more than this share of the variance that is not white may be the motion itself.
+LOUD_NOISE = 0.1
+
+
+def portmanteau(estimate: Estimate) -> np.ndarray:
+    """Box and Pierce's statistic for each state, in a form that uneven variances do not inflate."""
+    totals = np.zeros(len(estimate.innovations))
+    for a, counted in enumerate(estimate.model.counted):
+        v = estimate.innovations[a, counted]
+        for lag in range(1, min(N_LAGS, len(v) // 4) + 1):
+            products = v[lag:] * v[:-lag]
+            # The second part passes over innovations that are far below the least noise.
+            totals[a] += products.sum() ** 2 / (products @ products + 1e-3 * len(v))
+    return totals
+
+
+def is_white(estimate: Estimate) -> np.ndarray:
+    return portmanteau(estimate) < MAX_PORTMANTEAU
+
+
+def fails(estimate: Estimate) -> bool:
+    """Whether the innovations are so far from white that the likelihood means little."""
+    counts = estimate.model.counted.sum(axis=1)
+    return bool((portmanteau(estimate) > MAX_PORTMANTEAU + MAX_MEMORY * counts).any())
+
+
+def kick_shares(estimate: Estimate) -> np.ndarray:
+    """The slope that each equation misses, as a share of its state's speed."""
+    model, kicks = estimate.model, estimate.guess.kicks
+    slopes, steps = kicks[:, None] * estimate.smoothed.kick_pull[: len(kicks)], model.grid.steps
+    return np.sqrt(slopes**2 @ steps / steps.sum()) / model.first.speeds
+
+
+def _unexplained(points: np.ndarray, values: np.ndarray, most: float) -> np.ndarray:
+    """The share of each row of `values` that `most` or fewer polynomials in `points` leave."""
+    v, most = len(points), min(MAX_PROBES, max(most, 1))
+    degree = max(g for g in range(MAX_PROBE_DEGREE + 1) if comb(v + g, g) <= most)
+    picks = combinations_with_replacement(range(v + 1), degree)
+    orders = np.array([[pick.count(a) for a in range(v)] for pick in picks])
+    spans = np.ptp(points, axis=1, keepdims=True)
+    scaled = 2 * (points - points.min(axis=1, keepdims=True)) / np.where(spans > 0, spans, 1) - 1
+    probes = np.polynomial.chebyshev.chebvander(scaled, degree)[np.arange(v), :, orders].prod(1)
+    gram = probes @ probes.T
+    gram += 1e-14 * gram.trace() * np.eye(len(gram))
+    left = values - np.linalg.solve(gram, probes @ values.T).T @ probes
+    return np.square(left).sum(axis=1) / np.square(values).sum(axis=1)
+
+
+def _probed_nodes(estimate: Estimate) -> np.ndarray:
+    grid = estimate.model.grid
+    nodes = np.flatnonzero(~grid.last & ~grid.unsure)
+    return nodes[:: len(nodes) // MAX_PROBED_NODES + 1]
+
+
+def _misses_are_lawful(estimate: Estimate) -> np.ndarray:
+    """Whether steps from each measurement miss the next by a smooth function of the variables."""
+    model, grid, guess = estimate.model, estimate.model.grid, estimate.guess
+    path, at = np.where(model.counted, grid.x, guess.path), _probed_nodes(estimate)
+    flow = flow_of(model, replace(guess, path=path, substeps=2 * guess.substeps))
+    misses = (path[:, at + 1] - flow.end[:, at]) / grid.steps[at] / model.first.speeds[:, None]
+    sizes = np.sqrt(np.mean(misses**2, axis=1))
+    if not NEGLIGIBLE < sizes.max() < np.inf:
+        return np.zeros(len(path), dtype=bool)
+    # Within a step, one equation's error leaks into the other states.
+    is_own = sizes > max(NEGLIGIBLE, LEAK * sizes.max())
+    return is_own & (_unexplained(flow.points[0][:, at], misses, len(at) / 3) < UNEXPLAINED)
+
+
+def _kicks_are_random(estimate: Estimate, state: int) -> bool:
+    at, freedom = _probed_nodes(estimate), estimate.kick_freedom[state]
+    points, pulls = estimate.linearised.flow.points[0][:, at], estimate.smoothed.kick_pull[[state]]
+    return bool(freedom > RANDOM_KICKS and _unexplained(points, pulls[:, at], freedom / 4)[0] > 0.5)
+
+
+def has_structure(estimate: Estimate, velocities: dict[int, int]) -> np.ndarray:
+    """Which equations leave more than noise."""
+    model, kicked, white = estimate.model, estimate.kicked, is_white(estimate)
+    is_loud = ~white & (estimate.guess.levels > LOUD_NOISE * model.first.spreads**2)
+    for position, velocity in velocities.items():  # A position shows the errors of its velocity.
+        white[velocity], is_loud[velocity] = white[position], is_loud[position]
+    found = kicked & (kick_shares(estimate) > SMALL_KICKS)
+    for state in np.flatnonzero(found & white).tolist():
+        found[state] = not _kicks_are_random(estimate, state)
+    found |= is_loud
+    if kicked.any() or model.noise.colour or not white.all() or estimate.is_clean:
+        found |= _misses_are_lawful(estimate)
+    return found & model.kicked

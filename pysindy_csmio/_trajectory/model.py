@@ -1,0 +1,101 @@
+"""The model of the data, and one estimate under it.
+
+    path[i + 1] = flow(path[i]; terms, coef) + kick        x[i] = path[i] + noise
+
+Kicks stand for whatever the equation misses.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .effort import Effort
+from .first_path import FirstPath
+from .grid import Grid
+from .library import Law, Library
+from .prior import Prior
+
+# The least noise, as a share of a state's spread. The filter's rounding is not far below.
+MIN_NOISE = 1e-6
+# Kicks never fall so low that the whole motion is worth more than this in the score, since a Gram
+# matrix could then no longer resolve the price of a term.
+MAX_EVIDENCE = 1e12
+# An outlier's deviation, in spreads. It is finite so that the value can be judged again.
+OUTLIER_WIDTH = 100.0
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A measurement's variance is its state's level times its `shape`, over its weight.
+
+    `colour` is the correlation of the noise over a typical step.
+    """
+
+    shape: np.ndarray
+    outliers: np.ndarray
+    colour: float = 0.0
+
+
+@dataclass(frozen=True)
+class Model:
+    """Scores can be compared only under one model. `kicked` is false for a mere position."""
+
+    grid: Grid
+    library: Library
+    prior: Prior
+    first: FirstPath
+    noise: Noise
+    kicked: np.ndarray
+    min_noise: np.ndarray
+    min_kicks: np.ndarray
+    effort: Effort
+
+    @cached_property
+    def counted(self) -> np.ndarray:
+        return (self.grid.weights > 0) & ~self.noise.outliers
+
+    @cached_property
+    def n_counted(self) -> int:
+        return int(self.counted.sum())
+
+    @cached_property
+    def unit_variances(self) -> np.ndarray:
+        """The variance of each measurement at a level of 1, were it no outlier."""
+        weights = self.grid.weights
+        return self.noise.shape / np.where(weights > 0, weights, 1.0)
+
+    @cached_property
+    def distrust(self) -> np.ndarray:
+        """The variance that is added to each measurement, whatever the level."""
+        extra = self.noise.outliers * (OUTLIER_WIDTH * self.first.spreads[:, None]) ** 2
+        return np.where(self.grid.weights > 0, self.min_noise[:, None] + extra, np.inf)
+
+    @cached_property
+    def slack(self) -> np.ndarray:
+        """The variance of the extra kicks where an input jumps."""
+        return (self.first.speeds[:, None] * self.grid.steps * self.grid.unsure) ** 2
+
+    @cached_property
+    def loose_kicks(self) -> np.ndarray:
+        """Kicks that would by themselves move each state about as much as it moves."""
+        return self.first.speeds**2 / self.first.rate * self.kicked
+
+    def law(self, terms: np.ndarray, coef: np.ndarray) -> Law:
+        return Law(*np.divmod(terms, self.prior.n_columns), coef)
+
+
+@dataclass(frozen=True)
+class Guess:
+    """`levels` are variances of the noise, and `kicks` variances per unit of time."""
+
+    terms: np.ndarray
+    coef: np.ndarray
+    path: np.ndarray
+    levels: np.ndarray
+    kicks: np.ndarray
+    substeps: int
+
+    @property
+    def key(self) -> tuple[int, ...]:
+        return tuple(self.terms.tolist())

@@ -1,0 +1,147 @@
+"""What is known of the terms before the data. They are numbered `equation * n_columns + column`."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._inputs import Resolved, Settings
+from .._search import LinearConstraints
+from .._structure import Products
+from .first_path import FirstPath
+
+# Prices are twice the log odds against a term. They come on top of the Occam factor of its
+# coefficient, and follow how often each kind of term occurs in the development systems.
+BASE_PRICE = 2.5
+DEGREE_WEIGHT = 5.0
+CONSTANT_PRICE = 2.0
+OWN_STATE_DISCOUNT = 2.5
+# A term is expected to move its state about this many times as fast as the state moves.
+TERM_SIZE = 1.5
+
+
+@dataclass(frozen=True)
+class Prior:
+    """`widths` are the coefficients' standard deviations. `sizes` are each equation's limits."""
+
+    n_columns: int
+    prices: np.ndarray
+    widths: np.ndarray
+    degrees: np.ndarray
+    allowed: np.ndarray
+    required: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    linear: LinearConstraints | None
+    sizes: list[range]
+
+    @cached_property
+    def fixed(self) -> np.ndarray:
+        return self.lower == self.upper
+
+    def permits(self, terms: np.ndarray) -> bool:
+        counts = np.bincount(terms // self.n_columns, minlength=len(self.sizes))
+        return all(count in own for count, own in zip(counts.tolist(), self.sizes, strict=True))
+
+    def widths_at(self, terms: np.ndarray, coef: np.ndarray) -> np.ndarray:
+        """A width grows with its coefficient, which gives the prior heavy tails."""
+        return np.hypot(self.widths[terms], coef)
+
+
+def _widths(columns: np.ndarray, first: FirstPath) -> np.ndarray:
+    """States that vary little about a large mean call for large terms that nearly cancel."""
+    offset = max((np.sqrt(np.mean(first.path**2, axis=1)) / first.spreads).max(), 1.0)
+    sizes = np.maximum(columns.std(axis=1), np.sqrt(np.mean(columns**2, axis=1)) / offset)
+    return (TERM_SIZE * first.speeds[:, None] / np.where(sizes > 0, sizes, 1.0)).ravel()
+
+
+def _multiples(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Which `columns` are multiples of each of `rows`."""
+    lengths = np.outer(np.linalg.norm(rows, axis=1), np.linalg.norm(columns, axis=1))
+    return np.abs(rows @ columns.T) > (1 - 1e-13) * lengths
+
+
+def _degrees(products: Products, is_variable: np.ndarray) -> np.ndarray:
+    """A sine, or any other function of the variables, counts as much as a square."""
+    weights = np.where(is_variable | products.constant, 1, 2)
+    return np.array([weights[list(factors)].sum() for factors in products.factors])
+
+
+def _prices(
+    products: Products, degrees: np.ndarray, is_own: np.ndarray, n_variables: int
+) -> np.ndarray:
+    counts = np.cumsum(np.bincount(degrees, weights=products.distinct))[degrees]
+    prices = BASE_PRICE + DEGREE_WEIGHT * np.log(np.maximum(counts / (n_variables + 1), 1))
+    return prices + CONSTANT_PRICE * products.constant - OWN_STATE_DISCOUNT * is_own
+
+
+def make_prior(
+    settings: Settings,
+    constraints: Resolved,
+    products: Products,
+    points: np.ndarray,
+    columns: np.ndarray,
+    first: FirstPath,
+) -> Prior:
+    """`columns` is the library at `points`, which lie along the first path."""
+    shape = constraints.allowed.shape
+    is_multiple = _multiples(points, columns)
+    degrees = _degrees(products, is_multiple.sum(axis=0) > 0)
+    if settings.term_costs is None:
+        prices = _prices(products, degrees, is_multiple[: shape[0]], len(points))
+    else:
+        odds = max(products.distinct.sum(), 3)
+        prices = np.broadcast_to(settings.term_costs + 2 * np.log(odds), shape)
+    allowed = constraints.allowed.copy()
+    is_plain = np.isinf(constraints.lower) & np.isinf(constraints.upper) & ~constraints.required
+    for j in np.flatnonzero(~products.distinct if constraints.linear is None else []):
+        # A multiple of an earlier column adds nothing, unless the user has told them apart.
+        twin = products.original[j]
+        same = is_plain[:, j] & is_plain[:, twin] & (prices[:, j] >= prices[:, twin])
+        allowed[:, j] &= ~(same & allowed[:, twin] & (twin != j))
+    most = min(settings.max_terms, max(int(np.count_nonzero(first.weights.sum(axis=0))) // 2, 1))
+    return Prior(
+        shape[1],
+        prices.ravel(),
+        _widths(columns, first),
+        np.tile(degrees, shape[0]),
+        allowed.ravel(),
+        constraints.required.ravel(),
+        constraints.lower.ravel(),
+        constraints.upper.ravel(),
+        constraints.linear,
+        [range(most + 1) if size is None else range(size, size + 1) for size in settings.sizes],
+    )
+
+
+def with_velocities(
+    prior: Prior, velocities: dict[int, int], points: np.ndarray, columns: np.ndarray
+) -> Prior:
+    """Fix `position' = velocity`. Left free, the scale of an unmeasured velocity would drift."""
+    if not velocities:
+        return prior
+    shape = len(prior.sizes), prior.n_columns
+    allowed, required, lower, upper = (
+        np.array(a).reshape(shape)
+        for a in (prior.allowed, prior.required, prior.lower, prior.upper)
+    )
+    sizes = list(prior.sizes)
+    for position, velocity in velocities.items():
+        fits = np.isclose(columns, points[velocity], rtol=1e-6, atol=0).all(axis=1)
+        fits &= allowed[position] & (lower[position] <= 1) & (upper[position] >= 1)
+        if not fits.any() or (required[position] & ~fits).any():
+            raise ValueError(
+                f"equation {position} must be the velocity alone, with a coefficient of 1, and the "
+                "library or the constraints rule that out"
+            )
+        allowed[position] = required[position] = np.arange(prior.n_columns) == fits.argmax()
+        lower[position, fits.argmax()] = upper[position, fits.argmax()] = 1.0
+        sizes[position] = range(1, 2)
+    return replace(
+        prior,
+        sizes=sizes,
+        allowed=allowed.ravel(),
+        required=required.ravel(),
+        lower=lower.ravel(),
+        upper=upper.ravel(),
+    )

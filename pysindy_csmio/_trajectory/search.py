@@ -1,0 +1,100 @@
+"""The whole search: starts, climbs, and the kind of noise."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .climb import Summit, climb
+from .colour import with_settled_colour
+from .leftover import is_white
+from .model import Guess, Model
+from .noise import with_settled_noise
+from .outliers import bridged
+from .refit import MAX_SUBSTEPS, Estimate, refit
+
+# The kicks at a start, as a share of those that would explain all motion.
+FIRST_KICKS = 0.05
+# The length of a first substep, in the time in which the fastest state moves by its spread.
+FIRST_SUBSTEP = 0.3
+START_DEGREES = (2, 3)
+START_TOLERANCE = 1.0
+# The noise that the last start assumes, as a share of the spread.
+RAW_NOISE = 0.03
+
+
+def _starts(model: Model, given: np.ndarray | None) -> list[Guess]:
+    """The given law, then all terms of low degree."""
+    prior, first, grid = model.prior, model.first, model.grid
+    substeps = int(np.ceil(grid.steps.max() * first.rate / FIRST_SUBSTEP))
+    path = bridged(grid.t, grid.path, model.noise.outliers & ~grid.suspect)
+    # Differences see only the part of coloured noise that is new in each step.
+    levels = np.maximum(first.noise / (1 - model.noise.colour) ** 2, model.min_noise)
+    kicks = np.maximum(FIRST_KICKS * model.loose_kicks, model.min_kicks)
+
+    def guess(mask: np.ndarray, coef: np.ndarray) -> Guess:
+        terms = np.flatnonzero(mask & prior.allowed | prior.required)
+        coef = np.clip(coef, prior.lower, prior.upper)[terms]
+        return Guess(terms, coef, path, levels, kicks, min(substeps, MAX_SUBSTEPS))
+
+    zeros, linked = np.zeros(len(prior.allowed)), np.zeros_like(prior.allowed)
+    if prior.linear is not None:
+        linked[prior.linear.matrix.indices] = True
+    dense = [guess(linked | (prior.degrees <= top), zeros) for top in START_DEGREES]
+    starts = [] if given is None else [guess(given != 0, given)]
+    starts += {start.key: start for start in dense}.values()
+    # With few samples in a period, the first path takes much of the motion for noise.
+    if (levels > (low := (RAW_NOISE * first.spreads) ** 2)).any():
+        raw = np.where(model.counted, grid.x, path)
+        kicks = np.maximum(model.loose_kicks, model.min_kicks)
+        starts.append(replace(dense[0], path=raw, levels=np.minimum(levels, low), kicks=kicks))
+    return starts
+
+
+def _settled(summit: Summit) -> Summit:
+    """Climb again for as long as the summit shows the noise to be of another kind."""
+    for is_first in (True, False):
+        estimate = with_settled_noise(summit.estimate)
+        if is_first or estimate.model.noise.colour:
+            estimate = with_settled_colour(estimate)
+        if estimate is summit.estimate:
+            break
+        summit = climb(estimate)
+    return summit
+
+
+def _is_convincing(summit: Summit) -> bool:
+    estimate = summit.estimate
+    is_noise = not estimate.kicked.any() and (
+        estimate.model.noise.colour or is_white(estimate).all()
+    )
+    lead = next(summit.neighbourhood.ranked(), ((), np.inf))[1]
+    return bool(summit.score < np.inf and is_noise and lead > 0)
+
+
+def _with_other_starts(best: Summit, starts: list[Guess]) -> Summit:
+    model = best.estimate.model
+
+    def begin(start: Guess) -> Estimate | None:
+        return refit(model, start, tolerance=START_TOLERANCE)
+
+    for _, estimate in model.effort.in_order(begin, starts):
+        if estimate is not None:
+            model.effort.spend(estimate.work)
+            best = best.joined(climb(estimate, best))
+        if _is_convincing(best) or model.effort.is_spent:
+            break
+    return best
+
+
+def search(model: Model, given: np.ndarray | None) -> Summit | None:
+    """`given` has a coefficient for every term. None if no start can be followed."""
+    for number, start in enumerate(_starts(model, given)):  # noqa: B007
+        if estimate := refit(model, start, tolerance=START_TOLERANCE):
+            break
+    else:
+        return None
+    best = _settled(climb(with_settled_noise(estimate)))
+    if not _is_convincing(best):
+        other = _with_other_starts(best, _starts(best.estimate.model, given)[number + 1 :])
+        best = other if other.estimate is best.estimate else _settled(other)
+    return best if best.score < np.inf else None
