@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -85,17 +86,22 @@ def relative_sigma(system: System, fraction: float) -> np.ndarray:
     return fraction * np.vstack(system.trajectories).std(axis=0)
 
 
-class _Recorder(ps.STLSQ):
+class Recorder(ps.STLSQ):
     """Keeps the regression that PySINDy poses, and solves nothing."""
 
-    def fit(self, x_: np.ndarray, y: np.ndarray, sample_weight: None = None) -> "_Recorder":
+    def fit(self, x_: np.ndarray, y: np.ndarray, sample_weight: None = None) -> "Recorder":
         self.library, self.targets = np.asarray(x_), np.asarray(y)
         return self
 
 
+def fit_map(model: ps.DiscreteSINDy, x: Any, **arguments: Any) -> ps.DiscreteSINDy:
+    """After 2.1, PySINDy's maps take no time step."""
+    return model.fit(x, **({"t": 1} if "t" in signature(model.fit).parameters else {}), **arguments)
+
+
 def map_steps(system: System) -> Problem:
     """Next state against library, as `ps.DiscreteSINDy` poses it."""
-    posed = ps.DiscreteSINDy(_Recorder(), system.library()).fit(system.trajectories, t=1).optimizer
+    posed = fit_map(ps.DiscreteSINDy(Recorder(), system.library()), system.trajectories).optimizer
     targets = posed.targets[:, : system.n_equations]
     exact = posed.library @ system.coef.T
     return Problem(system, posed.library, targets, _snr(exact, targets - exact))

@@ -85,6 +85,8 @@ def _task(inputs: Inputs, structure: Structure, start: Fit) -> tuple[Task, list[
             "the targets are not finite differences of library columns at even steps; "
             "TrajectorySINDy takes the states at any times"
         )
+    if structure.is_field:
+        raise CannotFit("some columns are derivatives in space")
     if settings.refine == "auto" and all(e.noise == "white" for e in start.equations):
         raise CannotFit("the residuals are white, so the regression has all that the rows hold")
     targets, states = list(structure.timeline.states), list(structure.timeline.states.values())

@@ -60,6 +60,34 @@ def integrate(rhs, start, t):
     return solve_ivp(rhs, t[[0, -1]], start, "DOP853", t_eval=t, rtol=1e-11, atol=1e-13).y.T
 
 
+def times(records, dt):
+    """After 2.1, PySINDy needs times for each record, and can miscount those of a scalar step."""
+    if isinstance(records, list):
+        return [np.arange(len(x)) * dt for x in records]
+    return np.arange(len(records)) * dt
+
+
+def prey(_, s, u=0.0):
+    return [s[0] - 0.5 * s[0] * s[1] + u, -0.8 * s[1] + 0.3 * s[0] * s[1]]
+
+
+def lorenz(_, s):
+    return [10 * (s[1] - s[0]), s[0] * (28 - s[2]) - s[1], s[0] * s[1] - 8 / 3 * s[2]]
+
+
+PREY = [{"x0": 1, "x0 x1": -0.5}, {"x1": -0.8, "x0 x1": 0.3}]
+LORENZ = [{"x0": -10, "x1": 10}, {"x0": 28, "x1": -1, "x0 x2": -1}, {"x2": -8 / 3, "x0 x1": 1}]
+
+
+def noisy(x, level, seed=0):
+    """With noise as a share of each state's standard deviation."""
+    return x + level * x.std(axis=0) * np.random.default_rng(seed).normal(size=x.shape)
+
+
+def verdicts(model):
+    return [result.verdict for result in getattr(model, "optimizer", model).results_]
+
+
 def named_terms(model):
     """Each equation of a PySINDy model as {term name: coefficient}."""
     names = model.get_feature_names()

@@ -1,6 +1,6 @@
 """What every stage may use: compiling, threads, memory, progress and the warning class."""
 
-from .arrays import real_array
+from .arrays import MEDIAN_SQUARE, real_array
 from .compile import kernel
 from .memory import require_memory
 from .parallel import run_all
@@ -9,6 +9,7 @@ from .threads import map_in_blas_threads, one_blas_thread
 from .warning import CSMIOWarning
 
 __all__ = [
+    "MEDIAN_SQUARE",
     "CSMIOWarning",
     "Progress",
     "kernel",

@@ -5,6 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+# The median of a squared standard normal, by which a median square gives a variance.
+MEDIAN_SQUARE = 0.455
+
 
 def real_array(values: Any, name: str) -> np.ndarray:
     """A plain array of real numbers, in the user's own memory and type where possible."""

@@ -4,12 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._inputs import Data
 from .._report import EquationFit, Fit, Leftover, SizeFit
 from .._search import Score, deciding_score
 from .equation import Outcome
 from .linked import LinkedFit
-from .refit import refit
+from .refit import NEAR_PERFECT, refit
+from .study import Study
+
+# Fewer rows cannot show that a residual is noise.
+MIN_JUDGED_ROWS = 30
 
 
 def _variances(outcome: Outcome, rss_on_rows: float) -> np.ndarray:
@@ -29,13 +32,25 @@ def _variances(outcome: Outcome, rss_on_rows: float) -> np.ndarray:
     return variances
 
 
+def _leftover(study: Study, outcome: Outcome) -> Leftover:
+    structure, leftover = study.structure, outcome.weighing.leftover
+    if outcome.evidence.rss(outcome.selection.chosen) < NEAR_PERFECT and outcome.is_white:
+        return Leftover.NOISE
+    if structure.has_noisy_derivatives:
+        return Leftover.NOISY_DERIVATIVES
+    if structure.has_uneven_steps and not outcome.is_white:
+        return Leftover.UNEVEN_STEPS
+    was_checked = study.settings.noise != "white" and study.data.n_rows >= MIN_JUDGED_ROWS
+    return leftover if was_checked or leftover is Leftover.STRUCTURE else Leftover.UNKNOWN
+
+
 def _equation(
-    outcome: Outcome, score: Score, r2: float, is_settled: bool, by_cv: bool
+    outcome: Outcome, score: Score, r2: float, is_settled: bool, study: Study
 ) -> EquationFit:
     evidence, selection, terms = outcome.evidence, outcome.selection, outcome.terms
     scores, size = evidence.scores(selection.by_size), selection.size
-    is_fixed = by_cv or terms.size is not None
-    is_plain = outcome.is_white or outcome.weighing.approximate
+    is_fixed = study.plan.by_cv or terms.size is not None
+    is_plain = outcome.is_white or bool(np.all(outcome.weighing.band_weights == 1))
     return EquationFit(
         candidates=outcome.columns,
         score=score,
@@ -54,7 +69,7 @@ def _equation(
         rival_sizes=range(size, size + 1) if is_fixed else range(max(terms.max_size, size) + 1),
         at_max_terms=terms.size is None and terms.max_size <= size < len(outcome.columns),
         noise="white" if outcome.is_white else "correlated",
-        leftover=Leftover.STRUCTURE if outcome.weighing.approximate else Leftover.UNKNOWN,
+        leftover=_leftover(study, outcome),
         screening_settled=is_settled,
         alpha=float(selection.alpha),
         r2=r2,
@@ -63,13 +78,13 @@ def _equation(
 
 
 def collect(
-    data: Data,
+    study: Study,
     outcomes: Sequence[Outcome],
     linked: LinkedFit | None,
     unsettled: list[int],
-    by_cv: bool,
 ) -> Fit:
     """Refit the chosen models on the rows, and collect what a user may ask of them."""
+    data = study.data
     models = [(outcome, outcome.scaled_coef()) for outcome in outcomes]
     scores = [deciding_score(outcome.evidence, outcome.selection) for outcome in outcomes]
     adjust = [outcome.is_white for outcome in outcomes]
@@ -90,6 +105,6 @@ def collect(
         variances = joint_variances.get(target, _variances(outcome, fit.rss))
         errors[target, outcome.columns] = np.sqrt(variances) * outcome.evidence.units
         is_settled = target not in unsettled
-        equations.append(_equation(outcome, scores[target], float(r2[target]), is_settled, by_cv))
+        equations.append(_equation(outcome, scores[target], float(r2[target]), is_settled, study))
     errors[coef == 0] = 0.0
     return Fit(coef, errors, tuple(equations), linked.link if linked else None)

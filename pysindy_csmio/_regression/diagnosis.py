@@ -15,6 +15,7 @@ class Error(Enum):
     CORRELATED = "related from row to row"
     UNORDERED = "noise, in rows without the time order that would show differencing error"
     SYSTEMATIC = "a function of the state, in rows without time order"
+    INTEGRATED = "that of a weak form: overlapping windows, and truncation"
 
 
 def _signs_agree(first: np.ndarray, second: np.ndarray) -> bool:

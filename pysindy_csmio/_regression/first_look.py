@@ -31,6 +31,8 @@ def _diagnose(study: Study, pilot: Outcome, residual: np.ndarray) -> Error:
     data, structure = study.data, study.structure
     if np.linalg.norm(residual) <= max(1e-12, 100 * data.rounding) * pilot.evidence.target_norm:
         return Error.WHITE
+    if structure.are_integrals:
+        return Error.INTEGRATED
     may_be_kicked = structure.looks_ahead(pilot.target)
     if is_correlated(residual) and (not may_be_kicked or has_memory(residual)):
         return Error.CORRELATED

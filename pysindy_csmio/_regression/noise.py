@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._report import Leftover
 from .._search import Evidence, Terms, coefficients, make_evidence, quick_choice
 from .diagnosis import Error, mirrors_fit
 from .spectrum import BandMoments
@@ -16,6 +17,9 @@ UNORDERED_ERROR = 3e-3
 # false terms can fit nearly all of it. Then the floor is higher, and the cut to pass it deeper.
 SYSTEMATIC_ERROR = 1e-2
 SYSTEMATIC_CUT = 1e7
+# A weak form is truncated by a per cent or two. With this share of the target added to every
+# residual, no term of that size can pay its price.
+WEAK_FORM_ERROR = 5e-2
 # The least and the most numerical error assumed of a derivative, as shares of its amplitude.
 DERIVATIVE_ERROR = 1e-4
 MAX_DERIVATIVE_ERROR = 1e-2
@@ -23,6 +27,8 @@ MAX_DERIVATIVE_ERROR = 1e-2
 # derivatives and quadrature have errors of their own.
 SMOOTH_ERROR = 5e-3
 NOISE_FILL = 0.5
+# A residual that is not noise, and has this many times the power of such errors, is structure.
+PLAIN_MISFIT = 100.0
 # Keeps the band weights within what a Gram matrix can resolve.
 MIN_LEVEL = 1e-10
 # The signal band ends where the target's power falls under this multiple of the noise level.
@@ -45,22 +51,28 @@ MAX_STEP_RSS_RATIO = 2.0
 # ... unless the residual is so small a share of the target that it is the error of a time step.
 STEP_ERROR = 1e-2
 REWEIGHINGS = 4
+RESCALE = False
+CORRECT = True
 
 
 class Weighing(NamedTuple):
     evidence: Evidence
     band_weights: np.ndarray | None = None
-    approximate: bool = False
+    leftover: Leftover = Leftover.UNKNOWN
 
 
 def weigh_rows(gram: np.ndarray, n_rows: int, terms: Terms, error: Error) -> Weighing:
     """Evidence from the rows as they are."""
+    if error is Error.INTEGRATED:
+        gram = gram.copy()
+        gram[-1, -1] *= 1 + WEAK_FORM_ERROR**2
+        return Weighing(make_evidence(gram, terms, n_rows, _discounted(n_rows)))
     if error is Error.SYSTEMATIC:
         floor = SYSTEMATIC_ERROR**2 * gram[-1, -1]
         evidence = make_evidence(gram, terms, n_rows, _discounted(n_rows), floor)
         return Weighing(replace(evidence, cut_below_floor=SYSTEMATIC_CUT))
     floor = UNORDERED_ERROR**2 * gram[-1, -1] if error is Error.UNORDERED else 0.0
-    return Weighing(make_evidence(gram, terms, n_rows, n_rows, floor))
+    return Weighing(make_evidence(gram, terms, n_rows, n_rows, floor), None, Leftover.NOISE)
 
 
 def _discounted(n_effective: float) -> float:
@@ -121,7 +133,7 @@ def _column_noise(bands: BandMoments, coef: np.ndarray, low_level: float) -> np.
     explained = coef @ noise @ coef
     if not 1e-12 * low_level < explained < 2 * low_level:
         return None
-    return noise if explained > low_level / 1.6 else noise * (low_level / explained)
+    return noise if explained > low_level / 1.6 or not RESCALE else noise * (low_level / explained)
 
 
 def _without_column_noise(gram: np.ndarray, noise: np.ndarray, coef: np.ndarray) -> np.ndarray:
@@ -139,7 +151,12 @@ def _without_column_noise(gram: np.ndarray, noise: np.ndarray, coef: np.ndarray)
 
 
 def _weigh_bands(
-    bands: BandMoments, terms: Terms, coef: np.ndarray, from_states: bool, correct: bool
+    bands: BandMoments,
+    terms: Terms,
+    coef: np.ndarray,
+    from_states: bool,
+    is_map: bool,
+    correct: bool,
 ) -> Weighing:
     """Weigh each band by one over the noise level that the model `coef` leaves."""
     power = _power(bands, coef)
@@ -159,12 +176,19 @@ def _weigh_bands(
     is_noise = rss > NOISE_FILL * bands.counts[weights > 0].sum()
     is_unsmoothed = power[-3:].sum() > 0.05 * level[-1] * bands.counts[-3:].sum()
     floor = gram[-1, -1] * (floor if is_noise and is_unsmoothed else max(floor, SMOOTH_ERROR**2))
-    if correct and noisy_columns and is_noise and rss > floor:
+    if CORRECT and correct and noisy_columns and is_noise and rss > floor:
         noise = _column_noise(bands, coef, level[:3].mean())
         if noise is not None:
             gram = _without_column_noise(gram, noise * (weights @ bands.counts), coef)
     worth = _discounted(n_effective) if noisy_columns else n_effective
-    return Weighing(make_evidence(gram, terms, n_effective, worth, floor), weights)
+    evidence = make_evidence(gram, terms, n_effective, worth, floor)
+    # The error of an unknown scheme, such as a second difference, can be a polynomial itself.
+    if not from_states and not is_map:
+        evidence = replace(evidence, cut_below_floor=SYSTEMATIC_CUT)
+    leftover = Leftover.NOISE if is_noise and rss > floor else Leftover.UNKNOWN
+    if from_states and not is_noise and rss > PLAIN_MISFIT * floor:
+        leftover = Leftover.STRUCTURE
+    return Weighing(evidence, weights, leftover)
 
 
 def _quick_fit(evidence: Evidence, terms: Terms) -> np.ndarray:
@@ -186,7 +210,9 @@ def _approximation(
     if shortfall < MAX_R2_SHORTFALL or by_chance or not is_slow:
         return None
     worth = max(n_effective, terms.base_price / APPROXIMATION_CUT)
-    return Weighing(make_evidence(plain, terms, n_effective, worth), np.ones(len(level)), True)
+    return Weighing(
+        make_evidence(plain, terms, n_effective, worth), np.ones(len(level)), Leftover.STRUCTURE
+    )
 
 
 def weigh_correlated(bands: BandMoments, terms: Terms, from_states: bool, is_map: bool) -> Weighing:
@@ -203,7 +229,7 @@ def weigh_correlated(bands: BandMoments, terms: Terms, from_states: bool, is_map
     if bands.counts[:3].sum() < len(coef) and bands.counts.sum() < 4 * len(coef):
         coef = np.zeros_like(coef)
     for step in range(REWEIGHINGS):
-        weighing = _weigh_bands(bands, terms, coef, from_states, correct=step > 0)
+        weighing = _weigh_bands(bands, terms, coef, from_states, is_map, correct=step > 0)
         coef = _quick_fit(weighing.evidence, terms)
     least = _power(bands, _full_fit(plain))
     if (

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._inputs import Data
+from .._report import Leftover
 from .._search import GRAM_RESOLUTION, coefficients
 from .equation import Outcome
 
@@ -57,7 +58,12 @@ def _from_gram(outcome: Outcome, scaled: np.ndarray, n_columns: int) -> Refit | 
     evidence, used = outcome.evidence, np.flatnonzero(scaled)
     rss = evidence.problem.rss(scaled)
     least = np.linalg.eigvalsh(evidence.problem.gram[np.ix_(used, used)]).min(initial=1)
-    if not outcome.is_white or min(rss, least) < WELL_RESOLVED:
+    # A stage that cannot vouch for its residual may have padded it.
+    if (
+        not outcome.is_white
+        or outcome.weighing.leftover is not Leftover.NOISE
+        or min(rss, least) < WELL_RESOLVED
+    ):
         return None
     return Refit(outcome.library_coef(scaled, n_columns), rss * evidence.target_norm**2)
 

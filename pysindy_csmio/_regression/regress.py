@@ -47,4 +47,4 @@ def regress(inputs: Inputs, structure: Structure, progress: Progress) -> Fit:
     except BaseException:
         study.plan.search.cancel()
         raise
-    return collect(study.data, outcomes, linked, unsettled, study.plan.by_cv)
+    return collect(study, outcomes, linked, unsettled)

@@ -84,8 +84,10 @@ def _make_plan(inputs: Inputs) -> Plan:
 
 
 def make_study(inputs: Inputs, structure: Structure, progress: Progress) -> Study:
-    if structure.zero_targets:
+    if structure.zero_targets or structure.copies:
         targets = inputs.data.targets.copy()
         targets[:, structure.zero_targets] = 0.0
+        for target, column in structure.copies.items():  # They differ only at the ends of records.
+            targets[:, target] = inputs.data.read(slice(None), np.array([column]))[:, 0]
         inputs = replace(inputs, data=replace(inputs.data, targets=targets), whole=None)
     return Study(inputs, structure, _make_plan(inputs), progress)

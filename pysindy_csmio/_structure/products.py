@@ -11,6 +11,7 @@ from .._common import kernel
 # Relative error allowed in "equal up to scale": loose enough for a library built in float32.
 TOLERANCE = 2e-6
 N_KEY_ROWS = 6
+EDGE_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Products:
     constant: np.ndarray
     distinct: np.ndarray
     original: np.ndarray
+    sample: np.ndarray
 
     @cached_property
     def degrees(self) -> np.ndarray:
@@ -44,9 +46,21 @@ class Products:
         return firsts
 
     def multiples(self, column: int, among: np.ndarray) -> list[int]:
-        """The columns of the mask `among` that are multiples of `column`, but not equal to it."""
-        twins = np.flatnonzero((self.original == self.original[column]) & among).tolist()
-        return [j for j in twins if self.first_copies[j] != self.first_copies[column]]
+        """The columns of the mask `among` that are multiples of `column`, but not equal to it.
+
+        A few rows may differ, as those at the edge of a grid do.
+        """
+        own = self.sample[:, column]
+        if len(largest := np.argsort(-np.abs(own))[: min(np.count_nonzero(own), 5)]) < 5:
+            return []
+        ratios = np.sort(self.sample[largest] / own[largest, None], axis=0)
+        near = np.flatnonzero(
+            among & (np.diff(ratios, axis=0) < 1e-4 * np.abs(ratios[2]))[1:3].any(axis=0)
+        )
+        values, expected = self.sample[:, near], ratios[2, near] * own[:, None]
+        differ = np.abs(values - expected) > 1e-4 * np.abs(expected)
+        is_multiple = differ.sum(axis=0) <= EDGE_SHARE * np.count_nonzero(own)
+        return near[is_multiple & (np.abs(ratios[2, near] - 1) > 1e-4)].tolist()
 
     @cached_property
     def variables(self) -> np.ndarray:
@@ -141,4 +155,4 @@ def read_products(sample: np.ndarray) -> Products:
     factors = [factors[j] for j in original]
     built = np.array([math.prod(sample[peaks[j], v] for v in factors[j]) for j in range(p)])
     scales = heights / np.where(built == 0, 1.0, built)
-    return Products(factors, scales, constant, distinct, original)
+    return Products(factors, scales, constant, distinct, original, sample)

@@ -15,6 +15,7 @@ from .differences import (
 from .prices import Prices, make_prices
 from .products import Products, read_products
 from .records import find_records, in_time_order
+from .symptoms import are_integrals, has_noisy_column, has_uneven_steps, is_field
 from .timeline import Timeline, read_timeline
 
 # The proof reads every state in every row, which would slow a fit of many equations.
@@ -24,7 +25,7 @@ MAX_TIMELINE_TARGETS = 16
 @dataclass(frozen=True)
 class Structure:
     """The mappings are keyed by target. `zero_targets` hold nothing but rounding error, and
-    `copies` are equal to a column.
+    `copies` are differences that are also a column.
     """
 
     products: Products
@@ -36,6 +37,10 @@ class Structure:
     records: list[slice] = field(default_factory=list)
     copies: dict[int, int] = field(default_factory=dict)
     timeline: Timeline | None = None
+    are_integrals: bool = False
+    is_field: bool = False
+    has_noisy_derivatives: bool = False
+    has_uneven_steps: bool = False
 
     def is_central(self, target: int) -> bool:
         scheme = self.differencing.get(target)
@@ -63,14 +68,24 @@ def read_structure(inputs: Inputs) -> Structure:
     timeline = (
         read_timeline(data, variables, still) if data.n_targets <= MAX_TIMELINE_TARGETS else None
     )
+    is_ordered = in_time_order(data, variables)
+    in_space = is_field(data, variables, timeline)
     return Structure(
         products,
         prices,
         differencing,
         find_next_states(data, variables),
         zero_targets,
-        in_time_order(data, variables),
+        is_ordered,
         find_records(data, variables, differencing, timeline),
-        find_copies(data, variables),
+        {
+            t: j
+            for t, j in find_copies(data, variables).items()
+            if timeline and t in timeline.states
+        },
         timeline,
+        not is_ordered and not differencing and are_integrals(data, products),
+        in_space,
+        in_space and has_noisy_column(data, variables),
+        is_ordered and has_uneven_steps(data, variables, timeline),
     )

@@ -9,6 +9,8 @@ from .timeline import Timeline
 # A step this many times larger than all those near it starts a new record.
 JUMP_RATIO = 4.0
 JUMP_WINDOW = 8
+# A spike bends the record this many times more than is typical.
+SPIKE_RATIO = 20.0
 # Records of all states end together, so a few columns are enough to find the ends.
 MAX_JUMP_COLUMNS = 16
 
@@ -20,7 +22,7 @@ def in_time_order(data: Data, variables: np.ndarray) -> bool:
     rows = np.minimum(data.sample_rows(), data.n_rows - 2)
     values = data.read(rows, variables)
     steps = np.abs(data.read(rows + 1, variables) - values).mean(axis=0)
-    return bool((steps < 0.4 * values.std(axis=0)).any())
+    return bool((steps < 0.5 * np.abs(values - np.median(values, axis=0)).mean(axis=0)).any())
 
 
 def _column(data: Data, column: int) -> np.ndarray:
@@ -37,6 +39,19 @@ def _jumps(x: np.ndarray) -> np.ndarray:
     nearby = padded[at[:, None] + np.delete(np.arange(2 * JUMP_WINDOW + 1), JUMP_WINDOW)]
     jumps[at] = steps[at] > JUMP_RATIO * nearby.max(axis=1)
     return jumps
+
+
+def _near_spikes(x: np.ndarray) -> np.ndarray:
+    """The rows whose value or central difference has a lone wild value in it."""
+    bends, near = np.abs(np.diff(x, 2)), np.zeros(len(x), dtype=bool)
+    at = np.flatnonzero(
+        bends > max(SPIKE_RATIO * np.median(bends[:: len(x) // 512 + 1]), 0.1 * x.std())
+    )
+    around = np.pad(bends, JUMP_WINDOW)[at[:, None] + np.arange(2 * JUMP_WINDOW + 1)]
+    beyond = np.delete(around, JUMP_WINDOW + np.arange(-1, 2), axis=1).max(axis=1)
+    is_peak = around[:, [JUMP_WINDOW - 1, JUMP_WINDOW + 1]].max(axis=1) < 0.75 * bends[at]
+    near[at[is_peak & (bends[at] > JUMP_RATIO * beyond), None] + np.arange(3)] = True
+    return near
 
 
 def _runs(inside: np.ndarray, joined: np.ndarray) -> list[slice]:
@@ -64,7 +79,9 @@ def find_records(
     if timeline is not None:
         inside = timeline.inside if data.rows is None else timeline.inside[data.rows]
         if inside.mean() > 0.25:
-            return _runs(inside, joined)
+            spikes = [_near_spikes(_column(data, column)) for column in timeline.states.values()]
+            is_clear = inside & ~np.any(spikes, axis=0)
+            return _runs(is_clear if is_clear.sum() > 0.8 * inside.sum() else inside, joined)
     inside = np.ones(n, dtype=bool)
     inside[[0, -1]] = False
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from .._common import MEDIAN_SQUARE
 from .outliers import far_from_median, find_spikes
 from .records import Records
 from .spline import Spline, fit_spline
@@ -16,8 +17,6 @@ ISOLATION = 3.0
 NOISE_ALLOWANCE = 4.0
 DIFFERENCE_ORDER = 4
 MAX_WINDOWS = 1000
-# The median of a squared standard normal.
-MEDIAN_SQUARE = 0.455
 
 
 @dataclass(frozen=True)
