@@ -7,7 +7,7 @@ import numpy as np
 from ._common import Progress
 from ._inputs import Data, Inputs, residuals
 from ._report import Fit, Leftover
-from ._structure import Formulas, Structure, read_formulas
+from ._structure import Formulas, Products, Structure, Timeline, read_formulas
 from ._trajectory import CannotFit, KnownLibrary, Records, Task, check_size, fit_trajectory
 
 N_CHECKED_ROWS = 200
@@ -32,11 +32,12 @@ def _follows_states(x: np.ndarray, u: np.ndarray) -> bool:
     )
 
 
-def _formulas(data: Data, structure: Structure, states: list[int]) -> tuple[Formulas, list[int]]:
-    sample = data.read(data.sample_rows())
-    formulas, inputs = read_formulas(sample, structure.products, sample.T[states])
+def _formulas(data: Data, products: Products, timeline: Timeline) -> tuple[Formulas, list[int]]:
+    states, gains = list(timeline.states.values()), timeline.gains[:, None]
+    formulas, inputs = read_formulas(products.sample, products, products.sample.T[states] * gains)
     checked = data.read(slice(None, None, data.n_rows // N_CHECKED_ROWS + 1)).T
-    misfit = np.abs(formulas.values(checked[states + inputs]) - checked).max(axis=1)
+    points = np.vstack([checked[states] * gains, checked[inputs]])
+    misfit = np.abs(formulas.values(points) - checked).max(axis=1)
     if len(wrong := np.flatnonzero(misfit > 1e-4 * np.abs(checked).max(axis=1))):
         raise CannotFit(
             f"the rows do not show the formula of column {wrong[0]}; TrajectorySINDy needs none"
@@ -54,6 +55,7 @@ def _records(data: Data, structure: Structure, inputs: list[int]) -> Records:
     x, u = (
         data.library[:, own][rows[kept]].astype(float) for own in (list(states.values()), inputs)
     )
+    x *= structure.timeline.gains
     for column, values in zip(inputs, u.T, strict=True):
         if _follows_states(x, values):
             raise CannotFit(
@@ -89,14 +91,14 @@ def _task(inputs: Inputs, structure: Structure, start: Fit) -> tuple[Task, list[
         raise CannotFit("some columns are derivatives in space")
     if settings.refine == "auto" and all(e.noise == "white" for e in start.equations):
         raise CannotFit("the residuals are white, so the regression has all that the rows hold")
-    targets, states = list(structure.timeline.states), list(structure.timeline.states.values())
+    targets = list(structure.timeline.states)
     allowed = np.zeros_like(constraints.allowed)
     for row, equation in zip(allowed, start.equations, strict=True):
         row[equation.candidates] = True
     check_size(len(targets), allowed[targets].sum())
     if not set(constraints.linked_targets) <= set(targets):
         raise CannotFit("a constraint links a state that moves to one that does not")
-    formulas, others = _formulas(data, structure, states)
+    formulas, others = _formulas(data, structure.products, structure.timeline)
     costs = settings.term_costs
     settings = replace(
         settings,

@@ -1,9 +1,29 @@
 """How every numba kernel is compiled."""
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
 from numba import njit
+from numba.core import event
+
+
+class _Notice(event.Listener):
+    """Explains the one long wait. numba raises this event only when its cache has nothing."""
+
+    was_given = False
+
+    def on_start(self, compiling: event.Event) -> None:
+        module = compiling.data["dispatcher"].py_func.__module__ or ""
+        if not self.was_given and module.startswith("pysindy_csmio."):
+            self.was_given = True
+            print("pysindy_csmio is compiling, once per install: about 20 s.", file=sys.stderr)
+
+    def on_end(self, compiling: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -14,11 +14,11 @@ import numpy as np
 from scipy.fft import dst, idst
 
 from .._inputs import Data, batches
-from .._structure import Products, Structure, centred
-from .powers import noise_variances, read_unbiased
+from .._structure import Structure, centred
 
 # Longer records are cut, which bounds memory and costs about one row's information per cut.
-MAX_PIECE = 16_384
+# The transform is fastest on one less than a power of two.
+MAX_PIECE = 2**14 - 1
 # Bands hold enough rows to estimate a noise level, and widen with frequency.
 MIN_BAND_ROWS = 12
 BAND_GROWTH = 1.3
@@ -53,8 +53,6 @@ class Spectrum:
     data: Data
     records: list[slice]
     differenced: frozenset[int]
-    products: Products
-    variances: dict[int, float]
 
     @cached_property
     def pieces(self) -> list[slice]:
@@ -106,7 +104,7 @@ class Spectrum:
     ) -> Iterator[tuple[int, np.ndarray]]:
         """Each band of a chunk: a row for every column, target and scheme error."""
         span = slice(chunk[0].start, chunk[-1].stop)
-        library = read_unbiased(self.data, span, columns, self.products, self.variances)
+        library = self.data.read(span, columns).T
         parts = []
         for rows in chunk:
             local = slice(rows.start - span.start, rows.stop - span.start)
@@ -146,6 +144,4 @@ def make_spectrum(data: Data, structure: Structure) -> Spectrum:
         data = replace(data, targets=data.targets.copy())
         for target, scheme in exact.items():
             data.targets[:, target] = centred(data.targets[:, target], scheme.side)
-    products, records = structure.products, structure.records
-    variances = noise_variances(data, products, records)
-    return Spectrum(data, records, frozenset(exact), products, variances)
+    return Spectrum(data, structure.records, frozenset(exact))

@@ -14,7 +14,8 @@ _UNPROVEN = {
 _LEFT_OVER = {
     Leftover.STRUCTURE: (
         "No small model fits, so the terms are an approximation and not a law: what is left over "
-        "is not noise. Try a wider library, or look for a missing state or input."
+        "is not noise. Try a wider library, look for a missing state or input, or pass the states "
+        "unsmoothed."
     ),
     Leftover.NOISY_DERIVATIVES: (
         "The noise in the columns is too strong for a regression on them, so terms may be lost or "

@@ -33,8 +33,8 @@ class EquationResult:
     `filtered_r2` is the share of the target explained once the noise has been weighted down.
 
     After the trajectory fit, "optimal" holds in the model as linearised about the fitted path,
-    with the other equations keeping their terms. "local" claims only that every rival that was
-    refitted did worse.
+    with the other equations keeping their terms and no links between them. "local" claims only
+    that every rival that was refitted did worse.
 
     `verdict` is "adequate" (only noise is left, and no rival is close), "ambiguous" (a rival is
     within ten to one), "approximate" (structure is left over) or "unchecked".

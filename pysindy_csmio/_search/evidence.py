@@ -1,5 +1,6 @@
 """One equation's moments, scaled into a search problem, with what a term must earn there."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -49,7 +50,7 @@ class Evidence:
     cut_below_floor: float = CUT_BELOW_FLOOR
 
     def rss(self, solution: SubsetSolution) -> float:
-        return float(np.exp(solution.log_objective - self.problem.cost_of(solution.support)))
+        return math.exp(solution.log_objective - self.problem.cost_of(solution.support))
 
     def score(self, by_size: Mapping[int, SubsetSolution]) -> Score:
         """A size is dearer once the best models of smaller sizes have reached the error floor."""
@@ -58,7 +59,7 @@ class Evidence:
             prices[size] = float(size * self.base_price + surcharge)
             if size in by_size and self.error_floor > 0:
                 below_floor = 1 / (1 + (self.rss(by_size[size]) / self.error_floor) ** 2)
-                surcharge += self.worth * np.log(self.cut_below_floor) * below_floor
+                surcharge += self.worth * math.log(self.cut_below_floor) * below_floor
         return Score(self.problem, float(self.worth), float(self.base_price), prices)
 
     def scores(self, by_size: Mapping[int, SubsetSolution]) -> dict[int, float]:
@@ -112,10 +113,12 @@ def with_overlap_discount(evidence: Evidence, terms: Terms) -> Evidence:
 
 
 def starting_points(
-    problem: SubsetProblem, terms: Terms, overshoot: int = 0
+    problem: SubsetProblem, terms: Terms, overshoot: int = 0, size_cost: float = 0.0
 ) -> dict[int, SubsetSolution]:
     """The swap search over the sizes in question; an error if a given size cannot be had."""
-    by_size = swap_search(problem, terms.max_size if terms.size is None else terms.size + overshoot)
+    by_size = swap_search(
+        problem, terms.max_size if terms.size is None else terms.size + overshoot, size_cost
+    )
     if not all(np.isfinite(solution.log_objective) for solution in by_size.values()):
         raise ValueError(
             "The constraints cannot be met: the required terms of an equation must be linearly "
@@ -134,5 +137,7 @@ def starting_points(
 def quick_choice(evidence: Evidence, terms: Terms) -> Support:
     """A good model without proof, from which to judge the noise."""
     # Going a little past a given size lets the backward pass mend it.
-    by_size = starting_points(evidence.problem, terms, overshoot=2)
+    by_size = starting_points(
+        evidence.problem, terms, 2, 0.0 if terms.size else evidence.base_price / evidence.worth
+    )
     return by_size[evidence.best_size(by_size) if terms.size is None else terms.size].support

@@ -20,7 +20,7 @@ def _without_fixed(problem: SubsetProblem) -> SubsetProblem:
     Their columns stay in place, orthogonal to everything.
     """
     fixed = problem.required & (problem.lower == problem.upper)
-    if not fixed.any():
+    if not np.count_nonzero(fixed):
         return problem
     coef = np.where(fixed, problem.lower, 0.0)
     return replace(
@@ -47,7 +47,7 @@ def kernel_arrays(problem: SubsetProblem, order: np.ndarray | None = None) -> ke
         np.array(problem.lower, dtype=float),
         np.array(problem.upper, dtype=float),
         problem.bounded,
-        int(problem.required.sum()),
+        int(np.count_nonzero(problem.required)),
         GRAM_RESOLUTION,
         MIN_PIVOT,
         float(problem.occam),
@@ -61,11 +61,12 @@ def required_first(problem: SubsetProblem, support: Support) -> np.ndarray:
 
 def coefficients(problem: SubsetProblem, support: Support) -> np.ndarray:
     """The bounded least-squares fit on `support`, with zeros in the other columns."""
-    columns = np.array(support, dtype=np.int64)
-    values = np.zeros(len(columns))
-    kernels.box_least_squares(kernel_arrays(problem, columns), np.arange(len(columns)), values)
-    coef = np.zeros(problem.n_columns)
-    coef[columns] = np.clip(values, problem.lower[columns], problem.upper[columns])
+    columns, coef = np.array(support, dtype=np.int64), np.zeros(problem.n_columns)
+    values, arrays = np.zeros(len(columns)), kernel_arrays(problem, columns)
+    kernels.box_least_squares(arrays, np.arange(len(columns)), values)
+    if arrays.bounded or arrays.n_required:
+        values = np.clip(values, problem.lower[columns], problem.upper[columns])
+    coef[columns] = values
     return coef
 
 

@@ -44,7 +44,7 @@ class SubsetProblem:
 
     @property
     def bounded(self) -> bool:
-        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+        return any(np.count_nonzero(np.isfinite(bound)) for bound in (self.lower, self.upper))
 
     def with_ridge(self, weight: float) -> "SubsetProblem":
         if weight == 0:
@@ -53,7 +53,7 @@ class SubsetProblem:
 
     def restricted(self, columns: np.ndarray) -> "SubsetProblem":
         return SubsetProblem(
-            self.gram[np.ix_(columns, columns)],
+            self.gram.take(columns, 0).take(columns, 1),
             self.cross[columns],
             self.total,
             self.costs[columns],
@@ -79,10 +79,10 @@ class SubsetProblem:
         )
 
     def cost_of(self, support: Support) -> float:
-        columns = list(support)
-        cost = float(self.costs[columns].sum())
+        cost = float(sum(map(self.costs.item, support)))
         if self.information is None:
             return cost
+        columns = list(support)
         log_volume = np.linalg.slogdet(self.gram[columns][:, columns])[1]
         return cost + self.occam * float(log_volume + np.log(self.information[columns]).sum())
 

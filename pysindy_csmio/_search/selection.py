@@ -93,9 +93,8 @@ def _select_at(evidence: Evidence, terms: Terms, search: Search, alpha: float) -
 
     # Prove every size up to one past the best, or past a near miss. Sizes past one that ran out
     # of budget would run out too, so among those only the best gets a search.
-    exhausted = False
+    exhausted, scores = False, evidence.scores(by_size)
     for size in sorted(by_size):
-        scores = evidence.scores(by_size)
         best = min(scores, key=scores.__getitem__)
         near = [
             k
@@ -107,7 +106,9 @@ def _select_at(evidence: Evidence, terms: Terms, search: Search, alpha: float) -
         ):
             break
         if size == best or not exhausted:
+            start = by_size[size].support
             solve(size, search.limits)
+            scores = scores if by_size[size].support == start else evidence.scores(by_size)
             exhausted |= by_size[size].status in ("node_limit", "time_limit")
     perfect = [size for size in sorted(by_size) if _is_perfect(evidence, by_size[size])]
     by_size = {k: s for k, s in by_size.items() if not perfect or k <= perfect[0] + 1}
@@ -125,6 +126,8 @@ def select_by_evidence(
 ) -> Selection:
     """The best-scoring model, over the sizes in question and the ridge weights."""
     selections = [_select_at(evidence, terms, search, alpha) for alpha in alphas]
+    if len(selections) == 1:
+        return selections[0]
     return min(selections, key=lambda s: evidence.scores(s.by_size)[s.size])
 
 

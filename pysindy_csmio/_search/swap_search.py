@@ -6,11 +6,16 @@ from . import kernels
 from .native import kernel_arrays
 from .problem import SubsetProblem, SubsetSolution
 
+PATIENCE = 4
 
-def swap_search(problem: SubsetProblem, max_size: int) -> dict[int, SubsetSolution]:
+
+def swap_search(
+    problem: SubsetProblem, max_size: int, size_cost: float = 0.0
+) -> dict[int, SubsetSolution]:
     """A subset that no single swap improves, for each size from the required columns up.
 
-    The sizes end early when the columns run out of independent directions.
+    The sizes end early when the columns run out of independent directions or, given the
+    `size_cost` that each term adds to the log objective, when several in a row have not paid.
     """
     arrays = kernel_arrays(problem)
     values = np.empty(problem.n_columns)
@@ -20,8 +25,11 @@ def swap_search(problem: SubsetProblem, max_size: int) -> dict[int, SubsetSoluti
         kernels.extensions(arrays, support, np.inf, values)
         if np.isinf(values.min()):
             break
-        support = np.append(support, values.argmin())
+        support = np.concatenate([support, [values.argmin()]])
         found[len(support)] = (kernels.swap_until_stable(arrays, support), support)
+        best = min(found, key=lambda size: found[size][0] + size * size_cost)
+        if size_cost > 0 and len(support) >= best + PATIENCE:
+            break
 
     # Terms that matter only together are missed on the way up, and kept on the way down.
     for size in range(len(support) - 1, arrays.n_required, -1):

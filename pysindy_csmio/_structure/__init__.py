@@ -4,12 +4,14 @@ from .differences import Differencing, centred
 from .formulas import Formulas, read_formulas
 from .products import Products, read_products
 from .read import Structure, read_structure
+from .timeline import Timeline
 
 __all__ = [
     "Differencing",
     "Formulas",
     "Products",
     "Structure",
+    "Timeline",
     "centred",
     "read_formulas",
     "read_products",

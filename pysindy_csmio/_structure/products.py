@@ -39,11 +39,16 @@ class Products:
         firsts, groups = list(range(len(self.original))), dict[int, list[int]]()
         for j in np.flatnonzero(self.original != firsts).tolist():
             group = groups.setdefault(int(self.original[j]), [int(self.original[j])])
-            if (equal := np.isclose(self.scales[group], self.scales[j], 10 * TOLERANCE, 0)).any():
+            equal = np.isclose(self.scales[group], self.scales[j], 10 * TOLERANCE, 0)
+            if (equal := equal | self._is_switched(j)).any():
                 firsts[j] = group[equal.argmax()]
             else:
                 group.append(j)
         return firsts
+
+    def _is_switched(self, column: int) -> bool:
+        """The powers of an input that is on or off are one term, whatever its height."""
+        return bool(np.mean(self.sample[:, column] == 0) > EDGE_SHARE)
 
     def multiples(self, column: int, among: np.ndarray) -> list[int]:
         """The columns of the mask `among` that are multiples of `column`, but not equal to it.
@@ -51,7 +56,7 @@ class Products:
         A few rows may differ, as those at the edge of a grid do.
         """
         own = self.sample[:, column]
-        if len(largest := np.argsort(-np.abs(own))[: min(np.count_nonzero(own), 5)]) < 5:
+        if len(largest := np.argsort(-np.abs(own))[:5]) < 5 or self._is_switched(column):
             return []
         ratios = np.sort(self.sample[largest] / own[largest, None], axis=0)
         near = np.flatnonzero(
@@ -59,7 +64,7 @@ class Products:
         )
         values, expected = self.sample[:, near], ratios[2, near] * own[:, None]
         differ = np.abs(values - expected) > 1e-4 * np.abs(expected)
-        is_multiple = differ.sum(axis=0) <= EDGE_SHARE * np.count_nonzero(own)
+        is_multiple = differ.sum(axis=0) <= EDGE_SHARE * len(own)
         return near[is_multiple & (np.abs(ratios[2, near] - 1) > 1e-4)].tolist()
 
     @cached_property

@@ -9,6 +9,7 @@ from .timeline import Timeline
 
 MAX_ROWS = 4096
 MAX_COLUMNS = 24
+MIN_WINDOWS = 50
 # Points on each side in a derivative's stencil.
 REACH = 3
 # The share of a column's variance that makes it noisy.
@@ -24,7 +25,7 @@ def are_integrals(data: Data, products: Products) -> bool:
 
     Its columns depend on each other nonlinearly, as any library's do, yet none is a product.
     """
-    if products.degrees.max() > 1 or len(products.variables) < 2:
+    if products.degrees.max() > 1 or len(products.variables) < 2 or data.n_rows < MIN_WINDOWS:
         return False
     values = data.read(slice(MAX_ROWS), products.variables[:MAX_COLUMNS])
     ranks = values.argsort(axis=0).argsort(axis=0) / max(len(values) - 1, 1) - 0.5

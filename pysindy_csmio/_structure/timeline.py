@@ -25,13 +25,15 @@ MIN_ROWS = 6
 
 @dataclass(frozen=True)
 class Timeline:
-    """`states` maps each target that is a difference to its column.
+    """`states` maps each target that is a difference to its column. The state that was
+    differenced is that column times its entry in `gains`.
 
     The arrays count the user's rows. `steps` is the time to the next row, and zero where that is
     not proved. `inside` marks the rows whose target is the plain central difference.
     """
 
     states: dict[int, int]
+    gains: np.ndarray
     steps: np.ndarray
     inside: np.ndarray
 
@@ -46,8 +48,8 @@ def _all_rows(data: Data, targets: list[int]) -> np.ndarray:
 
 def _match(
     data: Data, variables: np.ndarray, targets: list[int], offset: int, weights: np.ndarray
-) -> dict[int, int] | None:
-    """A column for each target, whose differences follow it in two rows running, by one step."""
+) -> tuple[dict[int, int], np.ndarray] | None:
+    """A column for each target, whose differences follow it in two rows running, and its gain."""
     at = np.minimum(data.sample_rows(), data.n_rows - 2)
     rows = np.array([at, at + 1]) if data.rows is None else data.rows[[at, at + 1]]
     reach = np.clip(
@@ -58,21 +60,23 @@ def _match(
     slack = 8 * data.rounding * np.abs(x).max(axis=0) + 1e-9 * np.abs(changes)
     slack += STEP_TOLERANCE * np.abs(np.diff(x, 2, axis=0)).sum(axis=0)
     states: dict[int, int] = {}
-    steps = None
+    steps, gains = None, []
     for target in targets:
         y = data.targets[[at, at + 1], target][..., None]
         own = changes / y
-        agree = (np.abs(own[0] - own[1]) <= (slack / np.abs(y)).sum(axis=0)) & (own[0] > 0)
+        agree = np.abs(own[0] - own[1]) <= (slack / np.abs(y)).sum(axis=0)
         agree &= (slack < 0.1 * np.abs(changes)).all(axis=0) & (y != 0).all(axis=0)
-        if steps is not None:
-            agree &= ~(np.abs(own[0] / steps[:, None] - 1) > 0.1)
         shares = agree.mean(axis=0) * ~np.isin(variables, list(states.values()))
         if shares.max() < MIN_INSIDE:
             return None
         best = int(np.argmax(shares >= 0.8 * shares.max()))
+        own = np.where(agree[:, best], own[0, :, best], np.nan)
+        steps = np.abs(own) if steps is None else steps
+        ratios = np.sort((steps / own)[np.isfinite(steps / own)])
+        gain = ratios[len(ratios) // 2] if len(ratios) else 1.0
         states[target] = int(variables[best])
-        steps = np.where(agree[:, best], own[0, :, best], np.nan) if steps is None else steps
-    return states
+        gains.append(1.0 if abs(gain - 1) < 10 * STEP_TOLERANCE else gain)
+    return states, np.array(gains)
 
 
 def _row_steps(
@@ -127,8 +131,11 @@ def _uneven_steps(x: np.ndarray, y: np.ndarray, steps: np.ndarray) -> np.ndarray
     return found
 
 
-def _timeline(data: Data, states: dict[int, int], offset: int, weights: np.ndarray) -> Timeline:
+def _timeline(
+    data: Data, states: dict[int, int], gains: np.ndarray, offset: int, weights: np.ndarray
+) -> Timeline:
     x = np.array(data.library[:, list(states.values())].T, dtype=float, order="C")
+    x *= gains[:, None]
     y = _all_rows(data, list(states))
     of_rows = _row_steps(x, y, data.rounding, offset, weights)
     steps = np.zeros(len(of_rows))
@@ -141,7 +148,7 @@ def _timeline(data: Data, states: dict[int, int], offset: int, weights: np.ndarr
         # A step that is nearly even leaves its rows nearly central.
         is_mild = np.abs(lone / np.roll(steps, 1) - 1) < 0.25
         inside |= is_mild | np.roll(is_mild, 1)
-    return Timeline(states, steps, inside)
+    return Timeline(states, gains, steps, inside)
 
 
 @np.errstate(all="ignore")
@@ -152,9 +159,9 @@ def read_timeline(data: Data, variables: np.ndarray, still: list[int]) -> Timeli
         return None
     for offset, weights in STENCILS:
         if len(weights) < data.n_rows and (
-            states := _match(data, variables, targets, offset, weights)
+            match := _match(data, variables, targets, offset, weights)
         ):
-            timeline = _timeline(data, states, offset, weights)
+            timeline = _timeline(data, *match, offset, weights)
             is_linked = (timeline.steps > 0) | (np.roll(timeline.steps, 1) > 0)
             if is_linked[slice(None) if data.rows is None else data.rows].mean() > MIN_COVERAGE:
                 return timeline

@@ -49,7 +49,7 @@ def _equation(
         )
     }
     if model.prior.linear is not None:
-        by_size = {}
+        by_size = {k: best for k, best in by_size.items() if k == size}
     if size not in by_size or by_size[size].support != chosen:
         by_size[size] = SizeFit(chosen, 0.0, None, "local", 0.0)
     counted = model.counted[equation]

@@ -12,6 +12,8 @@ COLOURS = (0.1, 0.25, 0.45, 0.6, 0.7, 0.8, 0.87, 0.92, 0.96)
 FIRST_COLOUR = 0.6
 COLOUR_PRICE = 12.0
 MAX_COLOUR_ROUNDS = 3
+# In fewer, a correlation cannot be told from a slip of the coefficients.
+MIN_COLOUR_NODES = 40
 
 
 def _coloured(model: Model, colour: float) -> Model:
@@ -63,7 +65,8 @@ def with_settled_colour(estimate: Estimate) -> Estimate:
         goal = estimate.score + COLOUR_PRICE
         white = refit(_coloured(model, 0.0), estimate.guess, goal)
         return white if white and white.score < goal else estimate
-    if not estimate.kicked.any() and is_white(estimate).all():
+    is_plain = not estimate.kicked.any() and is_white(estimate).all()
+    if is_plain or len(model.grid.t) < MIN_COLOUR_NODES:
         return estimate
     # Under the white model, the kicks have taken most of any coloured noise.
     levels = guess.levels + 3 * guess.kicks * model.grid.typical_step

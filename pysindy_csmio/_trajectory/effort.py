@@ -33,6 +33,9 @@ class Effort:
         self._n_threads = effective_n_jobs(settings.n_jobs)
         self._progress = progress
 
+    def share_deadline(self, other: "Effort") -> None:
+        self._deadline = other._deadline
+
     @property
     def is_spent(self) -> bool:
         return self._work_left < 0

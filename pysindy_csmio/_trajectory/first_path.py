@@ -36,7 +36,9 @@ class FirstPath:
         return float((self.speeds / self.spreads).max())
 
 
-def _without_spikes(records: Records, x: np.ndarray, noise: float) -> tuple[Spline, np.ndarray]:
+def _without_spikes(
+    records: Records, x: np.ndarray, noise: float, is_trusting: bool
+) -> tuple[Spline, np.ndarray]:
     """A spike is a value without which its neighbours are ordinary. A burst is not."""
     weights = np.where(np.isnan(x), 0.0, records.weights)
     seen = np.flatnonzero(weights)
@@ -45,6 +47,8 @@ def _without_spikes(records: Records, x: np.ndarray, noise: float) -> tuple[Spli
         weights[seen] = records.weights[seen] * ~spikes
         return fit_spline(records.t, records.steps, x, weights, NOISE_ALLOWANCE * noise)
 
+    if is_trusting:
+        return fit(np.zeros(len(seen), dtype=bool)), weights
     spikes = far_from_median(x[seen], noise)
     spline = fit(spikes)
     for _ in range(MAX_SPIKE_ROUNDS):
@@ -81,13 +85,14 @@ def _roughness(records: Records, x: np.ndarray, weights: np.ndarray) -> float:
     return float(squares[len(squares) // 2] / MEDIAN_SQUARE or squares.mean())
 
 
-def first_path(records: Records) -> FirstPath:
+def first_path(records: Records, is_trusting: bool = False) -> FirstPath:
+    """If it `is_trusting`, no value is taken for a spike."""
     path, slopes, weights = np.zeros((3, *records.x.T.shape))
     noise = np.zeros(len(path))
     for state in records.measured:
         x = records.x[:, state]
         noise[state] = _roughness(records, x, records.weights * ~np.isnan(x))
-        spline, weights[state] = _without_spikes(records, x, noise[state])
+        spline, weights[state] = _without_spikes(records, x, noise[state], is_trusting)
         path[state], slopes[state] = spline.values, spline.slopes
     for position, velocity in records.velocities.items():
         path[velocity] = slopes[position]

@@ -8,6 +8,7 @@ from .._common import Progress, one_blas_thread
 from .._inputs import Resolved, Settings
 from .._report import Fit
 from .._structure import Products
+from .climb import Summit
 from .collect import collect
 from .discount import discounted
 from .effort import Effort, OutOfTime
@@ -19,7 +20,7 @@ from .model import MAX_EVIDENCE, MIN_NOISE, Model, Noise
 from .prior import make_prior, with_velocities
 from .records import Records
 from .refit import Estimate, refit
-from .search import search
+from .search import is_convincing, search
 from .states import States, read_states
 
 # A step of the filter costs the cube of the states, and a search the square of the terms.
@@ -56,11 +57,10 @@ class TrajectoryFit:
     fit: Fit
     holds: bool
     _estimate: Estimate
-    _records: Records
 
     @np.errstate(all="ignore")
     def states(self) -> States:
-        return read_states(self._estimate, self._records)
+        return read_states(self._estimate)
 
 
 def check_size(n_states: int, n_terms: int, n_nodes: int = 0) -> None:
@@ -75,10 +75,10 @@ def check_size(n_states: int, n_terms: int, n_nodes: int = 0) -> None:
         )
 
 
-def make_model(task: Task, progress: Progress) -> Model:
+def _model(task: Task, progress: Progress, is_trusting: bool) -> Model:
     records, allowed = task.records, task.constraints.allowed
     check_size(len(allowed), allowed.sum())
-    first = first_path(records)
+    first = first_path(records, is_trusting)
     grid = make_grid(records, first)
     check_size(len(allowed), allowed.sum(), len(grid.t))
     rows = np.flatnonzero(first.weights.any(axis=0))
@@ -103,6 +103,20 @@ def make_model(task: Task, progress: Progress) -> Model:
     )
 
 
+def _best(task: Task, progress: Progress) -> Summit:
+    start = None if task.start is None else task.start.ravel()
+    model = _model(task, progress, is_trusting=False)
+    summit = search(model, start)
+    # Pulses that are sampled once or twice look like spikes, until a law explains them.
+    if model.grid.suspect.any() and not (summit and is_convincing(summit)):
+        trusting = _model(task, progress, is_trusting=True)
+        trusting.effort.share_deadline(model.effort)
+        summit = min(summit, search(trusting, start), key=lambda s: s.score if s else np.inf)
+    if summit is None:
+        raise CannotFit("it diverged, or could not meet the constraints, from every start")
+    return summit
+
+
 def _polished(estimate: Estimate, model: Model) -> Estimate:
     """The terms under `model`, which has no discount."""
     guess = estimate.guess
@@ -117,13 +131,10 @@ def fit_trajectory(task: Task, progress: Progress) -> TrajectoryFit:
     """Raises `CannotFit`, and never returns anything that is not finite."""
     try:
         with np.errstate(all="ignore"), one_blas_thread():
-            model = make_model(task, progress)
-            summit = search(model, None if task.start is None else task.start.ravel())
-            if summit is None:
-                raise CannotFit("it diverged, or could not meet the constraints, from every start")
+            summit = _best(task, progress)
             best, summit = summit.estimate, discounted(summit)
             estimate = _polished(summit.estimate, best.model)
-            structure = has_structure(estimate, task.records.velocities)
+            structure = has_structure(estimate)
             holds = not fails(estimate)
             fit = collect(summit, estimate, structure)
     except OutOfTime:
@@ -132,4 +143,4 @@ def fit_trajectory(task: Task, progress: Progress) -> TrajectoryFit:
         raise CannotFit("its arithmetic overflowed") from None
     if not np.isfinite([fit.coef, fit.errors]).all():
         raise CannotFit("its arithmetic overflowed")
-    return TrajectoryFit(fit, holds, estimate, task.records)
+    return TrajectoryFit(fit, holds, estimate)

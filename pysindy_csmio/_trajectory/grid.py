@@ -38,6 +38,7 @@ class Grid:
     path: np.ndarray
     unsure: np.ndarray
     drive: Drive
+    records: Records
     _inputs: dict[int, np.ndarray] = field(default_factory=dict)
 
     @cached_property
@@ -132,4 +133,5 @@ def make_grid(records: Records, first: FirstPath) -> Grid:
         path,
         np.isin(times, records.t[jumps]) & is_rare,
         drive,
+        records,
     )

@@ -101,11 +101,12 @@ def _kicks_are_random(estimate: Estimate, state: int) -> bool:
     return bool(freedom > RANDOM_KICKS and _unexplained(points, pulls[:, at], freedom / 4)[0] > 0.5)
 
 
-def has_structure(estimate: Estimate, velocities: dict[int, int]) -> np.ndarray:
+def has_structure(estimate: Estimate) -> np.ndarray:
     """Which equations leave more than noise."""
     model, kicked, white = estimate.model, estimate.kicked, is_white(estimate)
     is_loud = ~white & (estimate.guess.levels > LOUD_NOISE * model.first.spreads**2)
-    for position, velocity in velocities.items():  # A position shows the errors of its velocity.
+    # A position shows the errors of its velocity.
+    for position, velocity in model.grid.records.velocities.items():
         white[velocity], is_loud[velocity] = white[position], is_loud[position]
     found = kicked & (kick_shares(estimate) > SMALL_KICKS)
     for state in np.flatnonzero(found & white).tolist():

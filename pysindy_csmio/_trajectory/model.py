@@ -23,6 +23,8 @@ MIN_NOISE = 1e-6
 MAX_EVIDENCE = 1e12
 # An outlier's deviation, in spreads. It is finite so that the value can be judged again.
 OUTLIER_WIDTH = 100.0
+# Twice the log odds against a value being an outlier, one in a hundred.
+OUTLIER_PRICE = 9.0
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Noise:
 
 @dataclass(frozen=True)
 class Model:
-    """Scores can be compared only under one model. `kicked` is false for a mere position."""
+    """`kicked` is false for a mere position."""
 
     grid: Grid
     library: Library
@@ -70,6 +72,12 @@ class Model:
         """The variance that is added to each measurement, whatever the level."""
         extra = self.noise.outliers * (OUTLIER_WIDTH * self.first.spreads[:, None]) ** 2
         return np.where(self.grid.weights > 0, self.min_noise[:, None] + extra, np.inf)
+
+    @cached_property
+    def outlier_score(self) -> float:
+        """Each is a rare draw from the whole range of its state."""
+        prices = OUTLIER_PRICE + np.log(self.grid.x.var(axis=1) + self.min_noise)
+        return float(self.noise.outliers.sum(axis=1) @ prices)
 
     @cached_property
     def slack(self) -> np.ndarray:

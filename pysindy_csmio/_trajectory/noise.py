@@ -13,7 +13,11 @@ NOISE_OFFSETS = np.array([1.0, 0.5, 0.25, 0.1, 0.03, 0.01, 0.002])
 # What another shape must gain in the score: in all, and for each state.
 SHAPE_PRICE = 8.0
 STATE_SHAPE_PRICE = 2.0
+# A path that leaves less of the noise than this hugs the data, and hides its shape.
+MIN_LEFT = 0.1
 MAX_NOISE_ROUNDS = 3
+# The residuals choose the kind of noise, unless the refit then goes this far astray.
+MAX_SETBACK = 50.0
 
 
 def _outliers(model: Model, estimate: Estimate) -> np.ndarray:
@@ -41,7 +45,9 @@ def _shape(model: Model, estimate: Estimate, counted: np.ndarray) -> np.ndarray:
         squares = (grid.x - path)[a, own] ** 2 * grid.weights[a, own] + model.min_noise[a]
         if not model.noise.colour:  # The path takes a share of each value's noise with it.
             left = estimate.linearised.system.noise * estimate.smoothed.noise_information
-            squares /= np.clip(left[a, own], 0.1, 1)
+            if left[a, own].mean() < MIN_LEFT:
+                continue
+            squares /= np.clip(left[a, own], MIN_LEFT, 1)
         relative = path[a] ** 2 / np.mean(path[a, own] ** 2) + NOISE_OFFSETS[:, None] ** 2
         shapes = np.vstack([present[a], np.ones(len(own)), relative])
         seen = shapes[:, own]
@@ -66,7 +72,8 @@ def with_settled_noise(estimate: Estimate) -> Estimate:
             break
         path = bridged(model.grid.t, estimate.guess.path, outliers & ~before.outliers)
         model = replace(model, noise=replace(before, shape=shape, outliers=outliers))
-        if (again := refit(model, replace(estimate.guess, path=path))) is None:
+        again = refit(model, replace(estimate.guess, path=path))
+        if again is None or again.score > estimate.score + MAX_SETBACK:
             break
         estimate = again
     return estimate

@@ -143,6 +143,7 @@ def _step(model: Model, guess: Guess) -> Estimate | None:
     score = float(
         innovations @ innovations
         + linear.log_variances
+        + model.outlier_score
         + solution.log_volume
         + np.square(coef / widths).sum()
         + prior.prices[guess.terms].sum()

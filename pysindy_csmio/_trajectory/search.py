@@ -6,11 +6,13 @@ import numpy as np
 
 from .climb import Summit, climb
 from .colour import with_settled_colour
+from .grid import make_grid
 from .leftover import is_white
 from .model import Guess, Model
 from .noise import with_settled_noise
 from .outliers import bridged
 from .refit import MAX_SUBSTEPS, Estimate, refit
+from .states import path_at_samples
 
 # The kicks at a start, as a share of those that would explain all motion.
 FIRST_KICKS = 0.05
@@ -20,6 +22,9 @@ START_DEGREES = (2, 3)
 START_TOLERANCE = 1.0
 # The noise that the last start assumes, as a share of the spread.
 RAW_NOISE = 0.03
+LARGE_POOL = 9
+# Less is not worth another climb.
+REPOOLING_GAIN = 50.0
 
 
 def _starts(model: Model, given: np.ndarray | None) -> list[Guess]:
@@ -50,10 +55,21 @@ def _starts(model: Model, given: np.ndarray | None) -> list[Guess]:
     return starts
 
 
+def _repooled(estimate: Estimate) -> Estimate:
+    """The first path's own noise shows in the means of large pools. A fitted path has less."""
+    model, records = estimate.model, estimate.model.grid.records
+    pool = model.grid.weights.max() / records.weights.max()
+    if pool <= 1 or (pool < LARGE_POOL and is_white(estimate).all()):
+        return estimate
+    grid = make_grid(records, replace(model.first, path=path_at_samples(estimate)))
+    again = refit(replace(model, grid=grid), estimate.guess, estimate.score - REPOOLING_GAIN)
+    return again if again and again.score < estimate.score - REPOOLING_GAIN else estimate
+
+
 def _settled(summit: Summit) -> Summit:
     """Climb again for as long as the summit shows the noise to be of another kind."""
     for is_first in (True, False):
-        estimate = with_settled_noise(summit.estimate)
+        estimate = with_settled_noise(_repooled(summit.estimate) if is_first else summit.estimate)
         if is_first or estimate.model.noise.colour:
             estimate = with_settled_colour(estimate)
         if estimate is summit.estimate:
@@ -62,7 +78,7 @@ def _settled(summit: Summit) -> Summit:
     return summit
 
 
-def _is_convincing(summit: Summit) -> bool:
+def is_convincing(summit: Summit) -> bool:
     estimate = summit.estimate
     is_noise = not estimate.kicked.any() and (
         estimate.model.noise.colour or is_white(estimate).all()
@@ -81,7 +97,7 @@ def _with_other_starts(best: Summit, starts: list[Guess]) -> Summit:
         if estimate is not None:
             model.effort.spend(estimate.work)
             best = best.joined(climb(estimate, best))
-        if _is_convincing(best) or model.effort.is_spent:
+        if is_convincing(best) or model.effort.is_spent:
             break
     return best
 
@@ -94,7 +110,7 @@ def search(model: Model, given: np.ndarray | None) -> Summit | None:
     else:
         return None
     best = _settled(climb(with_settled_noise(estimate)))
-    if not _is_convincing(best):
+    if not is_convincing(best):
         other = _with_other_starts(best, _starts(best.estimate.model, given)[number + 1 :])
         best = other if other.estimate is best.estimate else _settled(other)
     return best if best.score < np.inf else None

@@ -7,7 +7,6 @@ import numpy as np
 from .flow import integrate
 from .grid import stage_inputs
 from .outliers import spike_threshold
-from .records import Records
 from .refit import Estimate
 
 MAX_FILL_SUBSTEPS = 512
@@ -40,9 +39,10 @@ def _carried(estimate: Estimate, nodes: np.ndarray, times: np.ndarray) -> np.nda
     return np.where(np.abs(end - start) < reach, end, np.nan)
 
 
-def _path(estimate: Estimate, records: Records) -> np.ndarray:
+def path_at_samples(estimate: Estimate) -> np.ndarray:
     """Each sample follows the node before it, and takes a share of that step's miss."""
-    grid, t = estimate.model.grid, records.t
+    grid = estimate.model.grid
+    records, t = grid.records, grid.records.t
     record = np.cumsum(records.last) - records.last
     of_node = record[np.searchsorted(t, grid.t, "right") - 1]
     before = np.maximum(np.searchsorted(grid.t, t, "right") - 1, 0)
@@ -60,9 +60,9 @@ def _path(estimate: Estimate, records: Records) -> np.ndarray:
     return np.where(np.isfinite(path), path, straight)
 
 
-def read_states(estimate: Estimate, records: Records) -> States:
-    model, path = estimate.model, _path(estimate, records)
-    grid, levels = model.grid, estimate.guess.levels
+def read_states(estimate: Estimate) -> States:
+    model, path = estimate.model, path_at_samples(estimate)
+    grid, records, levels = model.grid, model.grid.records, estimate.guess.levels
 
     def at_samples(values: np.ndarray) -> np.ndarray:
         return np.array([np.interp(records.t, grid.t, own) for own in values])
