@@ -43,6 +43,9 @@ def _parser() -> argparse.ArgumentParser:
         "--fresh", action="store_true", help="redo jobs that the folder already has"
     )
     parser.add_argument(
+        "--ours", action="store_true", help="redo the default's rows, and keep the other methods'"
+    )
+    parser.add_argument(
         "--data", type=Path, help="folder with the third-party data (default: download)"
     )
     return parser
@@ -74,7 +77,7 @@ def main(argv: list[str] | None = None) -> None:
                 stack.enter_context(Client(arguments.dask))
                 stack.enter_context(parallel_config(backend="dask"))
                 n_jobs = -1
-            frame = run_jobs(jobs, path, n_jobs, arguments.fresh or options.quick)
+            frame = run_jobs(jobs, path, n_jobs, arguments.fresh or options.quick, arguments.ours)
         for title, table in suite.tables(frame).items():
             print(f"\n{title}\n\n{table}")
     return None

@@ -7,6 +7,7 @@ import re
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import comb
 
 import numpy as np
 import pysindy as ps
@@ -85,6 +86,15 @@ class Runs:
     degree: int
     coef: np.ndarray
 
+    def meagre(self) -> "Runs":
+        """Two thirds of the first run, in a library of degree 3 or more."""
+        n, degree = max(100, 2 * len(self.t) // 3), max(self.degree, 3)
+        n_columns = comb(len(self.coef) + bool(self.u) + degree, degree)
+        coef = np.pad(self.coef, ((0, 0), (0, n_columns - self.coef.shape[1])))
+        return Runs(
+            self.name, self.t[:n], [self.x[0][:n]], self.u and [self.u[0][:n]], degree, coef
+        )
+
     def measured(self, level: float, is_relative: bool, seed: int) -> list[np.ndarray]:
         """Noise as a share of each value, or of each state's standard deviation."""
         rng = np.random.default_rng([seed, zlib.crc32(self.name.encode())])
@@ -117,7 +127,7 @@ def _runs(
     return Runs(name, t, [solve(rhs, start, t) for start in starts], u, degree, coef)
 
 
-def _named(
+def from_text(
     name: str, text: str, starts: list, end: float, n: int, degree: int, drive: str = ""
 ) -> Runs:
     equations = text.split(";")
@@ -158,7 +168,7 @@ def _random(name: str, number: int) -> Runs:
 
 @memory.cache
 def _cached(name: str, definition: tuple) -> Runs:
-    return _named(name, *definition) if definition else _random(name, int(name.split()[1]))
+    return from_text(name, *definition) if definition else _random(name, int(name.split()[1]))
 
 
 def everyday(name: str) -> Runs:

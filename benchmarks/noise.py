@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pysindy as ps
 from scipy.signal import lfilter
+from sklearn.preprocessing import PolynomialFeatures
 
 from .systems import System
 
@@ -28,7 +29,8 @@ def generator(system: System, seed: int) -> np.random.Generator:
 
 
 def build_library(system: System, states: Sequence[np.ndarray]) -> np.ndarray:
-    return np.asarray(system.library().fit_transform(np.vstack(states)))
+    """The columns of `system.library()`, several times faster."""
+    return PolynomialFeatures(system.degree).fit_transform(np.vstack(states))
 
 
 def _snr(signal: np.ndarray, noise: np.ndarray) -> float:

@@ -1,12 +1,13 @@
 """Other optimizers, at their defaults or at the settings that the truth says are best."""
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import pysindy as ps
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
-from .noise import Problem
+from .noise import Problem, Recorder
 from .scoring import coefficient_error, recovered
 from .systems import System
 
@@ -15,6 +16,9 @@ THRESHOLDS = np.geomspace(1e-3, 10, 17)
 RELATIVE_THRESHOLDS = np.geomspace(1e-3, 0.5, 12)
 # A threshold that leaves this many terms in an equation is far from the best one, and slow.
 MAX_SURVIVORS = 500
+# Savitzky-Golay windows in samples, and weak-form windows as shares of a run.
+SMOOTHING_WINDOWS = (7, 15, 41)
+WEAK_WINDOWS = (0.08, 0.25)
 
 
 def best_by_truth(fits: Iterable[np.ndarray], truth: np.ndarray) -> np.ndarray:
@@ -125,3 +129,44 @@ def abess(problem: Problem, sizes_given: bool) -> np.ndarray:
         fit = LinearRegression(support_size=sizes).fit(problem.library[:, 1:], y)
         row[0], row[1:] = fit.intercept_ if truth[0] else 0.0, fit.coef_
     return coef
+
+
+def _posed(model: ps.SINDy, x: list[np.ndarray], t: list[np.ndarray], u: list | None) -> tuple:
+    posed = model.fit(x, t=t, u=u).optimizer
+    return posed.library, posed.targets
+
+
+def evenly_filled(x: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Straight lines across gaps, on as many even steps."""
+    even = np.linspace(t[0], t[-1], len(t))
+    return np.column_stack(
+        [np.interp(even, t[np.isfinite(own)], own[np.isfinite(own)]) for own in x.T]
+    ), even
+
+
+def smoothed_stlsq(
+    x: list[np.ndarray], t: list[np.ndarray], u: list | None, library: Any, truth: np.ndarray
+) -> np.ndarray:
+    """The usual practice: interpolate, smooth and threshold, with the best window and threshold."""
+    x, t = map(list, zip(*map(evenly_filled, x, t), strict=True))
+    methods = [ps.FiniteDifference(axis=-2)] + [
+        ps.SmoothedFiniteDifference(smoother_kws={"window_length": length})
+        for length in SMOOTHING_WINDOWS
+        if length < min(map(len, t))
+    ]
+    problems = (_posed(ps.SINDy(Recorder(), library, method), x, t, u) for method in methods)
+    return best_by_truth((stlsq(*problem, truth)[1] for problem in problems), truth)
+
+
+def windowed_stlsq(
+    x: list[np.ndarray], t: np.ndarray, u: list | None, library: Any, truth: np.ndarray
+) -> np.ndarray:
+    """STLSQ on PySINDy's weak form, with the best window and threshold."""
+    fits = []
+    for share in WEAK_WINDOWS:
+        np.random.seed(0)  # noqa: NPY002 (PySINDy draws the windows from the global generator)
+        weak = ps.WeakPDELibrary(library, spatiotemporal_grid=t, K=100, H_xt=share * np.ptp(t) / 2)
+        columns, targets = _posed(ps.SINDy(Recorder(), weak), x, [t] * len(x), u)
+        scale = 1 / np.abs(columns[:, 0]).mean()
+        fits.append(stlsq(scale * columns, scale * targets, truth)[1])
+    return best_by_truth(fits, truth)

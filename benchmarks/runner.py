@@ -3,10 +3,12 @@
 import json
 import os
 import platform
+import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, version
+from inspect import signature
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +18,7 @@ from tqdm.auto import tqdm
 
 Row = dict[str, Any]
 PACKAGES = "pysindy-csmio pysindy numpy scipy scikit-learn numba cplex gurobipy abess dysts".split()
+SAVE_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -41,10 +44,20 @@ class Job(NamedTuple):
     def key(self) -> str:
         return f"{self.function.__name__}{self.arguments}".replace("'", "").replace(", ", " ")
 
-    def run(self) -> list[Row]:
+    def run(self, ours_only: bool = False) -> list[Row]:
+        """A function that can leave out the peers takes `ours_only`."""
+        can_skip = "ours_only" in signature(self.function).parameters
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Every method is pushed past where it works.
-            return [row | {"job": self.key} for row in self.function(*self.arguments)]
+            rows = self.function(*self.arguments, **({"ours_only": ours_only} if can_skip else {}))
+            return [row | {"job": self.key} for row in rows]
+
+
+def _identity(row: Row) -> tuple[str, ...]:
+    """Rows that share this are replaced together."""
+    return tuple(
+        label for key in ("job", "method", "case") if isinstance(label := row.get(key), str)
+    )
 
 
 def _processor() -> str:
@@ -65,26 +78,45 @@ def environment() -> dict[str, Any]:
     return found
 
 
-def run_jobs(jobs: Sequence[Job], path: Path, n_jobs: int, fresh: bool) -> pd.DataFrame:
-    """Add the jobs that `path` lacks (or redo them, if `fresh`), and return their rows."""
+def _save(rows: list[Row], path: Path) -> None:
+    """Written aside and then renamed, so that an interruption never leaves half a job."""
+    partial = path.with_suffix(".part")
+    pd.DataFrame(rows).to_csv(partial, index=False, float_format="%.6g")
+    partial.replace(path)
+
+
+def run_jobs(
+    jobs: Sequence[Job], path: Path, n_jobs: int, fresh: bool, ours_only: bool = False
+) -> pd.DataFrame:
+    """Add the jobs that `path` lacks (or redo them, if `fresh`), and return their rows.
+
+    `ours_only` redoes the default's rows of every job, and keeps the others.
+    """
     keys = {job.key for job in jobs}
     rows: list[Row] = pd.read_csv(path).to_dict("records") if path.exists() else []
     rows = [row for row in rows if not (fresh and row["job"] in keys)]
     done = {row["job"] for row in rows}
-    waiting = [job for job in jobs if job.key not in done]
+    waiting = [job for job in jobs if ours_only or job.key not in done]
     if len(waiting) < len(jobs):
         print(f"{len(jobs) - len(waiting)} jobs are taken from {path}; --fresh redoes them.")
     if waiting:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.with_suffix(".json").write_text(json.dumps(environment(), indent=2) + "\n")
     finished = Parallel(n_jobs, return_as="generator_unordered")(
-        delayed(Job.run)(j) for j in waiting
+        delayed(Job.run)(j, ours_only and j.key in done) for j in waiting
     )
-    for new_rows in tqdm(finished, path.stem, len(waiting), unit="job", mininterval=1):
-        rows += new_rows
-        # Written aside and then renamed, so that an interruption never leaves half a job.
-        partial = path.with_suffix(".part")
-        pd.DataFrame(rows).to_csv(partial, index=False, float_format="%.6g")
-        partial.replace(path)
+    saved = 0.0
+    try:
+        for new_rows in tqdm(finished, path.stem, len(waiting), unit="job", mininterval=1):
+            replaced = set(map(_identity, new_rows)) if ours_only else set()
+            rows = [
+                row for row in rows if not replaced or _identity(row) not in replaced
+            ] + new_rows
+            if time.monotonic() > saved + SAVE_SECONDS:
+                _save(rows, path)
+                saved = time.monotonic()
+    finally:
+        if waiting and rows:
+            _save(rows, path)
     frame = pd.read_csv(path)
     return frame[frame["job"].isin(keys)]

@@ -1,8 +1,17 @@
 """Comparing fitted coefficients with the truth."""
 
+import warnings
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
+from pysindy_csmio import CSMIOOptimizer, CSMIOWarning
+
 from .runner import Row
+
+OURS, REGRESSION = "CSMIOOptimizer()", "CSMIOOptimizer(refine=False)"
+REFINE: dict[str, Any] = {OURS: "auto", REGRESSION: False}
 
 
 def recovered(coef: np.ndarray, truth: np.ndarray) -> int:
@@ -33,3 +42,20 @@ def decode(cell: object, shape: tuple[int, ...]) -> np.ndarray:
         row, column, value = entry.replace("=", ":").split(":")
         coef[int(row), int(column)] = float(value)
     return coef
+
+
+def judged(optimizer: CSMIOOptimizer, truth: np.ndarray) -> Row:
+    """What a fit says of itself, beside the truth."""
+    true, probabilities = truth != 0, optimizer.inclusion_probabilities_
+    sure, likely = probabilities >= 0.95, (probabilities >= 0.5) & (probabilities < 0.95)
+    masks = {"sure": sure, "sure_true": sure & true, "likely": likely, "likely_true": likely & true}
+    return {name: mask.sum() for name, mask in masks.items()} | {
+        "false_terms": (optimizer.ind_ & ~true).sum()
+    }
+
+
+def warns(fit: Callable[..., object], *arguments: object, **keywords: object) -> bool:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fit(*arguments, **keywords)
+    return any(warning.category is CSMIOWarning for warning in caught)

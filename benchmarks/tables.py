@@ -17,9 +17,12 @@ def cross_table(
     cell: Callable[[pd.DataFrame], str],
     heading: Callable[[object], str] = str,
     order: Sequence[str] | None = None,
+    across_order: Sequence[str] | None = None,
 ) -> str:
     """A row for each value of `down`, in `order` or as they come, and a column per `across`."""
-    columns = sorted(frame[across].unique())
+    columns = [
+        c for c in across_order or sorted(frame[across].unique()) if (frame[across] == c).any()
+    ]
     names = [name for name in order or frame[down].unique() if (frame[down] == name).any()]
     groups = dict(iter(frame.groupby([down, across])))
     rows = [[n, *(cell(groups[n, c]) if (n, c) in groups else "" for c in columns)] for n in names]
@@ -32,6 +35,16 @@ def is_complete(frame: pd.DataFrame) -> pd.Series:
 
 def full_recovery(frame: pd.DataFrame) -> str:
     return f"{is_complete(frame).mean():.0%}"
+
+
+def mean_count(frame: pd.DataFrame) -> str:
+    """The systems that are recovered, as a mean over seeds."""
+    return f"{round(is_complete(frame).groupby(frame['seed']).sum().mean(), 1):g}"
+
+
+def share(rows: pd.DataFrame, part: str, whole: str) -> str:
+    total = rows[whole].sum()
+    return f"{rows[part].sum() / total:.1%} of {total:g}" if total else "none"
 
 
 def number(value: object) -> str:

@@ -2,11 +2,28 @@
 
 from types import ModuleType
 
-from . import calibration, chaotic, paper, recovery, scale, speed
+from . import (
+    calibration,
+    chaotic,
+    everyday,
+    fields,
+    laws,
+    paper,
+    published,
+    records,
+    recovery,
+    scale,
+    speed,
+)
 
 SUITES: dict[str, ModuleType] = {
     "speed": speed,
     "scale": scale,
+    "published": published,
+    "everyday": everyday,
+    "records": records,
+    "laws": laws,
+    "fields": fields,
     "recovery": recovery,
     "chaotic": chaotic,
     "calibration": calibration,

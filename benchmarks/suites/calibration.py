@@ -10,7 +10,8 @@ from pysindy_csmio import Constraints, CSMIOOptimizer
 from .. import noise, systems
 from ..flows import FLOWS, flow
 from ..runner import Job, Options, Row
-from ..tables import markdown, number, percent
+from ..scoring import judged
+from ..tables import markdown, number, percent, share
 
 PAPER_LORENZ = "lorenz-derivative"
 SYSTEMS, TIMED = [PAPER_LORENZ, *FLOWS], False
@@ -19,15 +20,11 @@ SYSTEMS, TIMED = [PAPER_LORENZ, *FLOWS], False
 def _counts(problem: noise.Problem) -> Row:
     truth = problem.system.coef
     true = truth != 0
-    probabilities = CSMIOOptimizer().fit(problem.library, problem.targets).inclusion_probabilities_
-    sure, likely = probabilities >= 0.95, (probabilities >= 0.5) & (probabilities < 0.95)
+    fitted = CSMIOOptimizer().fit(problem.library, problem.targets)
     told = CSMIOOptimizer(constraints=Constraints(allowed=true, required=true))
     told.fit(problem.library, problem.targets)
     covered = true & (np.abs(told.coef_ - truth) <= 1.96 * told.standard_errors_)
-    masks = {"sure": sure, "sure_true": sure & true, "likely": likely, "likely_true": likely & true}
-    return {
-        name: mask.sum() for name, mask in (masks | {"terms": true, "covered": covered}).items()
-    }
+    return judged(fitted, truth) | {"terms": true.sum(), "covered": covered.sum()}
 
 
 def derivative_noise(seed: int, quick: bool) -> Iterator[Row]:
@@ -40,8 +37,8 @@ def derivative_noise(seed: int, quick: bool) -> Iterator[Row]:
 
 def state_noise(name: str, seed: int, quick: bool) -> Iterator[Row]:
     system = flow(name, 1500 if quick else 6000)
-    for level in (0.01, 0.05, 0.1):
-        measured = noise.measure(system, noise.relative_sigma(system, level), seed)
+    for draw, level in enumerate((0.01, 0.05, 0.1, 0.2)):
+        measured = noise.measure(system, noise.relative_sigma(system, level), 4 * seed + draw)
         yield {"system": name, "noise": level, "seed": seed} | _counts(
             noise.differentiate(system, measured)
         )
@@ -59,10 +56,6 @@ def jobs(options: Options) -> list[Job]:
 
 
 def tables(frame: pd.DataFrame) -> dict[str, str]:
-    def share(rows: pd.DataFrame, part: str, whole: str) -> str:
-        total = rows[whole].sum()
-        return f"{rows[part].sum() / total:.1%} of {total}" if total else "none"
-
     lines = [
         [
             f"79 flows, {percent(level)} on the states"

@@ -12,14 +12,22 @@ from pysindy_csmio import CSMIOOptimizer, PenalizedDerivative
 from .. import noise, peers
 from ..flows import FLOWS, flow
 from ..runner import Job, Options, Row
-from ..scoring import score
-from ..tables import cross_table, is_complete, percent
+from ..scoring import OURS, REGRESSION, score
+from ..tables import cross_table, mean_count, percent
 
 SYSTEMS, TIMED = FLOWS, False
 LEVELS = (0, 1e-4, 0.01, 0.05, 0.1, 0.2)
 LEVELS_BETWEEN = (1e-6, 1e-5, 1e-3, 3e-3, 0.02)
 MIOSR_FLOWS = FLOWS[::8]
-OURS, MIOSR = "CSMIOOptimizer()", "MIOSR, sizes given"
+MIOSR = "MIOSR, sizes given"
+PEERS = [
+    "STLSQ, default",
+    "STLSQ, best threshold",
+    "ensemble STLSQ, best threshold",
+    "weak-form STLSQ, best threshold",
+    "SSR, best point of its path",
+]
+METHODS = [OURS, REGRESSION, *PEERS, MIOSR]
 VARIANTS = {
     "SmoothedFiniteDifference": lambda: ps.SmoothedFiniteDifference(),
     "PenalizedDerivative, quadratic": lambda: PenalizedDerivative("quadratic"),
@@ -34,13 +42,16 @@ VARIANTS = {
 }
 
 
-def compare(name: str, seed: int, quick: bool) -> Iterator[Row]:
+def compare(name: str, seed: int, quick: bool, ours_only: bool) -> Iterator[Row]:
     system = flow(name, 1500 if quick else 6000)
     for level in (0.01,) if quick else LEVELS + LEVELS_BETWEEN:
         measured = noise.measure(system, noise.relative_sigma(system, level), seed)
         problem = noise.differentiate(system, measured)
         fits = {OURS: CSMIOOptimizer().fit(problem.library, problem.targets).coef_}
         if level in LEVELS:
+            alone = CSMIOOptimizer(refine=False)
+            fits[REGRESSION] = alone.fit(problem.library, problem.targets).coef_
+        if level in LEVELS and not ours_only:
             stlsq = peers.stlsq(problem.library, problem.targets, system.coef)
             fits["STLSQ, default"], fits["STLSQ, best threshold"] = stlsq
             rng = noise.generator(system, seed)
@@ -65,7 +76,7 @@ def vary(name: str, seed: int) -> Iterator[Row]:
         pieces = {"12": np.split(x, 12)[::-1], "800": [x[:800]]}.get(variant.split()[0], [x])
         system = replace(system, trajectories=pieces)
         kind = variant.removesuffix(" noise") if variant.endswith("noise") else "gaussian"
-        for level in (0, 0.01, 0.1):
+        for level in (0, 0.01, 0.1) if kind == "gaussian" else (0.01, 0.1):
             measured = noise.measure(system, level * x.std(axis=0), seed, kind)
             problem = noise.differentiate(system, measured, method and method())
             if variant == "exact derivative given":
@@ -89,10 +100,6 @@ def jobs(options: Options) -> list[Job]:
     return compared + [Job(vary, (name, 0)) for name in names]
 
 
-def _count(frame: pd.DataFrame) -> str:
-    return f"{round(is_complete(frame).groupby(frame['seed']).sum().mean(), 1):g}"
-
-
 def _error(frame: pd.DataFrame) -> str:
     return f"{frame['error'].median():.1e}"
 
@@ -103,14 +110,14 @@ def tables(frame: pd.DataFrame) -> dict[str, str]:
     subset = main[main["system"].isin(MIOSR_FLOWS) & main["method"].isin([OURS, MIOSR])]
     main = main[main["method"] != MIOSR]
     result = {
-        "chaotic": cross_table(main, "method", "noise", _count, percent),
-        "chaotic-miosr": cross_table(subset, "method", "noise", _count, percent),
-        "chaotic-error": cross_table(main, "method", "noise", _error, percent),
+        "chaotic": cross_table(main, "method", "noise", mean_count, percent, METHODS),
+        "chaotic-miosr": cross_table(subset, "method", "noise", mean_count, percent, METHODS),
+        "chaotic-error": cross_table(main, "method", "noise", _error, percent, METHODS),
         "chaotic-between": cross_table(
-            compared[~compared["noise"].isin(LEVELS)], "method", "noise", _count, percent
+            compared[~compared["noise"].isin(LEVELS)], "method", "noise", mean_count, percent
         ),
     }
     if "variant" in frame:
         varied = frame[frame["variant"].notna()]
-        result["chaotic-variants"] = cross_table(varied, "variant", "noise", _count, percent)
+        result["chaotic-variants"] = cross_table(varied, "variant", "noise", mean_count, percent)
     return result

@@ -23,6 +23,8 @@ SMOOTHING = {
     "hopf": (2.0, (1000, 500), True),
 }
 N_CV_SEEDS = 2
+# For each method, the coefficients of each equation that it was run on.
+Fits = dict[str, dict[int, np.ndarray]]
 # On Lorenz 96 the paper's screen takes seconds per equation, and its cross-validation longer.
 LORENZ96_PAPER_STRIDE, LORENZ96_CV_STRIDE = 4, 48
 
@@ -53,27 +55,42 @@ def _cross_validated(
     return fits
 
 
-def _compare(kind: str, seed: int, problems: dict[float, Problem], quick: bool) -> Iterator[Row]:
-    """Every method on problems that share a library, and so its Gram matrix and one screen."""
+def _others(
+    seed: int, problems: dict[float, Problem], tabled: tuple, quick: bool
+) -> Iterator[Fits]:
+    """STLSQ and the paper's method, for problems that share a Gram matrix and one screen."""
     first = next(iter(problems.values()))
     system, library = first.system, first.library
-    tabled = quoted.COEFFICIENT_LEVELS[system.name, kind] if seed == 0 and not quick else ()
     pairs = [(s, i) for s, p in problems.items() for i in _paper_equations(p, s in tabled)]
     paper = CSMIOOptimizer.paper(n_terms=[system.sizes[i] for _, i in pairs], alpha=0)
     paper.fit(library, np.column_stack([problems[sigma].targets[:, i] for sigma, i in pairs]))
     results, gram = paper.results_, library.T @ library
-
     for sigma, problem in problems.items():
         own = {i: place for place, (level, i) in enumerate(pairs) if level == sigma}
-        stlsq = peers.stlsq(library, problem.targets, system.coef, gram)
-        whole = dict(zip((STLSQ, STLSQ_BEST), stlsq, strict=True))
-        whole[DEFAULT] = CSMIOOptimizer().fit(library, problem.targets).coef_
-        whole[SIZED] = CSMIOOptimizer(system.sizes).fit(library, problem.targets).coef_
-        fits = {method: dict(enumerate(coef)) for method, coef in whole.items()}
+        stlsq = zip(
+            (STLSQ, STLSQ_BEST),
+            peers.stlsq(library, problem.targets, system.coef, gram),
+            strict=True,
+        )
+        fits = {method: dict(enumerate(coef)) for method, coef in stlsq}
         fits[PAPER] = {i: paper.coef_[place] for i, place in own.items()}
         if seed < N_CV_SEEDS:
             candidates = {i: results[place].candidates for i, place in own.items()}
             fits[CV] = _cross_validated(problem, candidates, quick)
+        yield fits
+
+
+def _compare(
+    kind: str, seed: int, problems: dict[float, Problem], quick: bool, ours_only: bool
+) -> Iterator[Row]:
+    system = next(iter(problems.values())).system
+    tabled = quoted.COEFFICIENT_LEVELS[system.name, kind] if seed == 0 and not quick else ()
+    others = _others(seed, problems, tabled, quick)
+    for sigma, problem in problems.items():
+        fits = {} if ours_only else next(others)
+        for method, sizes in ((DEFAULT, None), (SIZED, system.sizes)):
+            coef = CSMIOOptimizer(sizes).fit(problem.library, problem.targets).coef_
+            fits[method] = dict(enumerate(coef))
         for method, equations in fits.items():
             coef = np.array(list(equations.values()))
             row = _labels(problem, kind, sigma, seed, method) | score(
@@ -106,15 +123,15 @@ def _levels(name: str, kind: str, seed: int, quick: bool) -> list[float]:
     return [min(quoted.RECOVERY[name, kind])] if quick else levels
 
 
-def derivative(name: str, seed: int, quick: bool) -> Iterator[Row]:
+def derivative(name: str, seed: int, quick: bool, ours_only: bool) -> Iterator[Row]:
     system = _system(name, quick)
     library = noise.build_library(system, system.trajectories)
     levels = _levels(name, "derivative", seed, quick)
     problems = {sigma: noise.noisy_derivative(system, sigma, seed, library) for sigma in levels}
-    yield from _compare("derivative", seed, problems, quick)
+    yield from _compare("derivative", seed, problems, quick, ours_only)
 
 
-def state(name: str, sigma: float, seed: int, quick: bool) -> Iterator[Row]:
+def state(name: str, sigma: float, seed: int, quick: bool, ours_only: bool) -> Iterator[Row]:
     system = _system(name, quick)
     measured = noise.measure(system, sigma, seed)
     strength, cut, keep_noisy = SMOOTHING[name]
@@ -122,17 +139,17 @@ def state(name: str, sigma: float, seed: int, quick: bool) -> Iterator[Row]:
     problem = noise.differentiate(
         system, measured, smoother, (50, 50) if quick else cut, keep_noisy
     )
-    yield from _compare("state", seed, {sigma: problem}, quick)
+    yield from _compare("state", seed, {sigma: problem}, quick, ours_only)
     del problem  # Frees gigabytes before the next library is built.
     problem = noise.differentiate(system, measured)
     coef = CSMIOOptimizer().fit(problem.library, problem.targets).coef_
     yield _labels(problem, "state", sigma, seed, FINITE) | score(coef, system.coef)
 
 
-def logistic(seed: int, quick: bool) -> Iterator[Row]:
+def logistic(seed: int, quick: bool, ours_only: bool) -> Iterator[Row]:
     for sigma in _levels("logistic", "step", seed, quick):
         problem = noise.map_steps(systems.logistic(sigma, seed, *((200, 3) if quick else ())))
-        yield from _compare("step", seed, {sigma: problem}, quick)
+        yield from _compare("step", seed, {sigma: problem}, quick, ours_only)
 
 
 def cylinder(degree: int) -> Iterator[Row]:

@@ -7,22 +7,22 @@ import pandas as pd
 import pysindy as ps
 from sklearn.metrics import r2_score
 
-from pysindy_csmio import CSMIOOptimizer, summary
+from pysindy_csmio import CSMIOOptimizer, TrajectorySINDy, summary
 
 from .. import datasets, noise, peers, systems
 from ..runner import Job, Options, Row
-from ..scoring import score
+from ..scoring import REFINE, score
 from ..tables import cross_table, full_recovery, markdown, number
 
 MEASURED = ["pendulum", "cylinder", "lynx_hare"]
 SYSTEMS, TIMED = ["lorenz", "hopf", *MEASURED], False
 STATE_NOISE = {
-    "lorenz": (0, 0.001, 0.01, 0.1, 0.5, 1, 2, 5, 10),
+    "lorenz": (0, 0.001, 0.01, 0.1, 0.5, 1, 2, 5, 10, 20),
     "hopf": (0, 0.015, 0.05, 0.1, 0.2),
 }
 
 
-def derivative_noise(seed: int, quick: bool) -> Iterator[Row]:
+def derivative_noise(seed: int, quick: bool, ours_only: bool) -> Iterator[Row]:
     system = systems.lorenz(3000, 0.01, 3) if quick else systems.lorenz()
     library = noise.build_library(system, system.trajectories)
     for sigma in (100, 200, 300, 500):
@@ -32,8 +32,10 @@ def derivative_noise(seed: int, quick: bool) -> Iterator[Row]:
             "CSMIOOptimizer(sizes)": CSMIOOptimizer(system.sizes),
             "paper(sizes, alpha=0)": CSMIOOptimizer.paper(n_terms=system.sizes, alpha=0),
         }
-        fits = {name: each.fit(library, problem.targets).coef_ for name, each in optimizers.items()}
-        fits["abess, sizes given"] = peers.abess(problem, sizes_given=True)
+        chosen = list(optimizers)[: 2 if ours_only else None]
+        fits = {name: optimizers[name].fit(library, problem.targets).coef_ for name in chosen}
+        if not ours_only:
+            fits["abess, sizes given"] = peers.abess(problem, sizes_given=True)
         for method, coef in fits.items():
             labels = {"kind": "derivative", "noise": sigma, "seed": seed, "method": method}
             yield labels | score(coef, system.coef)
@@ -43,28 +45,35 @@ def state_noise(name: str, seed: int, quick: bool) -> Iterator[Row]:
     system = getattr(systems, name)(*((2000, 0.01, 3) if quick else ()))
     for sigma in STATE_NOISE[name]:
         problem = noise.differentiate(system, noise.measure(system, sigma, seed))
-        coef = CSMIOOptimizer().fit(problem.library, problem.targets).coef_
-        labels = {"kind": name, "noise": sigma, "seed": seed, "method": "CSMIOOptimizer()"}
-        yield labels | score(coef, system.coef)
+        for method, refine in REFINE.items():
+            coef = CSMIOOptimizer(refine=refine).fit(problem.library, problem.targets).coef_
+            labels = {"kind": name, "noise": sigma, "seed": seed, "method": method}
+            yield labels | score(coef, system.coef)
 
 
 def measured(name: str) -> Iterator[Row]:
     x: np.ndarray | list[np.ndarray]
-    library, n_terms, x_dot = ps.PolynomialLibrary(2), None, None
+    library, x_dot = ps.PolynomialLibrary(2), None
     if name == "pendulum":
         x, dt, states = datasets.pendulum(), datasets.PENDULUM_DT, ["angle", "speed"]
         library += ps.FourierLibrary()
     elif name == "cylinder":
         (x, x_dot), dt, states = datasets.cylinder(), 0.02, ["x", "y", "z"]
     else:
-        x, dt, states, n_terms = datasets.lynx_hare(), 1, ["hare", "lynx"], 2
-    model = ps.SINDy(CSMIOOptimizer(n_terms), library).fit(x, dt, x_dot, feature_names=states)
+        x, dt, states = datasets.lynx_hare(), 1, ["hare", "lynx"]
+    model = ps.SINDy(CSMIOOptimizer(), library).fit(x, dt, x_dot, feature_names=states)
     full = ps.SINDy(ps.STLSQ(threshold=0, alpha=0), library).fit(x, dt, x_dot)
     each = {"metric": r2_score, "multioutput": "raw_values"}
     equations = [part.splitlines()[0] for part in str(summary(model)).split("\n\n")]
     scores = np.transpose([fit.score(x, dt, x_dot, **each) for fit in (model, full)])
     for equation, (r2, full_r2) in zip(equations, scores, strict=True):
         yield {"kind": "measured", "data": name, "equation": equation, "r2": r2, "full_r2": full_r2}
+    if name == "pendulum":
+        model = TrajectorySINDy(None, library, order=2).fit(
+            [own[:, 0] for own in x], dt, None, ["angle"]
+        )
+        equation = str(summary(model)).split("\n\n")[1].splitlines()[0]
+        yield {"kind": "measured", "data": "pendulum, angle alone", "equation": equation}
 
 
 def jobs(options: Options) -> list[Job]:
@@ -84,11 +93,17 @@ def tables(frame: pd.DataFrame) -> dict[str, str]:
     for kind, rows in frame.groupby("kind"):
         if kind == "measured":
             cells = [
-                [r.data, f"`{r.equation}`", f"{r.r2:.3f}", f"{r.full_r2:.3f}"]
-                for r in rows.itertuples()
+                [
+                    r.data,
+                    f"`{r.equation}`",
+                    *(f"{v:.3f}".replace("nan", "") for v in (r.r2, r.full_r2)),
+                ]
+                for r in rows.sort_values("data", kind="stable").itertuples()
             ]
             table = markdown(["data", "equation", "R2", "R2 of the full library"], cells)
         else:
-            table = cross_table(rows, "method", "noise", full_recovery, number)
+            table = cross_table(
+                rows, "method", "noise", full_recovery, number, sorted(rows["method"].unique())
+            )
         result[f"recovery-{kind}"] = table
     return result
