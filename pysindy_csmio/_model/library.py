@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pysindy as ps
 
-from .._inputs import spread_rows
-from .._structure import Products, read_formulas, read_products
+from .._structure import Products, product_rows, read_formulas, read_products
 from .._trajectory import KnownLibrary, Library, OpaqueLibrary, Records
 
 N_PROBES = 48
@@ -77,5 +76,5 @@ def read_library(library: Any, records: Records, variables: np.ndarray) -> ReadL
             f"{row - ends.max(initial=-1) - 1}."
         )
     opaque = OpaqueLibrary(function, variables.min(axis=0), variables.max(axis=0))
-    sample = rows[spread_rows(len(rows))]
+    sample = rows[product_rows(len(rows))]
     return ReadLibrary(_compiled(opaque), read_products(sample), rows)

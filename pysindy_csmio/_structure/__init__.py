@@ -2,7 +2,7 @@
 
 from .differences import Differencing, centred
 from .formulas import Formulas, read_formulas
-from .products import Products, read_products
+from .products import Products, product_rows, read_products
 from .read import Structure, read_structure
 from .timeline import Timeline
 
@@ -13,6 +13,7 @@ __all__ = [
     "Structure",
     "Timeline",
     "centred",
+    "product_rows",
     "read_formulas",
     "read_products",
     "read_structure",

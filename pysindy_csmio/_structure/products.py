@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._common import kernel
+from .._inputs import spread_rows
 
 # Relative error allowed in "equal up to scale": loose enough for a library built in float32.
 TOLERANCE = 2e-6
@@ -28,6 +29,7 @@ class Products:
     distinct: np.ndarray
     original: np.ndarray
     sample: np.ndarray
+    has_edges: bool = False
 
     @cached_property
     def degrees(self) -> np.ndarray:
@@ -53,7 +55,7 @@ class Products:
     def multiples(self, column: int, among: np.ndarray) -> list[int]:
         """The columns of the mask `among` that are multiples of `column`, but not equal to it.
 
-        A few rows may differ, as those at the edge of a grid do.
+        If the rows are a grid that `has_edges`, a few of them may differ.
         """
         own = self.sample[:, column]
         if len(largest := np.argsort(-np.abs(own))[:5]) < 5 or self._is_switched(column):
@@ -64,7 +66,7 @@ class Products:
         )
         values, expected = self.sample[:, near], ratios[2, near] * own[:, None]
         differ = np.abs(values - expected) > 1e-4 * np.abs(expected)
-        is_multiple = differ.sum(axis=0) <= EDGE_SHARE * len(own)
+        is_multiple = differ.sum(axis=0) <= EDGE_SHARE * len(own) * self.has_edges
         return near[is_multiple & (np.abs(ratios[2, near] - 1) > 1e-4)].tolist()
 
     @cached_property
@@ -129,6 +131,11 @@ def _keys(columns: np.ndarray) -> np.ndarray:
     magnitudes = np.abs(columns[:, densest])
     weights = np.sqrt(np.arange(len(densest)))
     return np.log(np.where(magnitudes > 0, magnitudes, 1.0)) @ (weights - weights.mean()) / 4
+
+
+def product_rows(n_rows: int) -> np.ndarray:
+    """With the first, where a fast transient may be all that tells two columns apart."""
+    return np.union1d(spread_rows(n_rows), 0)
 
 
 def read_products(sample: np.ndarray) -> Products:

@@ -1,6 +1,6 @@
 """What bare rows reveal, read once."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .differences import (
     find_rounding_targets,
 )
 from .prices import Prices, make_prices
-from .products import Products, read_products
+from .products import Products, product_rows, read_products
 from .records import find_records, in_time_order
 from .symptoms import are_integrals, has_noisy_column, has_uneven_steps, is_field
 from .timeline import Timeline, read_timeline
@@ -54,7 +54,7 @@ class Structure:
 
 def read_structure(inputs: Inputs) -> Structure:
     data, settings = inputs.data, inputs.settings
-    products = read_products(data.read(data.sample_rows()))
+    products = read_products(data.read(product_rows(data.n_rows)))
     prices = make_prices(products, settings.term_costs, data.n_targets, data.n_rows)
     if settings.noise == "white":  # The rows are taken as they are, so their order is not read.
         return Structure(products, prices)
@@ -71,7 +71,7 @@ def read_structure(inputs: Inputs) -> Structure:
     is_ordered = in_time_order(data, variables)
     in_space = is_field(data, variables, timeline)
     return Structure(
-        products,
+        replace(products, has_edges=True) if in_space else products,
         prices,
         differencing,
         find_next_states(data, variables),

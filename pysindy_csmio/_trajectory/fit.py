@@ -87,7 +87,7 @@ def _model(task: Task, progress: Progress, is_trusting: bool) -> Model:
     columns = task.library.values(points, np.arange(allowed.shape[1]))
     prior = make_prior(task.settings, task.constraints, task.products, points, columns, first)
     try:
-        prior = with_velocities(prior, records.velocities, points, columns)
+        prior = with_velocities(prior, allowed, records.velocities, points, columns)
     except ValueError as error:
         raise CannotFit(str(error)) from None
     return Model(

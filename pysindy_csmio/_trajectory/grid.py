@@ -20,6 +20,8 @@ MIN_NODES = 300
 MIN_RECORD_NODES = 20
 # Jumps of an input in more than this share of the steps are taken to fall on the samples.
 RARE_JUMPS = 0.05
+# In spreads.
+MAX_SPIKE = 30.0
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,10 @@ def make_grid(records: Records, first: FirstPath) -> Grid:
     # Averaging residuals, and not values, keeps the path's curvature out of the mean.
     residuals = np.where(weights > 0, (records.x.T - first.path)[:, rows], 0.0)
     means = np.add.reduceat(weights * residuals, starts, axis=1) / np.where(totals > 0, totals, 1)
+
+    # A wild value would pull on the path even with the little weight that an outlier keeps.
+    reach = MAX_SPIKE * first.spreads[:, None]
+    means = np.clip(means, -reach, reach)
 
     jumps = np.flatnonzero(drive.jumps)
     pooled = records.t[centres]

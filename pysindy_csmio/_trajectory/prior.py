@@ -115,7 +115,11 @@ def make_prior(
 
 
 def with_velocities(
-    prior: Prior, velocities: dict[int, int], points: np.ndarray, columns: np.ndarray
+    prior: Prior,
+    permitted: np.ndarray,
+    velocities: dict[int, int],
+    points: np.ndarray,
+    columns: np.ndarray,
 ) -> Prior:
     """Fix `position' = velocity`. Left free, the scale of an unmeasured velocity would drift."""
     if not velocities:
@@ -128,7 +132,7 @@ def with_velocities(
     sizes = list(prior.sizes)
     for position, velocity in velocities.items():
         fits = np.isclose(columns, points[velocity], rtol=1e-6, atol=0).all(axis=1)
-        fits &= allowed[position] & (lower[position] <= 1) & (upper[position] >= 1)
+        fits &= permitted[position] & (lower[position] <= 1) & (upper[position] >= 1)
         if not fits.any() or (required[position] & ~fits).any():
             raise ValueError(
                 f"equation {position} must be the velocity alone, with a coefficient of 1, and the "

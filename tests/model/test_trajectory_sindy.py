@@ -60,6 +60,15 @@ def test_a_messy_record(seed, n):
     np.testing.assert_equal((t, x), before)
 
 
+def test_a_sentinel_value_is_an_outlier():
+    t, clean = messy()[:2]
+    x = noisy(clean, 0.03)
+    x[77, 1] = -999_999
+    model = TrajectorySINDy().fit(x, t)
+    assert_model(model, PREY, rel=0.02)
+    assert np.argwhere(model.outliers_[0]).tolist() == [[77, 1]]
+
+
 @pytest.mark.parametrize("level", [0, 0.05])
 def test_clean_and_gaussian_data_have_no_outliers(level):
     x = integrate(lorenz, [-8, 8, 27], np.arange(1000) * 0.02)

@@ -21,7 +21,7 @@ from ..helpers import (
 
 pytestmark = [
     pytest.mark.parametrize("refine", [False, "auto"]),
-    pytest.mark.parametrize("seed", range(int(__import__("os").environ.get("NS", 2)))),
+    pytest.mark.parametrize("seed", range(2)),
 ]
 
 
