@@ -14,6 +14,8 @@ from benchmarks.datasets import MissingData
 from pysindy_csmio import CSMIOWarning
 
 needs_cplex = pytest.mark.skipif(not find_spec("cplex"), reason="the cplex extra is not installed")
+# For data that are meant to leave the terms in doubt.
+may_be_ambiguous = pytest.mark.filterwarnings(r"ignore:Equation \d+. The terms are ambiguous")
 SOLVERS = ["native", pytest.param("cplex", marks=needs_cplex)]
 
 

@@ -13,13 +13,16 @@ from benchmarks import noise, systems
 from pysindy_csmio import Constraints, CSMIOOptimizer, CSMIOWarning, summary
 
 from .helpers import (
+    PREY,
     SOLVERS,
     assert_model,
     assert_same_terms,
     doubts_allowed,
     integrate,
+    may_be_ambiguous,
     named_terms,
     planted,
+    prey,
 )
 
 
@@ -76,6 +79,7 @@ def test_binary_input_equals_its_square(sigma):
     assert_model(model, [{"x0": 0.99, "u0": 0.01}], rel=0.03)
 
 
+@may_be_ambiguous
 def test_ties_go_to_the_cheaper_then_the_earlier_column():
     x, y, _ = planted(0, n_columns=1, sizes=(1,), noise=1e-5)
     x = x * [3.0, -7.0, 0.1]
@@ -93,6 +97,7 @@ def test_wide_library_with_twin_constant_and_zero_columns():
     assert np.isfinite([optimizer.standard_errors_, optimizer.inclusion_probabilities_]).all()
 
 
+@may_be_ambiguous
 def test_nearly_equal_columns_give_a_repeatable_choice_and_a_visible_rival():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(200, 6))
@@ -120,6 +125,7 @@ def test_pure_noise_gives_an_empty_equation_and_a_warning(seed):
     assert optimizer.complexity == 0
 
 
+@may_be_ambiguous
 def test_a_size_does_not_depend_on_earlier_fits():
     x, y, _ = planted(0, noise=3.0)
     reused = CSMIOOptimizer(1).fit(x, y).set_params(n_terms=2).fit(x, y)
@@ -218,32 +224,26 @@ def test_per_column_settings_refuse_a_library_that_drops_columns(setting):
         ensemble.fit(*planted(0)[:2])
 
 
-def predator_prey(_, s, u=0.0):
-    return [s[0] - 0.5 * s[0] * s[1] + u, -0.8 * s[1] + 0.3 * s[0] * s[1]]
-
-
-PREDATOR_PREY = [{"x0": 1, "x0 x1": -0.5}, {"x1": -0.8, "x0 x1": 0.3}]
-
-
 @pytest.mark.parametrize(
     "control", [lambda t: 0.5 * np.sin(2 * t), lambda t: 0.5 * (t // 3.003 % 2)]
 )
 def test_control_inputs(control):
     t = np.arange(3000) * 0.01
-    x = integrate(lambda t, s: predator_prey(t, s, control(t)), [4.0, 1.0], t)
+    x = integrate(lambda t, s: prey(t, s, control(t)), [4.0, 1.0], t)
     model = sindy().fit(x, t=t, u=control(t)[:, None])
-    assert_model(model, [PREDATOR_PREY[0] | {"u0": 1}, PREDATOR_PREY[1]])
+    assert_model(model, [PREY[0] | {"u0": 1}, PREY[1]])
 
 
 @pytest.mark.parametrize("steps", [(0.01, 0.01, 0.01), (0.01, 0.03, 0.02)])
 def test_trajectories_of_unequal_length(steps):
-    times = [np.arange(n) * dt for n, dt in zip((900, 250, 40), steps, strict=True)]
-    x = [integrate(predator_prey, [2.0 + i, 1.0], t) for i, t in enumerate(times)]
-    assert_model(sindy().fit(x, t=times), PREDATOR_PREY)
+    clocks = [np.arange(n) * dt for n, dt in zip((900, 250, 40), steps, strict=True)]
+    x = [integrate(prey, [2.0 + i, 1.0], t) for i, t in enumerate(clocks)]
+    assert_model(sindy().fit(x, t=clocks), PREY)
 
 
 @pytest.mark.parametrize("sigma", [0, 0.01])
 @pytest.mark.parametrize("grid", ["jittered", "random", "stretched"])
+@may_be_ambiguous
 def test_uneven_time_steps(grid, sigma):
     rng = np.random.default_rng(0)
     steps = {
@@ -252,8 +252,8 @@ def test_uneven_time_steps(grid, sigma):
         "stretched": np.linspace(0.3, 2, 2000),
     }
     t = np.cumsum(steps[grid]) * 0.015
-    x = integrate(predator_prey, [4.0, 1.0], t) + sigma * rng.normal(size=(2000, 2))
-    assert_model(sindy().fit(x, t=t), PREDATOR_PREY, rel=0.1)
+    x = integrate(prey, [4.0, 1.0], t) + sigma * rng.normal(size=(2000, 2))
+    assert_model(sindy().fit(x, t=t), PREY, rel=0.1)
 
 
 def test_discrete_map():

@@ -25,6 +25,8 @@ OVERSHOOT = 3
 MAX_SWEEPS = 4
 DENSE_DEGREES = (1, 2, 3)
 NEIGHBOURS_PER_MOVE = 3
+# A fixed term is part of the target. Its column keeps this coefficient, since zero means absent.
+PRESENT = 1e-30
 
 
 class Conditional(NamedTuple):
@@ -65,8 +67,8 @@ def _joint_problem(
         1.0,
         prior.prices[terms] / model.n_counted,
         prior.required[terms],
-        np.where(fixed, -np.inf, prior.lower[terms] / units),
-        np.where(fixed, np.inf, prior.upper[terms] / units),
+        np.where(fixed, PRESENT, prior.lower[terms] / units),
+        np.where(fixed, PRESENT, prior.upper[terms] / units),
         1 / model.n_counted,
         norms**2,
     )

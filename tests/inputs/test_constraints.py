@@ -20,6 +20,7 @@ from ..helpers import (
     doubts_allowed,
     enumerate_best,
     integrate,
+    may_be_ambiguous,
     needs_cplex,
     planted,
     subset_rss,
@@ -57,6 +58,7 @@ def test_bounds_and_required_terms_match_enumeration(seed, solver):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("seed", range(4))
+@may_be_ambiguous
 def test_a_fixed_value_matches_enumeration_on_what_it_leaves(seed, solver):
     x, y, _ = planted(seed, n_rows=40, n_columns=9, sizes=(4,), noise=1.0)
     last = np.arange(9) == 8
@@ -90,6 +92,7 @@ def least_joint_rss(x, y, size, equality, inequality):
 
 @needs_cplex
 @pytest.mark.parametrize("seed", range(5))
+@may_be_ambiguous
 def test_linked_equations_match_enumeration(seed):
     x, y, coef = planted(seed, n_rows=60, n_columns=5, sizes=(2, 2), noise=2.0)
     rows = np.random.default_rng(seed).normal(size=(2, 10))
@@ -151,6 +154,7 @@ def test_named_link_in_a_large_library():
     assert [coef[0, 1] + coef[0, 2], coef[1, 6] + coef[2, 5]] == pytest.approx([0, 0], abs=1e-12)
 
 
+@may_be_ambiguous
 def test_a_term_allowed_in_one_equation_only():
     x, _, _ = planted(0)
     y = np.column_stack([x[:, 3], x[:, 3]]) + 0.1 * np.random.default_rng(1).normal(size=(300, 2))

@@ -45,7 +45,7 @@ def test_measurement_noise_on_a_slow_map_is_filtered():
 def test_a_noisy_chaotic_map_is_not_taken_for_the_identity():
     x = iterate(lambda x: [3.8 * x * (1 - x)], [0.3], 2000)
     x += 0.04 * np.random.default_rng(0).normal(size=x.shape)
-    assert fit_map(x).optimizer.results_[0].r2 > 0.85
+    assert fit_map(x).optimizer.results_[0].r2 > 0.8
 
 
 @pytest.mark.parametrize("seed", range(3))

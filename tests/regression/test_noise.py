@@ -1,5 +1,6 @@
 """Recovery from noisy derivatives and noisy states, through PySINDy, with default settings."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,15 @@ import pytest
 from benchmarks import datasets, noise, systems
 from pysindy_csmio import CSMIOOptimizer, CSMIOWarning, PenalizedDerivative
 
-from ..helpers import assert_same_terms, doubts_allowed, integrate, load_or_skip, named_terms
+from ..helpers import (
+    assert_same_terms,
+    doubts_allowed,
+    integrate,
+    load_or_skip,
+    may_be_ambiguous,
+    named_terms,
+    times,
+)
 
 
 @pytest.fixture(scope="module")
@@ -43,6 +52,7 @@ def test_full_size_lorenz_at_every_state_noise(sigma):
     assert model.optimizer.noise_ == ["correlated"] * 3
 
 
+@may_be_ambiguous
 def test_full_size_lorenz_under_heavy_derivative_noise():
     system = systems.lorenz()
     library = noise.build_library(system, system.trajectories)
@@ -75,7 +85,8 @@ def test_hopf_with_its_constant_parameter(sigma):
     ],
 )
 def test_other_differentiators(lorenz, method, sigma):
-    assert_same_terms(fit_states(lorenz, sigma, method=method).coefficients(), lorenz.coef)
+    with nullcontext() if sigma else doubts_allowed():  # Without noise, a filter's bias shows.
+        assert_same_terms(fit_states(lorenz, sigma, method=method).coefficients(), lorenz.coef)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -183,7 +194,9 @@ def test_the_noise_can_be_stated(lorenz, kind):
 
 def test_pendulum():
     model = ps.SINDy(CSMIOOptimizer(), ps.PolynomialLibrary(2) + ps.FourierLibrary())
-    model.fit(load_or_skip(datasets.pendulum), t=datasets.PENDULUM_DT)
+    x = load_or_skip(datasets.pendulum)
+    with doubts_allowed():
+        model.fit(x, t=times(x, datasets.PENDULUM_DT))
     acceleration = named_terms(model)[1]
     assert acceleration["sin(1 x0)"] == pytest.approx(64.22, rel=0.01)
     assert len(acceleration) <= 3
@@ -192,11 +205,11 @@ def test_pendulum():
 def test_cylinder_is_approximated_and_says_so():
     x, x_dot = load_or_skip(datasets.cylinder)
     library = np.asarray(ps.PolynomialLibrary(2).fit_transform(x))
-    with pytest.warns(CSMIOWarning, match="Equation 2: No small model fits"):
+    with pytest.warns(CSMIOWarning, match="No small model fits"):
         optimizer = CSMIOOptimizer().fit(library, x_dot)
     full = 1 - np.linalg.lstsq(library, x_dot)[1] / len(x) / x_dot.var(axis=0)
     assert [result.r2 for result in optimizer.results_] == pytest.approx(full, abs=0.05)
-    assert optimizer.complexity <= 16
+    assert optimizer.complexity <= 16 and optimizer.results_[2].verdict == "approximate"
 
 
 def test_lynx_and_hare():

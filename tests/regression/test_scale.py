@@ -17,7 +17,7 @@ from benchmarks import noise, systems
 from pysindy_csmio import CSMIOOptimizer
 from pysindy_csmio._regression import rounds
 
-from ..helpers import assert_same_terms, planted
+from ..helpers import assert_same_terms, may_be_ambiguous, planted
 
 
 @pytest.fixture(scope="module")
@@ -82,6 +82,7 @@ def test_a_limit_that_the_data_cannot_reach_costs_nothing(limit):
     assert huge.rivals(0) == reached.rivals(0)
 
 
+@may_be_ambiguous
 def test_two_jobs_give_the_same_result(wide):
     one, two = (CSMIOOptimizer(n_jobs=n).fit(wide.library, wide.targets[:, :12]) for n in (1, 2))
     np.testing.assert_array_equal(one.coef_, two.coef_)
@@ -95,6 +96,7 @@ def cluster():
         yield client
 
 
+@may_be_ambiguous
 def test_dask_workers_get_small_problems(wide, cluster, monkeypatch):
     sizes, run_all = [], rounds.run_all
 

@@ -30,6 +30,8 @@ def test_format_1_gives_the_results_that_its_release_gave(name, stored_again):
     np.testing.assert_array_equal(np.asarray(predicted), then["predicted"], strict=True)
     rivals = [(rival.terms, pytest.approx(rival.behind)) for rival in optimizer.rivals(0)]
     assert rivals == then["rivals"]
+    assert {result.verdict for result in optimizer.results_} == {"unchecked"}
+    assert not optimizer.refined_
     by_size = optimizer.results_[0].by_size.values()
     assert [(s.terms, s.score, s.cv_error, s.status, s.gap) for s in by_size] == then["by_size"]
 

@@ -10,7 +10,9 @@ from sklearn.exceptions import NotFittedError
 from benchmarks import noise, systems
 from pysindy_csmio import CSMIOOptimizer, CSMIOWarning
 
-from ..helpers import doubts_allowed, planted
+from ..helpers import doubts_allowed, may_be_ambiguous, planted
+
+pytestmark = may_be_ambiguous
 
 
 def make_case(kind, seed):

@@ -7,7 +7,15 @@ import pytest
 
 from pysindy_csmio import CSMIOOptimizer, CSMIOWarning
 
-from ..helpers import SOLVERS, correlated_columns, enumerate_best, needs_cplex, planted, subset_rss
+from ..helpers import (
+    SOLVERS,
+    correlated_columns,
+    enumerate_best,
+    may_be_ambiguous,
+    needs_cplex,
+    planted,
+    subset_rss,
+)
 
 
 def hard_problem(seed, n_rows=40, n_columns=12):
@@ -42,6 +50,7 @@ def test_best_subset_matches_enumeration(solver, alpha, seed, poor_start):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("seed", range(10))
+@may_be_ambiguous
 def test_term_costs_match_enumeration(solver, seed, poor_start):
     x, y, rng = hard_problem(seed)
     size, prices = 2 + seed % 4, rng.uniform(0, 8, 12)
@@ -148,6 +157,7 @@ def test_without_cplex_the_default_works_and_the_error_says_what_to_do(monkeypat
 
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("seed", range(4))
+@may_be_ambiguous
 def test_huge_costs_keep_their_order(solver, seed, poor_start):
     x, y, rng = hard_problem(seed, n_columns=8)
     prices = rng.permutation([1e5, 1e6, 1e6, 1e6 + 3, 1e6 + 5, 2e6, 2e6, 1e7])
