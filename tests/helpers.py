@@ -3,9 +3,11 @@
 import warnings
 from contextlib import contextmanager
 from importlib.util import find_spec
+from inspect import signature
 from itertools import combinations
 
 import numpy as np
+import pysindy as ps
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import lsq_linear
@@ -67,6 +69,19 @@ def times(records, dt):
     if isinstance(records, list):
         return [np.arange(len(x)) * dt for x in records]
     return np.arange(len(records)) * dt
+
+
+def fit_records(model, x, dt, **arguments):
+    return model.fit(x, t=times(x, dt), **arguments)
+
+
+def pde_library(space, order):
+    """After 2.1, a PDELibrary has the derivatives alone."""
+    functions = ps.PolynomialLibrary(2, include_bias=False)
+    if "function_library" in signature(ps.PDELibrary).parameters:
+        return ps.PDELibrary(functions, derivative_order=order, spatial_grid=space)
+    derivatives = ps.PDELibrary(derivative_order=order, spatial_grid=space)
+    return functions + derivatives + functions * derivatives
 
 
 def prey(_, s, u=0.0):

@@ -18,11 +18,14 @@ from .helpers import (
     assert_model,
     assert_same_terms,
     doubts_allowed,
+    fit_records,
     integrate,
     may_be_ambiguous,
     named_terms,
+    pde_library,
     planted,
     prey,
+    times,
 )
 
 
@@ -39,7 +42,7 @@ def sindy(library=None, method=None):
 @pytest.mark.parametrize("dt", [0.0005, 0.002, 0.01, 0.02])
 def test_stiff_oscillator(dt, method):
     x = integrate(lambda _, s: [s[1], -400 * s[0] - 2 * s[1]], [1.0, 0.0], np.arange(500) * dt)
-    model = sindy(ps.PolynomialLibrary(3), method).fit(x, t=dt)
+    model = sindy(ps.PolynomialLibrary(3), method).fit(x, t=times(x, dt))
     assert_model(model, [{"x1": 1}, {"x0": -400, "x1": -2}])
 
 
@@ -75,7 +78,7 @@ def test_binary_input_equals_its_square(sigma):
     u = rng.integers(0, 2, 500).astype(float)
     for k in range(499):
         x[k + 1] = 0.99 * x[k] + 0.01 * u[k] + sigma * rng.normal()
-    model = ps.DiscreteSINDy(CSMIOOptimizer()).fit(x[:, None], t=1, u=u[:, None])
+    model = noise.fit_map(ps.DiscreteSINDy(CSMIOOptimizer()), x[:, None], u=u[:, None])
     assert_model(model, [{"x0": 0.99, "u0": 0.01}], rel=0.03)
 
 
@@ -113,7 +116,7 @@ def test_nearly_equal_columns_give_a_repeatable_choice_and_a_visible_rival():
 @pytest.mark.parametrize("exact", [False, True])
 def test_ten_rows_of_growth(dt, exact):
     x = np.exp(2 * dt * np.arange(10))[:, None]
-    model = sindy(ps.PolynomialLibrary(4)).fit(x, t=dt, x_dot=2 * x if exact else None)
+    model = sindy(ps.PolynomialLibrary(4)).fit(x, t=times(x, dt), x_dot=2 * x if exact else None)
     assert_model(model, [{"x0": 2}])
 
 
@@ -211,7 +214,7 @@ def test_ensembles(lorenz, kind, sigma):
     np.random.seed(0)  # noqa: NPY002 (PySINDy draws from the global generator)
     ensemble = ps.EnsembleOptimizer(CSMIOOptimizer(), n_models=11, **{kind: True})
     with doubts_allowed():
-        model = ps.SINDy(ensemble).fit(noise.measure(lorenz, sigma, 0), t=lorenz.dt)
+        model = fit_records(ps.SINDy(ensemble), noise.measure(lorenz, sigma, 0), lorenz.dt)
     np.testing.assert_allclose(model.coefficients(), lorenz.coef, rtol=0.1)
 
 
@@ -258,7 +261,7 @@ def test_uneven_time_steps(grid, sigma):
 
 def test_discrete_map():
     system = systems.logistic(0.01, seed=0)
-    model = ps.DiscreteSINDy(CSMIOOptimizer(), system.library()).fit(system.trajectories, t=1)
+    model = noise.fit_map(ps.DiscreteSINDy(CSMIOOptimizer(), system.library()), system.trajectories)
     assert_model(model, [{"x0 x1": 1, "x0^2 x1": -1}, {"x1": 1}])
 
 
@@ -271,7 +274,7 @@ def test_parameterized_library():
         num_features=1,
         num_parameters=1,
     )
-    model = sindy(library).fit(x, t=0.01, u=rates)
+    model = sindy(library).fit(x, t=[t] * 3, u=[np.full((300, 1), r) for r in rates])
     assert_model(model, [{"1 x0^2": -1, "u0 x0": 1}])
 
 
@@ -288,10 +291,11 @@ def test_partial_differential_equations(advection, weak, sigma):
     u = integrate(rhs, np.exp(-((space + 2) ** 2)), t).T[..., None]
     u += sigma * u.std() * np.random.default_rng(0).normal(size=u.shape)
     functions = ps.PolynomialLibrary(2, include_bias=False)
-    library = ps.PDELibrary(functions, derivative_order=3, spatial_grid=space)
+    library = pde_library(space, 3)
     if weak:
         np.random.seed(0)  # noqa: NPY002 (PySINDy draws from the global generator)
         grid = np.stack(np.meshgrid(space, t, indexing="ij"), axis=-1)
         library = ps.WeakPDELibrary(functions, derivative_order=3, spatiotemporal_grid=grid, K=200)
-    found = named_terms(sindy(library).fit(u, t=0.1, feature_names=["u"]))[0]
+    found = named_terms(sindy(library).fit(u, t=t, feature_names=["u"]))[0]
+    found = {name.replace(" ", ""): value for name, value in found.items()}
     assert found == pytest.approx({"u_11": 0.1} | ({"uu_1": -1} if advection else {}), rel=0.05)

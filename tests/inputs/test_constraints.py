@@ -19,6 +19,7 @@ from ..helpers import (
     assert_same_terms,
     doubts_allowed,
     enumerate_best,
+    fit_records,
     integrate,
     may_be_ambiguous,
     needs_cplex,
@@ -149,7 +150,7 @@ def test_named_link_in_a_large_library():
     names = systems.term_names(5, "xyz")
     given = Constraints.from_names(names, "xyz", equality=[(tie, 0), (balance, 0)])
     model = ps.SINDy(CSMIOOptimizer(constraints=given), system.library())
-    coef = model.fit(noise.measure(system, 0.1, 0), t=system.dt).coefficients()
+    coef = fit_records(model, noise.measure(system, 0.1, 0), system.dt).coefficients()
     assert_same_terms(coef, system.coef)
     assert [coef[0, 1] + coef[0, 2], coef[1, 6] + coef[2, 5]] == pytest.approx([0, 0], abs=1e-12)
 
@@ -196,7 +197,7 @@ def test_a_rate_known_to_be_negative():
 def test_fixed_and_bounded_values_hold_without_cplex(lorenz, sigma, monkeypatch):
     monkeypatch.setitem(sys.modules, "cplex", None)
     given = constrained(lower=-30, upper=30, equality=(2 * np.eye(30)[[11]], [56]))
-    coef = ps.SINDy(given).fit(noise.measure(lorenz, sigma, 0), t=lorenz.dt).coefficients()
+    coef = fit_records(ps.SINDy(given), noise.measure(lorenz, sigma, 0), lorenz.dt).coefficients()
     assert coef[1, 1] == 28
     assert_same_terms(coef, lorenz.coef)
 

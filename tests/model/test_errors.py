@@ -70,7 +70,7 @@ def test_what_it_cannot_do(model, x, message):
 
 
 def test_a_library_with_derivatives_points_to_sindy():
-    library = ps.PDELibrary(ps.PolynomialLibrary(1), derivative_order=2, spatial_grid=T)
+    library = ps.PDELibrary(derivative_order=2, spatial_grid=T)
     for own in (library, ps.PolynomialLibrary() + library):
         with pytest.raises(ValueError, match=r"PDELibrary has derivatives. Use ps.SINDy"):
             TrajectorySINDy(None, own).fit(X, T)

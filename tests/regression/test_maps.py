@@ -4,7 +4,7 @@ import numpy as np
 import pysindy as ps
 import pytest
 
-from benchmarks import systems
+from benchmarks import noise, systems
 from pysindy_csmio import CSMIOOptimizer
 
 from ..helpers import assert_model
@@ -18,7 +18,9 @@ def iterate(step, start, n_steps):
 
 
 def fit_map(x, degree=3, **settings):
-    return ps.DiscreteSINDy(CSMIOOptimizer(**settings), ps.PolynomialLibrary(degree)).fit(x, t=1)
+    return noise.fit_map(
+        ps.DiscreteSINDy(CSMIOOptimizer(**settings), ps.PolynomialLibrary(degree)), x
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -13,6 +13,7 @@ from pysindy_csmio import CSMIOOptimizer, CSMIOWarning, PenalizedDerivative
 from ..helpers import (
     assert_same_terms,
     doubts_allowed,
+    fit_records,
     integrate,
     load_or_skip,
     may_be_ambiguous,
@@ -28,7 +29,7 @@ def lorenz():
 
 def fit_states(system, sigma, seed=0, method=None, kind="gaussian", **settings):
     model = ps.SINDy(CSMIOOptimizer(**settings), system.library(), method)
-    return model.fit(noise.measure(system, sigma, seed, kind), t=system.dt)
+    return fit_records(model, noise.measure(system, sigma, seed, kind), system.dt)
 
 
 def test_fits_prints_predicts_scores_and_simulates(lorenz, capsys):
@@ -107,7 +108,7 @@ def test_one_sided_differences(lorenz, rows, sigma):
     pieces = np.split(noise.measure(lorenz, sigma, 0)[0], 3)[::-1]
     slopes = [np.diff(x, axis=0) / lorenz.dt for x in pieces]
     model = ps.SINDy(CSMIOOptimizer(), lorenz.library())
-    model.fit([x[rows] for x in pieces], lorenz.dt, slopes)
+    fit_records(model, [x[rows] for x in pieces], lorenz.dt, x_dot=slopes)
     np.testing.assert_allclose(model.coefficients(), lorenz.coef, rtol=0.05 if sigma else 1e-5)
 
 

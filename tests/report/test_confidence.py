@@ -10,7 +10,7 @@ from sklearn.exceptions import NotFittedError
 from benchmarks import noise, systems
 from pysindy_csmio import CSMIOOptimizer, plot_inclusion, plot_scores, summary
 
-from ..helpers import doubts_allowed, planted, subset_rss, subsets
+from ..helpers import doubts_allowed, fit_records, planted, subset_rss, subsets
 
 matplotlib.use("Agg")
 
@@ -19,7 +19,7 @@ matplotlib.use("Agg")
 def model():
     system = systems.lorenz(5000, dt=0.002, degree=2)
     x = noise.measure(system, 0.1, 0)
-    return ps.SINDy(CSMIOOptimizer()).fit(x, t=system.dt, feature_names=["x", "<y>", "z"])
+    return fit_records(ps.SINDy(CSMIOOptimizer()), x, system.dt, feature_names=["x", "<y>", "z"])
 
 
 def test_white_standard_errors_are_those_of_least_squares():

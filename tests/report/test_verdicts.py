@@ -8,7 +8,7 @@ from benchmarks.fields import field
 from benchmarks.outside import DEVELOPMENT_OUTSIDE, outside
 from pysindy_csmio import CSMIOOptimizer, CSMIOWarning, TrajectorySINDy, summary
 
-from ..helpers import assert_same_terms, doubts_allowed, integrate, planted, verdicts
+from ..helpers import assert_same_terms, doubts_allowed, integrate, pde_library, planted, verdicts
 
 
 @pytest.mark.parametrize("name", DEVELOPMENT_OUTSIDE[::2])
@@ -48,11 +48,6 @@ def test_a_multiple_is_a_rival_and_a_copy_is_not():
     assert verdicts(CSMIOOptimizer().fit(x * [1, 1], y)) == ["adequate"]
     with pytest.warns(CSMIOWarning, match="ambiguous.*column 1 in place of column 0"):
         assert CSMIOOptimizer().fit(x * [1, -3], y).rivals(0)[0].terms == (1,)
-
-
-def pde_library(space, order):
-    functions = ps.PolynomialLibrary(2, include_bias=False)
-    return ps.PDELibrary(functions, derivative_order=order, spatial_grid=space)
 
 
 def test_a_single_sine_cannot_tell_decay_from_diffusion():
