@@ -23,6 +23,7 @@ SMOOTHING = {
     "hopf": (2.0, (1000, 500), True),
 }
 N_CV_SEEDS = 2
+N_HOPF_STATE_SEEDS = 10
 # For each method, the coefficients of each equation that it was run on.
 Fits = dict[str, dict[int, np.ndarray]]
 # On Lorenz 96 the paper's screen takes seconds per equation, and its cross-validation longer.
@@ -180,7 +181,7 @@ def jobs(options: Options) -> list[Job]:
         else:
             for seed in seeds:
                 result.append(Job(derivative, (name, seed, quick)))
-                result += [
-                    Job(state, (name, s, seed, quick)) for s in _levels(name, "state", seed, quick)
-                ]
+                if name != "hopf" or seed < (options.seeds or N_HOPF_STATE_SEEDS):
+                    levels = _levels(name, "state", seed, quick)
+                    result += [Job(state, (name, level, seed, quick)) for level in levels]
     return result

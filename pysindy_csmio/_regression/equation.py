@@ -16,6 +16,7 @@ from .._search import (
     select_by_evidence,
     with_overlap_discount,
 )
+from .._structure import Origin
 from .diagnosis import Error
 from .noise import Weighing, weigh_correlated, weigh_rows
 from .spectrum import BandMoments
@@ -38,8 +39,7 @@ class Task(NamedTuple):
     terms: Terms
     moments: np.ndarray | BandMoments
     error: Error
-    from_states: bool
-    is_map: bool
+    origin: Origin
     folds: list[Fold]
     plan: Plan
 
@@ -81,11 +81,15 @@ class Outcome(NamedTuple):
 def solve_equation(task: Task) -> Outcome:
     plan, terms = task.plan, task.terms
     if isinstance(task.moments, BandMoments):
-        weighing = weigh_correlated(task.moments, terms, task.from_states, task.is_map)
+        weighing = weigh_correlated(task.moments, terms, task.origin)
     else:
         weighing = weigh_rows(task.moments, plan.n_rows, terms, task.error)
     if terms.discount_overlap:
-        weighing = weighing._replace(evidence=with_overlap_discount(weighing.evidence, terms))
+        # Under correlated noise rows are worth little, and no term pays late.
+        discounted = with_overlap_discount(
+            weighing.evidence, terms, weighing.band_weights is not None
+        )
+        weighing = weighing._replace(evidence=discounted)
     evidence = weighing.evidence
     alphas = plan.alphas or alpha_grid(evidence, plan.n_rows, plan.n_library_columns, plan.n_alphas)
     if plan.by_cv and task.folds:

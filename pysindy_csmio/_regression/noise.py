@@ -7,6 +7,7 @@ import numpy as np
 
 from .._report import Leftover
 from .._search import Evidence, Terms, coefficients, make_evidence, quick_choice
+from .._structure import Origin
 from .diagnosis import Error, mirrors_fit
 from .spectrum import BandMoments
 
@@ -41,6 +42,8 @@ APPROXIMATION_CUT = 0.03
 # Correcting for noisy states at most doubles a slow map's plain RSS, so more marks a collapse.
 MAX_STEP_RSS_RATIO = 2.0
 MAX_REWEIGHINGS = 4
+# In short records the residual is mostly differentiated noise, so more would overcorrect.
+MAX_BOOST = 3.0
 
 
 class Weighing(NamedTuple):
@@ -101,6 +104,23 @@ def _column_noise(bands: BandMoments) -> np.ndarray:
     return noise * np.outer(smooth, smooth)
 
 
+def _correct(
+    gram: np.ndarray, noise: np.ndarray, coef: np.ndarray, residual: float, boost: float
+) -> None:
+    """Take the pull of the columns' `noise` off the fit, keeping the RSS of all candidates."""
+    pull = noise @ coef
+    change, explained = _solve(gram, pull), coef @ pull
+    # Noise that is more than the residual, or than the columns, was misread and would harm.
+    if not 0 < change @ pull < explained < 2 * residual:
+        return
+    # Smoothed or coloured noise is stronger at low frequency than the highest bands show.
+    if residual > 1.6 * explained:
+        factor = np.clip(min(residual / explained, 0.9 * explained / (change @ pull)), 1, boost)
+        pull, change = factor * pull, factor * change
+    gram[-1, -1] += change @ (2 * gram[-1, :-1] + pull)
+    gram[-1, :-1] = gram[:-1, -1] = gram[-1, :-1] + pull
+
+
 def _weigh_bands(
     bands: BandMoments, terms: Terms, coef: np.ndarray, from_states: bool, correct: bool
 ) -> Weighing:
@@ -122,12 +142,12 @@ def _weigh_bands(
     if from_states and not is_noise and rss > PLAIN_MISFIT * floor:
         leftover = Leftover.STRUCTURE
     if correct and noisy_columns and leftover is Leftover.NOISE:
-        pull = _column_noise(bands) @ coef * (weights @ bands.counts)
-        change = _solve(gram, pull)
-        # Noise that is more than the residual, or than the columns, was misread and would harm.
-        if change @ pull < coef @ pull < 2 * level[:3].mean() * (weights @ bands.counts):
-            gram[-1, -1] += change @ (2 * gram[-1, :-1] + pull)
-            gram[-1, :-1] = gram[:-1, -1] = gram[-1, :-1] + pull
+        n_weighted = weights @ bands.counts
+        # Very short records have no low frequencies by which to judge that.
+        boost = MAX_BOOST if bands.counts[0] < bands.counts.sum() / 20 else 1.0
+        _correct(
+            gram, _column_noise(bands) * n_weighted, coef, level[:3].mean() * n_weighted, boost
+        )
     worth = _discounted(n_effective) if noisy_columns else n_effective
     return Weighing(make_evidence(gram, terms, n_effective, worth, floor), weights, leftover)
 
@@ -151,12 +171,9 @@ def _approximation(
     return Weighing(evidence, np.ones(len(level)), Leftover.STRUCTURE)
 
 
-def weigh_correlated(bands: BandMoments, terms: Terms, from_states: bool, is_map: bool) -> Weighing:
-    """Estimate the noise spectrum and the model in turn.
-
-    `from_states` says that the target was differentiated from the states in the library, and
-    `is_map` that it is the next value of one.
-    """
+def weigh_correlated(bands: BandMoments, terms: Terms, origin: Origin) -> Weighing:
+    """Estimate the noise spectrum and the model in turn."""
+    from_states, is_map = origin is Origin.SLOPE, origin is Origin.NEXT_STATE
     plain, n_rows = bands.grams.sum(axis=0), int(bands.counts.sum())
     if plain[-1, -1] == 0 or not len(terms.prices):
         return weigh_rows(plain, n_rows, terms, Error.WHITE)
@@ -168,8 +185,7 @@ def weigh_correlated(bands: BandMoments, terms: Terms, from_states: bool, is_map
     for step in range(MAX_REWEIGHINGS):
         weighing = _weigh_bands(bands, terms, coef, from_states, correct=step > 0)
         evidence, before = weighing.evidence, coef
-        if not from_states and not is_map:
-            # The error of an unknown scheme, such as a second difference, can be a polynomial.
+        if origin is Origin.SECOND_DIFFERENCE:  # Its error can be a polynomial in the states.
             evidence = replace(evidence, cut_below_floor=SYSTEMATIC_CUT)
         coef = coefficients(evidence.problem, quick_choice(evidence, terms)) * evidence.units
         if step and np.array_equal(coef != 0, before != 0):

@@ -74,8 +74,7 @@ def _tasks(study: Study, drafts: Mapping[int, Draft]) -> Iterator[Task]:
             study.terms(target, columns),
             own,
             error,
-            target in study.structure.differencing,
-            target in study.structure.next_states,
+            study.structure.origin(target),
             folds.get(target, []),
             study.plan,
         )

@@ -92,7 +92,7 @@ def make_evidence(
     return Evidence(problem, units, norms[-1], n_effective, worth, terms.base_price, floor)
 
 
-def with_overlap_discount(evidence: Evidence, terms: Terms) -> Evidence:
+def with_overlap_discount(evidence: Evidence, terms: Terms, is_hasty: bool) -> Evidence:
     """Make a column cheaper by the log of its share outside the span of the undoubted terms.
 
     This is the Occam factor of a Bayesian evidence. A term that the others mostly span adds
@@ -102,7 +102,9 @@ def with_overlap_discount(evidence: Evidence, terms: Terms) -> Evidence:
     problem = evidence.problem
     strict = replace(evidence, base_price=2 * evidence.base_price)
     core = list(
-        quick_choice(strict, terms._replace(size=None, max_size=terms.size or terms.max_size))
+        quick_choice(
+            strict, terms._replace(size=None, max_size=terms.size or terms.max_size), is_hasty
+        )
     )
     overlaps = problem.gram[core]
     spanned = np.einsum("ij,ij->j", overlaps, np.linalg.pinv(overlaps[:, core]) @ overlaps)
@@ -134,10 +136,12 @@ def starting_points(
     return {size: solution for size, solution in by_size.items() if size <= terms.size}
 
 
-def quick_choice(evidence: Evidence, terms: Terms) -> Support:
-    """A good model without proof, from which to judge the noise."""
+def quick_choice(evidence: Evidence, terms: Terms, is_hasty: bool = True) -> Support:
+    """A good model without proof, from which to judge the noise.
+
+    If it `is_hasty`, larger sizes are passed over once several in a row have not paid.
+    """
     # Going a little past a given size lets the backward pass mend it.
-    by_size = starting_points(
-        evidence.problem, terms, 2, 0.0 if terms.size else evidence.base_price / evidence.worth
-    )
+    size_cost = evidence.base_price / evidence.worth if is_hasty and not terms.size else 0.0
+    by_size = starting_points(evidence.problem, terms, 2, size_cost)
     return by_size[evidence.best_size(by_size) if terms.size is None else terms.size].support

@@ -3,12 +3,13 @@
 from .differences import Differencing, centred
 from .formulas import Formulas, read_formulas
 from .products import Products, product_rows, read_products
-from .read import Structure, read_structure
+from .read import Origin, Structure, read_structure
 from .timeline import Timeline
 
 __all__ = [
     "Differencing",
     "Formulas",
+    "Origin",
     "Products",
     "Structure",
     "Timeline",

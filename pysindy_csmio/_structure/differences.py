@@ -1,5 +1,6 @@
 """Which targets were made from a library column: its difference, or its next value."""
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -81,6 +82,21 @@ def find_differencing(data: Data, variables: np.ndarray) -> dict[int, Differenci
                 if exact:
                     break
     return found
+
+
+def find_second_differences(data: Data, variables: np.ndarray, known: Container[int]) -> list[int]:
+    """The targets, other than the `known`, that are the second difference of a column."""
+    targets = [target for target in range(data.n_targets) if target not in known]
+    if not targets:
+        return []
+    rows = np.unique(np.clip(data.sample_rows(), 1, data.n_rows - 2))
+    bends = np.diff([data.read(rows + shift, variables) for shift in (-1, 0, 1)], 2, axis=0)[0]
+    return [
+        target
+        for target, y in zip(targets, data.targets[np.ix_(rows, targets)].T, strict=True)
+        if np.count_nonzero(y) >= MIN_ROWS
+        and _scheme(bends[y != 0], y[y != 0], variables, 0, ONE_SIDED_MISFIT)
+    ]
 
 
 def centred(y: np.ndarray, side: int) -> np.ndarray:

@@ -1,6 +1,7 @@
 """What bare rows reveal, read once."""
 
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .differences import (
     find_differencing,
     find_next_states,
     find_rounding_targets,
+    find_second_differences,
 )
 from .prices import Prices, make_prices
 from .products import Products, product_rows, read_products
@@ -20,6 +22,15 @@ from .timeline import Timeline, read_timeline
 
 # The proof reads every state in every row, which would slow a fit of many equations.
 MAX_TIMELINE_TARGETS = 16
+
+
+class Origin(Enum):
+    """How a target was made from the states in the library."""
+
+    SLOPE = auto()
+    NEXT_STATE = auto()
+    SECOND_DIFFERENCE = auto()
+    UNKNOWN = auto()
 
 
 @dataclass(frozen=True)
@@ -41,6 +52,14 @@ class Structure:
     is_field: bool = False
     has_noisy_derivatives: bool = False
     has_uneven_steps: bool = False
+    second_differences: list[int] = field(default_factory=list)
+
+    def origin(self, target: int) -> Origin:
+        if target in self.differencing:
+            return Origin.SLOPE
+        if target in self.next_states:
+            return Origin.NEXT_STATE
+        return Origin.SECOND_DIFFERENCE if target in self.second_differences else Origin.UNKNOWN
 
     def is_central(self, target: int) -> bool:
         scheme = self.differencing.get(target)
@@ -88,4 +107,5 @@ def read_structure(inputs: Inputs) -> Structure:
         in_space,
         in_space and has_noisy_column(data, variables),
         is_ordered and has_uneven_steps(data, variables, timeline),
+        find_second_differences(data, variables, differencing) if is_ordered else [],
     )

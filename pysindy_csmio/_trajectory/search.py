@@ -7,7 +7,7 @@ import numpy as np
 from .climb import Summit, climb
 from .colour import with_settled_colour
 from .grid import make_grid
-from .leftover import is_white
+from .leftover import SMALL_KICKS, is_white, kick_shares
 from .model import Guess, Model
 from .noise import with_settled_noise
 from .outliers import bridged
@@ -23,6 +23,7 @@ START_TOLERANCE = 1.0
 # The noise that the last start assumes, as a share of the spread.
 RAW_NOISE = 0.03
 LARGE_POOL = 9
+LONG_RECORD = 1000
 # Less is not worth another climb.
 REPOOLING_GAIN = 50.0
 
@@ -80,9 +81,12 @@ def _settled(summit: Summit) -> Summit:
 
 def is_convincing(summit: Summit) -> bool:
     estimate = summit.estimate
-    is_noise = not estimate.kicked.any() and (
+    is_noise = not estimate.kicked.any() and bool(
         estimate.model.noise.colour or is_white(estimate).all()
     )
+    if len(estimate.model.grid.t) >= LONG_RECORD:  # There, a wrong summit needs large kicks.
+        is_quiet = (estimate.guess.levels < (0.1 * estimate.model.first.spreads) ** 2).all()
+        is_noise |= bool(is_quiet and kick_shares(estimate).max() < SMALL_KICKS / 2)
     lead = next(summit.neighbourhood.ranked(), ((), np.inf))[1]
     return bool(summit.score < np.inf and is_noise and lead > 0)
 
