@@ -7,7 +7,7 @@ from pysindy_csmio import CSMIOOptimizer
 
 from . import noise, systems
 
-SIGMA = 1.0
+SIGMA = 2.0
 
 
 def _show(title: str, coef: np.ndarray, system: systems.System) -> None:
@@ -19,7 +19,7 @@ def _show(title: str, coef: np.ndarray, system: systems.System) -> None:
 
 
 def main() -> None:
-    system = systems.lorenz()
+    system = systems.lorenz(600, 0.01, 3)
     x = noise.measure(system, SIGMA, seed=0)[0]
     print(
         f"Lorenz: {len(x):,} samples with noise {SIGMA:g} on the states, "

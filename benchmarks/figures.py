@@ -11,7 +11,7 @@ from pysindy.feature_library.base import BaseFeatureLibrary
 from . import quoted, systems
 from .paper_tables import DEFAULT, FINITE, PAPER, SIZED, STLSQ, STLSQ_BEST, true_system
 from .scoring import decode
-from .suites.chaotic import LEVELS, MIOSR
+from .suites.chaotic import LEVELS, METHODS
 from .tables import is_complete, percent
 
 COLORS = {
@@ -82,8 +82,9 @@ def _simulate(
 def chaotic_recovery(chaotic: pd.DataFrame) -> Figure:
     figure = _figure(7.5, 4)
     ax = figure.subplots()
-    rows = chaotic[chaotic["noise"].isin(LEVELS) & (chaotic["method"] != MIOSR)]
-    for place, (method, own) in enumerate(rows.groupby("method", sort=False)):
+    rows = chaotic[chaotic["noise"].isin(LEVELS)]
+    for place, method in enumerate(METHODS[:-1]):
+        own = rows[rows["method"] == method]
         counts = is_complete(own).groupby(own["noise"]).mean() * own["system"].nunique()
         ax.plot(
             [percent(v) for v in counts.index], counts, "o-", lw=1.3 if place else 3, label=method

@@ -155,7 +155,7 @@ def smoothed_stlsq(
         if length < min(map(len, t))
     ]
     problems = (_posed(ps.SINDy(Recorder(), library, method), x, t, u) for method in methods)
-    return best_by_truth((stlsq(*problem, truth)[1] for problem in problems), truth)
+    return best_by_truth((stlsq(rows, y, truth)[1] for rows, y in problems), truth)
 
 
 def windowed_stlsq(

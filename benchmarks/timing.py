@@ -1,6 +1,7 @@
-"""A stopwatch."""
+"""A stopwatch, and a gauge for memory."""
 
 import time
+import tracemalloc
 from collections.abc import Callable
 from typing import Any
 
@@ -10,3 +11,13 @@ def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     start = time.perf_counter()
     result = function(*arguments)
     return result, time.perf_counter() - start
+
+
+def peak_bytes(function: Callable[..., Any], *arguments: Any) -> int:
+    """The most memory that one call holds. Tracing is slow, so this is no call to time."""
+    tracemalloc.start()
+    try:
+        function(*arguments)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

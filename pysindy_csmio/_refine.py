@@ -14,6 +14,7 @@ N_CHECKED_ROWS = 200
 # Rows in which an input's jitter is compared with the states', and how many such windows.
 WINDOW_ROWS = 12
 N_WINDOWS = 24
+EXACT_R2 = 1 - 1e-12
 
 
 def _follows_states(x: np.ndarray, u: np.ndarray) -> bool:
@@ -73,7 +74,7 @@ def _records(data: Data, structure: Structure, inputs: list[int]) -> Records:
     x[:, list(velocities.values())] = np.nan
     weights = np.ones(data.n_rows) if data.root_weights is None else data.root_weights**2
     last = np.diff(record[kept], append=-1) != 0
-    return Records(t[kept], x, u, weights[kept], last, velocities)
+    return Records(t[kept], x, u, weights[kept], last, velocities, is_map=structure.timeline.is_map)
 
 
 def _task(inputs: Inputs, structure: Structure, start: Fit) -> tuple[Task, list[int]]:
@@ -89,7 +90,12 @@ def _task(inputs: Inputs, structure: Structure, start: Fit) -> tuple[Task, list[
         )
     if structure.is_field:
         raise CannotFit("some columns are derivatives in space")
-    if settings.refine == "auto" and all(e.noise == "white" for e in start.equations):
+    # Noise on a chaotic map can pass for white kicks, so only an exact fit is above suspicion.
+    is_done = [
+        e.r2 > EXACT_R2 if structure.timeline.is_map else e.noise == "white"
+        for e in start.equations
+    ]
+    if settings.refine == "auto" and all(is_done):
         raise CannotFit("the residuals are white, so the regression has all that the rows hold")
     targets = list(structure.timeline.states)
     allowed = np.zeros_like(constraints.allowed)
@@ -143,6 +149,12 @@ def refine(inputs: Inputs, structure: Structure, start: Fit, progress: Progress)
     try:
         task, targets = _task(inputs, structure, start)
         result = fit_trajectory(task, progress)
+        if (
+            task.records.is_map
+            and inputs.settings.refine == "auto"
+            and not (result.holds and result.has_noise)
+        ):
+            raise CannotFit("the map shows no measurement noise")
     except CannotFit as reason:
         if inputs.settings.refine is True:
             raise ValueError(f"refine=True cannot be met: {reason}.") from None

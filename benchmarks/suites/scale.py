@@ -1,7 +1,7 @@
 """Lorenz 96 at the paper's size: recovery, time against one Gram matrix, memory and growth."""
 
-import tracemalloc
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from .. import noise, systems
 from ..runner import Job, Options, Row
 from ..scoring import recovered
 from ..tables import markdown
-from ..timing import timed
+from ..timing import peak_bytes, timed
 
 SYSTEMS, TIMED = ["lorenz96"], True
 CASES = [
@@ -52,12 +52,9 @@ def _peers(problem: noise.Problem) -> Iterator[Row]:
 
 
 def _peak_share(problem: noise.Problem) -> float:
-    """Traced in a fit of its own, since tracing is slow."""
-    tracemalloc.start()
-    CSMIOOptimizer().fit(problem.library, problem.targets)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / problem.library.nbytes
+    return (
+        peak_bytes(CSMIOOptimizer().fit, problem.library, problem.targets) / problem.library.nbytes
+    )
 
 
 def _warm_up() -> None:
@@ -65,11 +62,18 @@ def _warm_up() -> None:
     CSMIOOptimizer().fit(problem.library, problem.targets)
 
 
-def full_size(n_seeds: int, quick: bool) -> Iterator[Row]:
+def full_size(n_seeds: int, quick: bool, ours_only: bool) -> Iterator[Row]:
+    """Each row holds the time of its own run's Gram matrix."""
     _warm_up()
     system = systems.lorenz96(2000, 16) if quick else systems.lorenz96()
     library = noise.build_library(system, system.trajectories)
-    yield {"case": GRAM, "seconds": timed(lambda: library.T @ library)[1]}
+    gram = timed(lambda: library.T @ library)[1]
+    rows = chain([{"case": GRAM, "seconds": gram}], _ours(system, library, n_seeds))
+    for row in chain(rows, () if ours_only else _others(system, library)):
+        yield row | {"gram": gram}
+
+
+def _ours(system: systems.System, library: np.ndarray, n_seeds: int) -> Iterator[Row]:
     for kind, sigma, size in CASES:
         for seed in range(n_seeds):
             if kind == "derivative":
@@ -84,6 +88,9 @@ def full_size(n_seeds: int, quick: bool) -> Iterator[Row]:
                 "recovered": recovered(optimizer.coef_, system.coef),
                 "memory": _peak_share(problem) if (sigma, seed) == (1, 0) else np.nan,
             }
+
+
+def _others(system: systems.System, library: np.ndarray) -> Iterator[Row]:
     problem = noise.noisy_derivative(system, 50, 0, library)
     paper = CSMIOOptimizer.paper(n_terms=4, alpha=0)
     seconds = timed(paper.fit, library, problem.targets)[1]
@@ -128,13 +135,12 @@ def jobs(options: Options) -> list[Job]:
 
 
 def tables(frame: pd.DataFrame) -> dict[str, str]:
-    gram = frame["seconds"][frame["case"] == GRAM].mean()
     cases = [
         [
             case,
             ", ".join(f"{count:g}" for count in rows["recovered"].dropna()),
             f"{rows['seconds'].mean():.1f}",
-            f"{rows['seconds'].mean() / gram:.2f}",
+            f"{(rows['seconds'] / rows['gram']).mean():.2f}",
             "".join(f"{share:.0%}" for share in rows["memory"].dropna()),
         ]
         for case, rows in frame.groupby("case", sort=False)

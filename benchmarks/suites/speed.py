@@ -1,4 +1,4 @@
-"""Time on Lorenz with 60,000 rows and 56 columns, as ratios within one run."""
+"""Time and memory on Lorenz, as ratios within one run."""
 
 import os
 import subprocess
@@ -11,22 +11,24 @@ import numpy as np
 import pandas as pd
 import pysindy as ps
 
-from pysindy_csmio import CSMIOOptimizer, PenalizedDerivative
+from pysindy_csmio import CSMIOOptimizer, PenalizedDerivative, TrajectorySINDy
 from pysindy_csmio._search import Limits, SubsetProblem, solve_cplex, solve_native
 
 from .. import noise, peers, systems
 from ..runner import Job, Options, Row
-from ..scoring import recovered
+from ..scoring import REFINE, recovered
 from ..tables import markdown
-from ..timing import timed
+from ..timing import peak_bytes, timed
 
 SYSTEMS, TIMED = ["lorenz"], True
 FIRST_FIT = """
-import time, numpy as np
+import time, numpy as np, pysindy as ps
 from pysindy_csmio import CSMIOOptimizer
-x = np.random.default_rng(0).normal(size=(200, 10))
+t = np.arange(300) * 0.03
+x = np.exp(-0.3 * t)[:, None] * np.column_stack([np.sin(2 * t), np.cos(2 * t)])
+x += 0.01 * np.random.default_rng(0).normal(size=x.shape)
 start = time.perf_counter()
-CSMIOOptimizer().fit(x, x[:, :3].sum(axis=1) + 0.01 * x[::-1, 0])
+ps.SINDy(CSMIOOptimizer()).fit(x, t)
 print(time.perf_counter() - start)
 """
 Method = Callable[[noise.Problem], np.ndarray]
@@ -37,7 +39,7 @@ def _fitting(optimizer: ps.BaseOptimizer) -> Method:
 
 
 def _race(task: str, methods: dict[str, Method], problems: list[noise.Problem]) -> Iterator[Row]:
-    """The first method is ours. Methods take turns, so that drift hits them alike."""
+    """Methods take turns, so that drift hits them alike. The first is the unit."""
     for method in methods.values():
         method(problems[0])
     for seed, problem in enumerate(problems):
@@ -84,6 +86,72 @@ def _first_fits() -> Iterator[Row]:
             yield {"task": "first fit in a process", "method": method, "seconds": float(seconds)}
 
 
+def _state_noise(n_seeds: int, quick: bool) -> Iterator[Row]:
+    for shape in [(1000, 0.01, 2), (6000, 0.01, 3), (60_000, 0.001, 5)][: 1 if quick else None]:
+        system = systems.lorenz(*shape)
+        problems = [
+            noise.differentiate(system, noise.measure(system, 1.0, s)) for s in range(n_seeds)
+        ]
+        methods = {"STLSQ": _fitting(ps.STLSQ())}
+        methods |= {
+            name: _fitting(CSMIOOptimizer(refine=refine)) for name, refine in REFINE.items()
+        }
+        rows, columns = problems[0].library.shape
+        yield from _race(f"state noise 1, {rows:,} x {columns}", methods, problems)
+
+
+def _whole_models(n_seeds: int) -> Iterator[Row]:
+    """From the states on, so with the time that PySINDy takes to pose the problem."""
+    system = systems.lorenz(1000, 0.01, 3)
+    problems = [
+        noise.Problem(system, noise.measure(system, 1.0, seed)[0], np.arange(1000) * 0.01, np.nan)
+        for seed in range(n_seeds)
+    ]
+    # One column that is no product makes TrajectorySINDy call PySINDy for all of them.
+    opaque = system.library() + ps.CustomLibrary([lambda x, y, z: np.tanh(x + y + z)])
+
+    def fitting(model: ps.SINDy) -> Method:
+        return lambda p: model.fit(p.library, p.targets).coefficients()[:, :20]
+
+    def usual(p: noise.Problem) -> np.ndarray:
+        return peers.smoothed_stlsq([p.library], [p.targets], None, system.library(), system.coef)
+
+    methods = {
+        "ps.SINDy(CSMIOOptimizer())": fitting(ps.SINDy(CSMIOOptimizer(), system.library())),
+        "TrajectorySINDy()": fitting(TrajectorySINDy(None, system.library())),
+        "TrajectorySINDy(), with a custom column": fitting(TrajectorySINDy(None, opaque)),
+        "STLSQ, best smoothing and threshold": usual,
+    }
+    yield from _race("whole model, 1,000 x 20", methods, problems)
+
+
+def _grown(case: str, system: systems.System, records: list[np.ndarray]) -> Row:
+    rng, sigma = np.random.default_rng(0), 0.05 * records[0].std()
+    problem = noise.differentiate(system, [x + sigma * rng.normal(size=x.shape) for x in records])
+    fit = partial(CSMIOOptimizer(refine=True).fit, problem.library, problem.targets)
+    optimizer, seconds = timed(fit)
+    found = recovered(optimizer.coef_, system.coef) / system.n_equations
+    return {
+        "case": case,
+        "seconds": seconds,
+        "megabytes": peak_bytes(fit) / 1e6,
+        "recovered": found,
+    }
+
+
+def growth(quick: bool) -> Iterator[Row]:
+    n = 600 if quick else 6000
+    system = systems.lorenz(10 * n, 0.01, 3)
+    x = system.trajectories[0]
+    _grown("warm-up", system, [x[:n]])
+    yield _grown(f"Lorenz, {n:,} x 20", system, [x[:n]])
+    yield _grown("ten times the rows", system, [x])
+    yield _grown("ten times the records", system, np.split(x, 10)[::-1])
+    if not quick:
+        system = systems.lorenz96(44_000, 10)
+        yield _grown("just below the limit: 10 states, 44,000 x 66", system, system.trajectories)
+
+
 def measure(n_seeds: int, quick: bool) -> Iterator[Row]:
     system = systems.lorenz(3000, 0.01, 2) if quick else systems.lorenz()
     problems = [noise.noisy_derivative(system, 300, seed) for seed in range(n_seeds)]
@@ -97,11 +165,13 @@ def measure(n_seeds: int, quick: bool) -> Iterator[Row]:
     chosen = {"CSMIOOptimizer()": _fitting(CSMIOOptimizer()), "STLSQ": _fitting(ps.STLSQ())}
     abess: Method = partial(peers.abess, sizes_given=False)
     yield from _race("sizes chosen", chosen | {"abess": abess}, problems)
-    measured = [noise.measure(system, 1.0, seed) for seed in range(n_seeds)]
-    yield from _race("state noise 1", chosen, [noise.differentiate(system, x) for x in measured])
-    yield from _searches(problems)
+    yield from _state_noise(n_seeds, quick)
+    yield from _whole_models(n_seeds)
+    yield from _searches(problems[:2])
     for penalty in ("quadratic", "total_variation"):
-        seconds = timed(PenalizedDerivative(penalty), measured[0][0], system.dt)[1]
+        seconds = timed(PenalizedDerivative(penalty), noise.measure(system, 1.0, 0)[0], system.dt)[
+            1
+        ]
         yield {"task": "PenalizedDerivative, one call", "method": penalty, "seconds": seconds}
     if not quick:
         yield from _first_fits()
@@ -109,7 +179,8 @@ def measure(n_seeds: int, quick: bool) -> Iterator[Row]:
 
 def jobs(options: Options) -> list[Job]:
     n_seeds = len(options.seed_range(5))
-    return [Job(measure, (n_seeds, options.quick)) for _ in options.chosen(SYSTEMS)]
+    both = [Job(measure, (n_seeds, options.quick)), Job(growth, (options.quick,))]
+    return both if options.chosen(SYSTEMS) else []
 
 
 def tables(frame: pd.DataFrame) -> dict[str, str]:
@@ -126,4 +197,16 @@ def tables(frame: pd.DataFrame) -> dict[str, str]:
             )
             lines.append([task, method, f"{seconds:.3g}", ratio, found])
     header = ["task", "method", "seconds", "times the task's first row", "equations recovered"]
-    return {"speed": markdown(header, lines)}
+    grown = frame[frame["case"].notna()]
+    unit = grown.iloc[0]
+    cases = [
+        [
+            r.case,
+            f"{r.seconds:.2f} ({r.seconds / unit.seconds:.1f})",
+            f"{r.megabytes:.0f} ({r.megabytes / unit.megabytes:.1f})",
+            f"{r.recovered:.0%}",
+        ]
+        for r in grown.itertuples()
+    ]
+    labels = ["default fit", "seconds (ratio)", "peak megabytes (ratio)", "equations recovered"]
+    return {"speed": markdown(header, lines), "speed-growth": markdown(labels, cases)}

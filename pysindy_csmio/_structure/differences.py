@@ -93,7 +93,7 @@ def find_second_differences(data: Data, variables: np.ndarray, known: Container[
     bends = np.diff([data.read(rows + shift, variables) for shift in (-1, 0, 1)], 2, axis=0)[0]
     return [
         target
-        for target, y in zip(targets, data.targets[np.ix_(rows, targets)].T, strict=True)
+        for target, y in zip(targets, data.targets[rows].T[targets], strict=True)
         if np.count_nonzero(y) >= MIN_ROWS
         and _scheme(bends[y != 0], y[y != 0], variables, 0, ONE_SIDED_MISFIT)
     ]

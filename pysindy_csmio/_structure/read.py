@@ -18,7 +18,7 @@ from .prices import Prices, make_prices
 from .products import Products, product_rows, read_products
 from .records import find_records, in_time_order
 from .symptoms import are_integrals, has_noisy_column, has_uneven_steps, is_field
-from .timeline import Timeline, read_timeline
+from .timeline import Timeline, map_timeline, read_timeline
 
 # The proof reads every state in every row, which would slow a fit of many equations.
 MAX_TIMELINE_TARGETS = 16
@@ -84,24 +84,21 @@ def read_structure(inputs: Inputs) -> Structure:
         find_rounding_targets(data, linear, differencing) if settings.noise == "auto" else []
     )
     still = zero_targets + np.flatnonzero(~data.targets[data.sample_rows()].any(axis=0)).tolist()
-    timeline = (
-        read_timeline(data, variables, still) if data.n_targets <= MAX_TIMELINE_TARGETS else None
-    )
+    next_states, timeline = find_next_states(data, variables), None
+    if data.n_targets <= MAX_TIMELINE_TARGETS:
+        timeline = map_timeline(data, next_states) or read_timeline(data, variables, still)
+    differenced = timeline.states if timeline and not timeline.is_map else {}
     is_ordered = in_time_order(data, variables)
     in_space = is_field(data, variables, timeline)
     return Structure(
         replace(products, has_edges=True) if in_space else products,
         prices,
         differencing,
-        find_next_states(data, variables),
+        next_states,
         zero_targets,
         is_ordered,
         find_records(data, variables, differencing, timeline),
-        {
-            t: j
-            for t, j in find_copies(data, variables).items()
-            if timeline and t in timeline.states
-        },
+        {t: j for t, j in find_copies(data, variables).items() if t in differenced},
         timeline,
         not is_ordered and not differencing and are_integrals(data, products),
         in_space,

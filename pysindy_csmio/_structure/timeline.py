@@ -29,13 +29,15 @@ class Timeline:
     differenced is that column times its entry in `gains`.
 
     The arrays count the user's rows. `steps` is the time to the next row, and zero where that is
-    not proved. `inside` marks the rows whose target is the plain central difference.
+    not proved. `inside` marks the rows whose target is the plain central difference. A map
+    has steps of 1.
     """
 
     states: dict[int, int]
     gains: np.ndarray
     steps: np.ndarray
     inside: np.ndarray
+    is_map: bool = False
 
 
 def _all_rows(data: Data, targets: list[int]) -> np.ndarray:
@@ -166,3 +168,18 @@ def read_timeline(data: Data, variables: np.ndarray, still: list[int]) -> Timeli
             if is_linked[slice(None) if data.rows is None else data.rows].mean() > MIN_COVERAGE:
                 return timeline
     return None
+
+
+def map_timeline(data: Data, next_states: dict[int, int]) -> Timeline | None:
+    """None unless every target is the next row of a column. Parameters are no states."""
+    if len(set(next_states.values())) < data.n_targets or data.rows is not None:
+        return None
+    x = data.library[:, list(next_states.values())]
+    follows = np.append((x[1:] == data.targets[:-1]).all(axis=1), False)
+    moves = np.abs(x - data.targets).max(axis=0) > 0
+    states = {target: column for target, column in next_states.items() if moves[target]}
+    if not states or follows.mean() < MIN_COVERAGE:
+        return None
+    return Timeline(
+        states, np.ones(len(states)), follows * 1.0, np.zeros_like(follows), is_map=True
+    )

@@ -5,6 +5,7 @@ import numpy as np
 from .._report import EquationFit, Fit, Leftover, SizeFit
 from .._search import WINDOW, Support, coefficients
 from .climb import Summit
+from .leftover import kick_shares
 from .refit import Estimate
 
 
@@ -66,14 +67,16 @@ def _equation(
         screening_settled=True,
         alpha=0.0,
         r2=1 - float(np.mean((x - path) ** 2) / x.var()) if len(x) and x.var() else 1.0,
-        filtered_r2=1 - rss,
+        filtered_r2=max(1 - float(kick_shares(estimate)[equation]) ** 2, 0.0) if size else 0.0,
         leftover=Leftover.STRUCTURE if has_structure else Leftover.NOISE,
         refitted=known,
     )
 
 
 def collect(summit: Summit, polished: Estimate, structure: np.ndarray) -> Fit:
-    """`r2` is that of the path against the measurements."""
+    """`r2` is that of the path against the measurements, and `filtered_r2` is the share of
+    the path's slope that needs no kicks.
+    """
     coef, errors = np.zeros((2, len(structure), polished.model.prior.n_columns))
     coef.flat[polished.guess.terms] = polished.guess.coef
     errors.flat[polished.guess.terms] = polished.errors * (polished.guess.coef != 0)

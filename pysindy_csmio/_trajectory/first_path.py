@@ -17,6 +17,8 @@ ISOLATION = 3.0
 NOISE_ALLOWANCE = 4.0
 DIFFERENCE_ORDER = 4
 MAX_WINDOWS = 1000
+# The noise that a map is first taken to have at most, in spreads.
+MAP_NOISE = 0.1
 
 
 @dataclass(frozen=True)
@@ -85,8 +87,20 @@ def _roughness(records: Records, x: np.ndarray, weights: np.ndarray) -> float:
     return float(squares[len(squares) // 2] / MEDIAN_SQUARE or squares.mean())
 
 
+def _of_map(records: Records) -> FirstPath:
+    """A map need not be smooth, so its path starts as the data. Its terms are as large as they."""
+    path, weights = np.array(records.x.T), np.tile(records.weights, (records.x.shape[1], 1))
+    spreads, sizes = path.std(axis=1), np.sqrt(np.mean(path**2, axis=1))
+    noise = [_roughness(records, own, records.weights) for own in path]
+    return FirstPath(
+        path, path, weights, spreads, sizes, np.minimum(noise, (MAP_NOISE * spreads) ** 2)
+    )
+
+
 def first_path(records: Records, is_trusting: bool = False) -> FirstPath:
     """If it `is_trusting`, no value is taken for a spike."""
+    if records.is_map:
+        return _of_map(records)
     path, slopes, weights = np.zeros((3, *records.x.T.shape))
     noise = np.zeros(len(path))
     for state in records.measured:

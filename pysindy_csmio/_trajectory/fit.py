@@ -29,6 +29,7 @@ MAX_TERMS = 1000
 MAX_SIZE = 1e8
 # Samples from which to judge the size of a column.
 N_SIZE_SAMPLES = 500
+MIN_NOISE_SHARE = 0.25
 FINAL_TOLERANCE = 0.02
 # Clean data show the coefficients more finely than the search needs, so they get finer steps.
 POLISH_SUBSTEPS = 4
@@ -57,6 +58,15 @@ class TrajectoryFit:
     fit: Fit
     holds: bool
     _estimate: Estimate
+
+    @property
+    def has_noise(self) -> bool:
+        """Whether the path leaves much of any state's variation to the measurements."""
+        system, counted = self._estimate.linearised.system, self._estimate.model.counted
+        left = np.where(counted, system.noise, 0) * self._estimate.smoothed.noise_information
+        return bool(
+            self._estimate.model.noise.colour or (left.mean(axis=1) > MIN_NOISE_SHARE).any()
+        )
 
     @np.errstate(all="ignore")
     def states(self) -> States:

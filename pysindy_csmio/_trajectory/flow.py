@@ -115,3 +115,12 @@ def integrate(
     by_start, by_slope = np.zeros((d, d, n)), np.empty_like(jacobians)
     _pull_back(jacobians, h, by_start, by_slope)
     return Flow(end, by_start, by_slope, points[:-1], columns)
+
+
+def iterate(library: Library, law: Law, start: np.ndarray, inputs: np.ndarray) -> Flow:
+    """A map's step, which is a single evaluation."""
+    (d, n), points = start.shape, np.vstack([start, inputs])
+    out = Slopes(np.zeros((d, n)), np.zeros((d, d, n)), np.empty((len(law.coef), n)))
+    library.evaluate(points, law, out)
+    by_slope = np.repeat(np.eye(d)[None, :, :, None], n, axis=3)
+    return Flow(out.value, out.jacobian, by_slope, points[None], out.columns[None])

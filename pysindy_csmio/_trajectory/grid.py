@@ -94,6 +94,19 @@ def _with_bridges(t: np.ndarray, last: np.ndarray, needed: np.ndarray, rate: flo
 
 def make_grid(records: Records, first: FirstPath) -> Grid:
     drive, rate = read_drive(records), first.rate
+    if records.is_map:
+        none = np.zeros(first.path.shape, dtype=bool)
+        return Grid(
+            records.t,
+            records.last,
+            first.path,
+            first.weights,
+            none,
+            first.path,
+            none[0],
+            drive,
+            records,
+        )
     given = np.where(np.isnan(records.x.T), 0.0, records.weights)
     rows = np.flatnonzero(given.any(axis=0))
     t, record = records.t[rows], (np.cumsum(records.last) - records.last)[rows]

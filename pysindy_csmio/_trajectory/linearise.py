@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .flow import Flow, integrate, term_effects
+from .flow import Flow, integrate, iterate, term_effects
 from .kalman import Gains, System, filter_gains, whiten
 from .model import Guess, Model
 
@@ -20,6 +20,8 @@ NO_MEANS = np.empty((0, 0, 0))
 
 def flow_of(model: Model, guess: Guess) -> Flow:
     grid, law = model.grid, model.law(guess.terms, guess.coef)
+    if grid.records.is_map:
+        return iterate(model.library, law, guess.path, grid.inputs(1)[0])
     return integrate(model.library, law, guess.path, grid.steps, grid.inputs(guess.substeps))
 
 

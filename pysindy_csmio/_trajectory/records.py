@@ -12,7 +12,7 @@ class Records:
     """A row for each sample. NaN in `x` is a missing value, and `last` marks the end of a record.
 
     `velocities` maps a state to the unmeasured state that is its derivative. `resolution` is the
-    rounding error of the times as they were given.
+    rounding error of the times as they were given. The law of a map gives the next state itself.
     """
 
     t: np.ndarray
@@ -22,6 +22,7 @@ class Records:
     last: np.ndarray
     velocities: dict[int, int] = field(default_factory=dict)
     resolution: float = 0.0
+    is_map: bool = False
 
     @cached_property
     def steps(self) -> np.ndarray:

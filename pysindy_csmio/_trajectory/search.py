@@ -32,6 +32,7 @@ def _starts(model: Model, given: np.ndarray | None) -> list[Guess]:
     """The given law, then all terms of low degree."""
     prior, first, grid = model.prior, model.first, model.grid
     substeps = int(np.ceil(grid.steps.max() * first.rate / FIRST_SUBSTEP))
+    substeps = 1 if grid.records.is_map else substeps
     path = bridged(grid.t, grid.path, model.noise.outliers & ~grid.suspect)
     # Differences see only the part of coloured noise that is new in each step.
     levels = np.maximum(first.noise / (1 - model.noise.colour) ** 2, model.min_noise)

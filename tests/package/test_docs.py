@@ -18,9 +18,11 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
-def test_the_readme_shows_the_true_output_of_its_example(capsys):
-    exec(blocks("README.md", "python")[0], {})
-    assert capsys.readouterr().out == blocks("README.md", "text")[0]
+@pytest.mark.parametrize("page", ["README.md", "docs/records.md"])
+def test_a_page_shows_the_true_output_of_its_example(page, capsys, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    exec(blocks(page, "python")[0], {})
+    assert capsys.readouterr().out == blocks(page, "text")[0]
 
 
 @needs_cplex

@@ -7,7 +7,7 @@ import pytest
 from benchmarks import noise, systems
 from pysindy_csmio import CSMIOOptimizer
 
-from ..helpers import assert_model
+from ..helpers import assert_model, noisy
 
 
 def iterate(step, start, n_steps):
@@ -56,3 +56,12 @@ def test_forward_differences_give_the_drift_of_a_stochastic_equation(seed):
     x = iterate(lambda x: [x + 0.02 * (x - x**3) + 0.1 * kick()], [1.0], 30_000)
     model = ps.SINDy(CSMIOOptimizer(), ps.PolynomialLibrary(4), ps.FiniteDifference(order=1))
     assert_model(model.fit(x, t=0.02), [{"x0": 1, "x0^3": -1}], rel=0.2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_chaotic_maps_under_measurement_noise(seed):
+    x = iterate(lambda x: [3.8 * x * (1 - x)], [0.3], 500)
+    assert_model(fit_map(noisy(x, 0.1, seed)), [{"x0": 3.8, "x0^2": -3.8}], rel=0.02)
+    x = iterate(lambda x, y: (1 - 1.4 * x * x + y, 0.3 * x), [0.1, 0.1], 500)
+    henon = [{"1": 1, "x1": 1, "x0^2": -1.4}, {"x0": 0.3}]
+    assert_model(fit_map(noisy(x, 0.1, seed)), henon, rel=0.05)
