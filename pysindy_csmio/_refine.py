@@ -8,7 +8,7 @@ from ._common import Progress
 from ._inputs import Data, Inputs, residuals
 from ._report import Fit, Leftover
 from ._structure import Formulas, Products, Structure, Timeline, read_formulas
-from ._trajectory import CannotFit, KnownLibrary, Records, Task, check_size, fit_trajectory
+from ._trajectory import CannotFit, Failed, KnownLibrary, Records, Task, check_size, fit_trajectory
 
 N_CHECKED_ROWS = 200
 # Rows in which an input's jitter is compared with the states', and how many such windows.
@@ -22,15 +22,13 @@ def _follows_states(x: np.ndarray, u: np.ndarray) -> bool:
     length = WINDOW_ROWS + 2 * x.shape[1]
     if len(x) < length + 4:
         return False
-    rows = np.linspace(0, len(x) - length - 4, N_WINDOWS, dtype=int)[:, None] + np.arange(
-        length + 4
-    )
+    starts = np.linspace(0, len(x) - length - 4, N_WINDOWS, dtype=int)
+    rows = starts[:, None] + np.arange(length + 4)
     states, own = np.diff(x[rows], 4, axis=1), np.diff(u[rows], 4, axis=1)[..., None]
     left = own - states @ (np.linalg.pinv(states) @ own)
     jitters = (own[:, 1:] * own[:, :-1]).sum(axis=1) < 0
-    return bool(
-        np.mean(jitters & (np.square(left).sum(axis=1) < 0.1 * np.square(own).sum(axis=1))) > 0.5
-    )
+    is_explained = np.square(left).sum(axis=1) < 0.1 * np.square(own).sum(axis=1)
+    return bool(np.mean(jitters & is_explained) > 0.5)
 
 
 def _formulas(data: Data, products: Products, timeline: Timeline) -> tuple[Formulas, list[int]]:
@@ -53,10 +51,11 @@ def _records(data: Data, structure: Structure, inputs: list[int]) -> Records:
     t = np.append(0.0, np.cumsum(np.where(steps > 0, steps, steps.max())))[rows]
     record = np.append(0, np.cumsum(steps == 0))[rows]
     kept = np.bincount(record)[record] > 1
-    x, u = (
-        data.library[:, own][rows[kept]].astype(float) for own in (list(states.values()), inputs)
+    x = (
+        data.library[np.ix_(rows[kept], np.array([*states.values()]))].astype(float)
+        * structure.timeline.gains
     )
-    x *= structure.timeline.gains
+    u = data.library[np.ix_(rows[kept], np.array(inputs, dtype=int))].astype(float)
     for column, values in zip(inputs, u.T, strict=True):
         if _follows_states(x, values):
             raise CannotFit(
@@ -113,9 +112,8 @@ def _task(inputs: Inputs, structure: Structure, start: Fit) -> tuple[Task, list[
     )
     constraints = constraints._replace(allowed=allowed).of_targets(targets)
     records, library = _records(data, structure, others), KnownLibrary(formulas)
-    return Task(
-        records, library, structure.products, constraints, settings, start.coef[targets]
-    ), targets
+    task = Task(records, library, structure.products, constraints, settings, start.coef[targets])
+    return task, targets
 
 
 def _merged(data: Data, start: Fit, refined: Fit, targets: list[int]) -> Fit:
@@ -149,16 +147,15 @@ def refine(inputs: Inputs, structure: Structure, start: Fit, progress: Progress)
     try:
         task, targets = _task(inputs, structure, start)
         result = fit_trajectory(task, progress)
-        if (
-            task.records.is_map
-            and inputs.settings.refine == "auto"
-            and not (result.holds and result.has_noise)
-        ):
-            raise CannotFit("the map shows no measurement noise")
     except CannotFit as reason:
         if inputs.settings.refine is True:
             raise ValueError(f"refine=True cannot be met: {reason}.") from None
-        return replace(start, why_not_refined=str(reason))
-    if inputs.settings.refine == "auto" and not result.holds:
-        return _unrefined(start, result.fit, targets)
+        return replace(
+            start, why_not_refined=str(reason), refining_failed=isinstance(reason, Failed)
+        )
+    if inputs.settings.refine == "auto":
+        if task.records.is_map and not (result.holds and result.has_noise):
+            return replace(start, why_not_refined="the map shows no measurement noise")
+        if not result.holds:
+            return _unrefined(start, result.fit, targets)
     return _merged(inputs.data, start, result.fit, targets)

@@ -6,7 +6,7 @@ import numpy as np
 import pysindy as ps
 import pytest
 
-from pysindy_csmio import Constraints, CSMIOOptimizer, summary
+from pysindy_csmio import Constraints, CSMIOOptimizer, CSMIOWarning, summary
 from pysindy_csmio._trajectory import effort, linearise
 
 from .helpers import PREY, assert_model, doubts_allowed, integrate, needs_cplex, noisy, prey
@@ -68,7 +68,8 @@ def test_the_paper_does_not_refine_and_a_bad_value_is_refused():
 def test_a_fit_that_overflows_leaves_the_regressions_answer(monkeypatch):
     expected = fit(refine=False).coefficients()
     monkeypatch.setattr(linearise, "START_WIDTH", np.inf)
-    model = fit()
+    with pytest.warns(CSMIOWarning, match="regression's answer.*diverged"):
+        model = fit()
     assert "diverged" in str(summary(model))
     np.testing.assert_array_equal(model.coefficients(), expected)
 

@@ -29,4 +29,7 @@ def run_all(
     tasks = iter(tasks)
     while wave := list(islice(tasks, max(8, 4 * effective_n_jobs(n_jobs)))):
         with one_blas_thread():
+            if effective_n_jobs(n_jobs) == 1:
+                yield from map(function, wave)
+                continue
             yield from _parallel(n_jobs)(delayed(function)(task) for task in wave)

@@ -72,7 +72,8 @@ class Data:
         y = np.array(self.targets.T, order="C")
         means = np.average(y, 1, None if self.root_weights is None else self.root_weights**2)
         y -= means[:, None]
-        spread = np.array([own @ own for own in self.weigh(slice(None), y.T).T])
+        y = self.weigh(slice(None), y.T).T
+        spread = np.einsum("ij,ij->i", y, y)  # BLAS would wake its threads, which can cost more.
         rounding = 1e-24 * self.n_rows * means**2
         varies = spread > rounding
         return np.where(varies, 1 - rss / np.where(varies, spread, 1), rss <= rounding)

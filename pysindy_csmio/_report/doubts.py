@@ -85,6 +85,10 @@ def warning_message(fit: Fit, names: Sequence[str] | None) -> str:
         for kind, sentence in doubts(fit, target, names):
             by_kind.setdefault(kind, {})[target] = sentence
     parts = []
+    if fit.refining_failed:
+        parts.append(
+            f"This is the regression's answer; the trajectory fit failed: {fit.why_not_refined}."
+        )
     for sentences in by_kind.values():
         first, *others = sentences
         listed = others if len(others) <= MAX_LISTED else f"{others[0]} and {len(others) - 1} more"

@@ -73,6 +73,7 @@ class Fit:
     link: Link | None
     refined: bool = False
     why_not_refined: str = ""
+    refining_failed: bool = False
 
     def terms(self, target: int) -> tuple[int, ...]:
         return tuple(np.flatnonzero(self.coef[target]).tolist())

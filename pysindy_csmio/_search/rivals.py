@@ -17,6 +17,8 @@ from .selection import PERFECT_FIT
 WINDOW = 16.0
 MAX_EXPANSIONS = 150
 NEIGHBOURS_PER_MOVE = 16
+# In a narrower window, which is asked only for the nearest rival.
+CLOSE_NEIGHBOURS = 4
 
 
 class Link(NamedTuple):
@@ -33,7 +35,7 @@ class Link(NamedTuple):
 
 
 def _neighbours(
-    arrays: Arrays, support: Support, required: np.ndarray
+    arrays: Arrays, support: Support, required: np.ndarray, count: int
 ) -> Iterator[tuple[Support, float]]:
     """The model itself, and those with a term added, dropped or swapped, with log objectives."""
     values = np.empty(len(required))
@@ -41,7 +43,7 @@ def _neighbours(
         tuple(i for i in support if i != j) for j in support if not required[j]
     ]:
         yield base, extensions(arrays, np.array(base, dtype=np.int64), np.inf, values)
-        for j in values.argsort(kind="stable")[:NEIGHBOURS_PER_MOVE].tolist():
+        for j in values.argsort(kind="stable")[:count].tolist():
             yield tuple(sorted((*base, j))), values[j]
 
 
@@ -52,11 +54,13 @@ def explore(
     arrays = kernel_arrays(score.problem)._replace(min_rss=PERFECT_FIT)
     scores: dict[Support, float] = {}
     queue = sorted((-np.inf, start) for start in starts)
-    best = np.inf
+    best, count = np.inf, NEIGHBOURS_PER_MOVE if window >= WINDOW else CLOSE_NEIGHBOURS
     for _ in range(MAX_EXPANSIONS):
         if not queue or queue[0][0] > best + window:
             break
-        for support, value in _neighbours(arrays, heapq.heappop(queue)[1], score.problem.required):
+        for support, value in _neighbours(
+            arrays, heapq.heappop(queue)[1], score.problem.required, count
+        ):
             if len(support) in sizes and support not in scores and np.isfinite(value):
                 scores[support] = score.of_objective(value, len(support))
                 best = min(best, scores[support])

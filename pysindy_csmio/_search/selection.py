@@ -49,12 +49,14 @@ class Search:
 
 def _prefer_first_twins(problem: SubsetProblem, support: Support) -> Support:
     """Among identical columns, rounding must not choose: take the cheaper, then the earlier."""
-    lengths = np.sqrt(np.diag(problem.gram))
+    lengths, own = np.sqrt(problem.gram.diagonal()), list(support)
+    parallel = np.abs(problem.gram[own]) > (1 - 1e-13) * lengths * lengths[own, None]
+    if np.count_nonzero(parallel) <= len(own):
+        return support
     is_free = np.isinf(problem.lower) & np.isinf(problem.upper) & ~problem.required
     columns = []
-    for j in support:
-        parallel = np.abs(problem.gram[j]) > (1 - 1e-13) * lengths * lengths[j]
-        twins = np.flatnonzero(parallel & is_free & is_free[j])
+    for j, alike in zip(support, parallel, strict=True):
+        twins = np.flatnonzero(alike & is_free & is_free[j])
         columns.append(int(twins[problem.costs[twins].argmin()]) if len(twins) else j)
     return tuple(sorted(columns)) if len(set(columns)) == len(support) else support
 

@@ -27,10 +27,16 @@ class Differencing:
     exact: bool
 
 
+def _median(values: np.ndarray) -> np.ndarray:
+    """Along the first axis. On a few rows, NumPy's takes five times as long."""
+    ordered, n = np.sort(values, axis=0), len(values)
+    return (ordered[(n - 1) // 2] + ordered[n // 2]) / 2
+
+
 def _median_ratio(values: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each column of `values`, its typical ratio to `y` and what that leaves over."""
-    ratio = np.median(values / y[:, None], axis=0)
-    return ratio, np.median(np.abs(values - ratio * y[:, None]), axis=0)
+    ratio = _median(values / y[:, None])
+    return ratio, _median(np.abs(values - ratio * y[:, None]))
 
 
 def _scheme(
@@ -40,7 +46,7 @@ def _scheme(
     spans, misfits = _median_ratio(steps, y)
     with np.errstate(divide="ignore", invalid="ignore"):
         misfits = np.where(spans != 0, misfits / np.abs(spans), np.inf)
-    close = misfits <= tolerance * np.median(np.abs(y))
+    close = misfits <= tolerance * _median(np.abs(y))
     if not close.any():
         return None
     best = int(close.argmax() if side else misfits.argmin())
@@ -52,7 +58,7 @@ def _is_central(data: Data, target: int, at: np.ndarray, near: Differencing, mis
     y = data.targets[:, target]
     # An exact derivative misses the central difference by a sixth of its curvature.
     curvature = _median_ratio((y[at + 1] - 2 * y[at] + y[at - 1])[:, None], y[at])[1][0] / 6
-    rounding = 1e-9 * np.median(np.abs(y[at]))
+    rounding = 1e-9 * _median(np.abs(y[at]))
     if curvature > 10 * rounding:
         return bool(misfit < 0.1 * curvature)
     # For a pure exponential or sine, only the one-sided first row tells them apart.

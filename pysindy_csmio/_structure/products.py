@@ -57,6 +57,8 @@ class Products:
 
         If the rows are a grid that `has_edges`, a few of them may differ.
         """
+        if not self.has_edges and np.count_nonzero(self.original == self.original[column]) == 1:
+            return []
         own = self.sample[:, column]
         if len(largest := np.argsort(-np.abs(own))[:5]) < 5 or self._is_switched(column):
             return []

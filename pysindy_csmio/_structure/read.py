@@ -35,8 +35,10 @@ class Origin(Enum):
 
 @dataclass(frozen=True)
 class Structure:
-    """The mappings are keyed by target. `zero_targets` hold nothing but rounding error, and
-    `copies` are differences that are also a column.
+    """The mappings are keyed by target.
+
+    `zero_targets` hold nothing but rounding error, and `copies` are differences that are also a
+    column. `differencing` may be rough, whereas a `timeline` is proven.
     """
 
     products: Products
@@ -96,13 +98,17 @@ def read_structure(inputs: Inputs) -> Structure:
         differencing,
         next_states,
         zero_targets,
-        is_ordered,
-        find_records(data, variables, differencing, timeline),
-        {t: j for t, j in find_copies(data, variables).items() if t in differenced},
-        timeline,
-        not is_ordered and not differencing and are_integrals(data, products),
-        in_space,
-        in_space and has_noisy_column(data, variables),
-        is_ordered and has_uneven_steps(data, variables, timeline),
-        find_second_differences(data, variables, differencing) if is_ordered else [],
+        in_time_order=is_ordered,
+        records=find_records(data, variables, differencing, timeline),
+        copies={t: j for t, j in find_copies(data, variables).items() if t in differenced}
+        if differenced
+        else {},
+        timeline=timeline,
+        are_integrals=not is_ordered and not differencing and are_integrals(data, products),
+        is_field=in_space,
+        has_noisy_derivatives=in_space and has_noisy_column(data, variables),
+        has_uneven_steps=is_ordered and has_uneven_steps(data, variables, timeline),
+        second_differences=find_second_differences(data, variables, differencing)
+        if is_ordered
+        else [],
     )

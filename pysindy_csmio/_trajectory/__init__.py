@@ -1,12 +1,13 @@
 """The fit to the states themselves. `fit_trajectory` takes a `Task` and gives a `TrajectoryFit`."""
 
 from .first_path import first_path
-from .fit import CannotFit, Task, TrajectoryFit, check_size, fit_trajectory
+from .fit import CannotFit, Failed, Task, TrajectoryFit, check_size, fit_trajectory
 from .library import KnownLibrary, Library, OpaqueLibrary
 from .records import Records, one_clock
 
 __all__ = [
     "CannotFit",
+    "Failed",
     "KnownLibrary",
     "Library",
     "OpaqueLibrary",

@@ -29,6 +29,7 @@ MAX_TERMS = 1000
 MAX_SIZE = 1e8
 # Samples from which to judge the size of a column.
 N_SIZE_SAMPLES = 500
+# The share of the measurements' freedom that the path must leave for them to count as noisy.
 MIN_NOISE_SHARE = 0.25
 FINAL_TOLERANCE = 0.02
 # Clean data show the coefficients more finely than the search needs, so they get finer steps.
@@ -37,6 +38,10 @@ POLISH_SUBSTEPS = 4
 
 class CannotFit(Exception):
     """The message says why, as a clause."""
+
+
+class Failed(CannotFit):
+    """The fit was tried, and came to nothing."""
 
 
 @dataclass(frozen=True)
@@ -123,7 +128,7 @@ def _best(task: Task, progress: Progress) -> Summit:
         trusting.effort.share_deadline(model.effort)
         summit = min(summit, search(trusting, start), key=lambda s: s.score if s else np.inf)
     if summit is None:
-        raise CannotFit("it diverged, or could not meet the constraints, from every start")
+        raise Failed("it diverged, or could not meet the constraints, from every start")
     return summit
 
 
@@ -148,9 +153,9 @@ def fit_trajectory(task: Task, progress: Progress) -> TrajectoryFit:
             holds = not fails(estimate)
             fit = collect(summit, estimate, structure)
     except OutOfTime:
-        raise CannotFit("it ran past time_limit") from None
+        raise Failed("it ran past time_limit") from None
     except (np.linalg.LinAlgError, OverflowError):
-        raise CannotFit("its arithmetic overflowed") from None
+        raise Failed("its arithmetic overflowed") from None
     if not np.isfinite([fit.coef, fit.errors]).all():
-        raise CannotFit("its arithmetic overflowed")
+        raise Failed("its arithmetic overflowed")
     return TrajectoryFit(fit, holds, estimate)

@@ -21,10 +21,11 @@ RANDOM_KICKS = 100.0
 # Misses of any size are structure if a polynomial in the variables leaves less than this share
 # of them. The errors of an adaptive integrator are too jagged for that.
 UNEXPLAINED = 0.03
-LEAK = 0.2
 MAX_PROBES = 130
 MAX_PROBE_DEGREE = 9
 MAX_PROBED_NODES = 1500
+# Within a step, up to this share of one equation's error leaks into the other states.
+LEAK = 0.2
 # Misses below this share of the speed are as small as those of the fit's own integrator.
 NEGLIGIBLE = 1e-6
 # Noise of more than this share of the variance that is not white may be the motion itself.
@@ -90,7 +91,6 @@ def _misses_are_lawful(estimate: Estimate) -> np.ndarray:
     sizes = np.sqrt(np.mean(misses**2, axis=1))
     if not NEGLIGIBLE < sizes.max() < np.inf:
         return np.zeros(len(path), dtype=bool)
-    # Within a step, one equation's error leaks into the other states.
     is_own = sizes > max(NEGLIGIBLE, LEAK * sizes.max())
     return is_own & (_unexplained(flow.points[0][:, at], misses, len(at) / 3) < UNEXPLAINED)
 

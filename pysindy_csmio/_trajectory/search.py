@@ -22,6 +22,7 @@ START_DEGREES = (2, 3)
 START_TOLERANCE = 1.0
 # The noise that the last start assumes, as a share of the spread.
 RAW_NOISE = 0.03
+# In samples, and in nodes.
 LARGE_POOL = 9
 LONG_RECORD = 1000
 # Less is not worth another climb.
@@ -82,9 +83,8 @@ def _settled(summit: Summit) -> Summit:
 
 def is_convincing(summit: Summit) -> bool:
     estimate = summit.estimate
-    is_noise = not estimate.kicked.any() and bool(
-        estimate.model.noise.colour or is_white(estimate).all()
-    )
+    is_known = estimate.model.noise.colour > 0 or is_white(estimate).all()
+    is_noise = bool(is_known and not estimate.kicked.any())
     if len(estimate.model.grid.t) >= LONG_RECORD:  # There, a wrong summit needs large kicks.
         is_quiet = (estimate.guess.levels < (0.1 * estimate.model.first.spreads) ** 2).all()
         is_noise |= bool(is_quiet and kick_shares(estimate).max() < SMALL_KICKS / 2)
