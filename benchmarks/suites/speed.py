@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -127,6 +128,7 @@ def _whole_models(n_seeds: int) -> Iterator[Row]:
 
 def _grown(case: str, system: systems.System, records: list[np.ndarray]) -> Row:
     rng, sigma = np.random.default_rng(0), 0.05 * records[0].std()
+    system = replace(system, trajectories=records)
     problem = noise.differentiate(system, [x + sigma * rng.normal(size=x.shape) for x in records])
     fit = partial(CSMIOOptimizer(refine=True).fit, problem.library, problem.targets)
     optimizer, seconds = timed(fit)

@@ -1,12 +1,13 @@
 """Any PySINDy library, as the function that the trajectory fit calls."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pysindy as ps
 
 from .._structure import Products, product_rows, read_formulas, read_products
-from .._trajectory import KnownLibrary, Library, OpaqueLibrary, Records
+from .._trajectory import JoinedLibrary, KnownLibrary, Library, OpaqueLibrary, Records
 
 N_PROBES = 48
 SPATIAL_LIBRARIES = ("PDELibrary", "WeakPDELibrary", "SINDyPILibrary")
@@ -59,14 +60,23 @@ def _compiled(opaque: OpaqueLibrary) -> Library:
     return KnownLibrary(formulas)
 
 
+def _transform(library: Any, points: np.ndarray) -> np.ndarray:
+    return np.asarray(library.transform(np.array(points)), dtype=float)
+
+
+def _as_function(library: Any, least: np.ndarray, most: np.ndarray) -> Library:
+    """A sum of libraries is taken apart, so that one custom column does not slow all the others."""
+    if type(library) is not ps.ConcatLibrary:
+        return _compiled(OpaqueLibrary(partial(_transform, library), least, most))
+    parts = tuple(_as_function(part, least, most) for part in library.libraries)
+    widths = [part.n_output_features_ for part in library.libraries]
+    return JoinedLibrary(parts, (0, *np.cumsum(widths).tolist()))
+
+
 @np.errstate(all="ignore")
 def read_library(library: Any, records: Records, variables: np.ndarray) -> ReadLibrary:
     """`library` has been fitted."""
-
-    def function(points: np.ndarray) -> np.ndarray:
-        return np.asarray(library.transform(np.array(points)), dtype=float)
-
-    rows = function(variables)
+    rows = _transform(library, variables)
     if len(bad := np.argwhere(~np.isfinite(rows**2))):
         row, column = bad[0]
         ends = np.flatnonzero(records.last[:row])
@@ -75,6 +85,6 @@ def read_library(library: Any, records: Records, variables: np.ndarray) -> ReadL
             f"{library.get_feature_names()[column]!r} is {rows[row, column]:g} at sample "
             f"{row - ends.max(initial=-1) - 1}."
         )
-    opaque = OpaqueLibrary(function, variables.min(axis=0), variables.max(axis=0))
+    function = _as_function(library, variables.min(axis=0), variables.max(axis=0))
     sample = rows[product_rows(len(rows))]
-    return ReadLibrary(_compiled(opaque), read_products(sample), rows)
+    return ReadLibrary(function, read_products(sample), rows)

@@ -107,7 +107,7 @@ def with_overlap_discount(evidence: Evidence, terms: Terms, is_hasty: bool) -> E
         )
     )
     overlaps = problem.gram[core]
-    spanned = np.einsum("ij,ij->j", overlaps, np.linalg.pinv(overlaps[:, core]) @ overlaps)
+    spanned = np.einsum("ij,ij->j", overlaps, np.linalg.solve(overlaps[:, core], overlaps))
     log_share = np.log(np.clip(1 - spanned, np.exp(-MAX_OVERLAP_DISCOUNT), 1))
     costs = problem.costs + (log_share + MAX_OVERLAP_DISCOUNT) / evidence.worth
     base_price = evidence.base_price - MAX_OVERLAP_DISCOUNT

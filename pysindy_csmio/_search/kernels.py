@@ -196,8 +196,24 @@ def swap_until_stable(a: Arrays, support: np.ndarray) -> float:
 
 
 @kernel
-def without_weakest(a: Arrays, support: np.ndarray) -> np.ndarray:
-    """`support` less the optional column that is missed least."""
+def grow(a: Arrays, support: np.ndarray) -> tuple[float, np.ndarray]:
+    """Add the best column, and swap. `support` comes back as it is if none can be added."""
+    values, larger = np.empty(len(a.cross)), np.empty(len(support) + 1, np.int64)
+    extensions(a, support, np.inf, values)
+    best = np.inf
+    for j in range(len(values)):
+        if values[j] < best:
+            best, larger[-1] = values[j], j
+    if best == np.inf:
+        return best, support
+    for i in range(len(support)):
+        larger[i] = support[i]
+    return swap_until_stable(a, larger), larger
+
+
+@kernel
+def shrink(a: Arrays, support: np.ndarray) -> tuple[float, np.ndarray]:
+    """Drop the optional column that is missed least, and swap."""
     values = np.empty(len(a.cross))
     rest = np.empty(len(support) - 1, np.int64)
     best, best_rest = np.inf, support[:-1].copy()
@@ -207,7 +223,7 @@ def without_weakest(a: Arrays, support: np.ndarray) -> np.ndarray:
         value = extensions(a, rest, -np.inf, values)
         if value < best:
             best, best_rest = value, rest.copy()
-    return best_rest
+    return swap_until_stable(a, best_rest), best_rest
 
 
 @kernel

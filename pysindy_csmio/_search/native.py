@@ -35,15 +35,13 @@ def _without_fixed(problem: SubsetProblem) -> SubsetProblem:
 
 def kernel_arrays(problem: SubsetProblem, order: np.ndarray | None = None) -> kernels.Arrays:
     """The problem in the one set of types that the kernels are compiled for."""
-    costs = problem.costs + TIE_BREAK * np.arange(problem.n_columns)
-    if order is not None:
-        problem, costs = problem.restricted(order), costs[order]
-    problem = _without_fixed(problem)
+    places = np.arange(problem.n_columns) if order is None else order
+    problem = _without_fixed(problem if order is None else problem.restricted(order))
     return kernels.Arrays(
         np.array(problem.gram, dtype=float, order="C"),
         np.array(problem.cross, dtype=float),
         float(problem.total),
-        costs,
+        problem.costs + TIE_BREAK * places,
         np.array(problem.lower, dtype=float),
         np.array(problem.upper, dtype=float),
         problem.bounded,

@@ -44,7 +44,7 @@ class SubsetProblem:
 
     @property
     def bounded(self) -> bool:
-        return any(np.count_nonzero(np.isfinite(bound)) for bound in (self.lower, self.upper))
+        return bool(np.count_nonzero(np.isfinite(self.lower) | np.isfinite(self.upper)))
 
     def with_ridge(self, weight: float) -> "SubsetProblem":
         if weight == 0:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .evidence import Evidence, Terms, starting_points
-from .native import coefficients, log_objective
+from .native import TIE_BREAK, coefficients, log_objective
 from .problem import Limits, Solver, SubsetProblem, SubsetSolution, Support
 from .score import Score
 
@@ -57,7 +57,8 @@ def _prefer_first_twins(problem: SubsetProblem, support: Support) -> Support:
     columns = []
     for j, alike in zip(support, parallel, strict=True):
         twins = np.flatnonzero(alike & is_free & is_free[j])
-        columns.append(int(twins[problem.costs[twins].argmin()]) if len(twins) else j)
+        costs = problem.costs[twins] + TIE_BREAK * twins
+        columns.append(int(twins[costs.argmin()]) if len(twins) else j)
     return tuple(sorted(columns)) if len(set(columns)) == len(support) else support
 
 

@@ -18,23 +18,22 @@ def swap_search(
     `size_cost` that each term adds to the log objective, when several in a row have not paid.
     """
     arrays = kernel_arrays(problem)
-    values = np.empty(problem.n_columns)
     support = np.flatnonzero(problem.required)
     found = {len(support): (kernels.swap_until_stable(arrays, support), support)}
-    while len(support) < min(max_size, problem.n_columns):
-        kernels.extensions(arrays, support, np.inf, values)
-        if np.isinf(values.min()):
+    best = len(support)
+    for size in range(best + 1, min(max_size, problem.n_columns) + 1):
+        value, support = kernels.grow(arrays, support)
+        if len(support) < size:
             break
-        support = np.concatenate([support, [values.argmin()]])
-        found[len(support)] = (kernels.swap_until_stable(arrays, support), support)
-        best = min(found, key=lambda size: found[size][0] + size * size_cost)
-        if size_cost > 0 and len(support) >= best + PATIENCE:
+        found[size] = (value, support)
+        if value + size * size_cost < found[best][0] + best * size_cost:
+            best = size
+        if size_cost > 0 and size >= best + PATIENCE:
             break
 
     # Terms that matter only together are missed on the way up, and kept on the way down.
     for size in range(len(support) - 1, arrays.n_required, -1):
-        support = kernels.without_weakest(arrays, found[size + 1][1])
-        value = kernels.swap_until_stable(arrays, support)
+        value, support = kernels.shrink(arrays, found[size + 1][1])
         if value < found[size][0]:
             found[size] = (value, support)
     return {

@@ -47,6 +47,8 @@ def _near_spikes(x: np.ndarray) -> np.ndarray:
     at = np.flatnonzero(
         bends > max(SPIKE_RATIO * np.median(bends[:: len(x) // 512 + 1]), 0.1 * x.std())
     )
+    if not len(at):
+        return near
     around = np.pad(bends, JUMP_WINDOW)[at[:, None] + np.arange(2 * JUMP_WINDOW + 1)]
     beyond = np.delete(around, JUMP_WINDOW + np.arange(-1, 2), axis=1).max(axis=1)
     is_peak = around[:, [JUMP_WINDOW - 1, JUMP_WINDOW + 1]].max(axis=1) < 0.75 * bends[at]

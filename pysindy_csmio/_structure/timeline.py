@@ -116,8 +116,10 @@ def _row_steps(
 def _uneven_steps(x: np.ndarray, y: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """The lone steps that differ from those around them, where the rows on both sides agree."""
     at = 1 + np.flatnonzero((steps[1:-2] == 0) & (steps[:-3] > 0) & (steps[2:-1] > 0))
-    before, across, after = (x[:, at + k] - x[:, at + k - 1] for k in range(3))
     found, h = np.zeros(len(steps)), steps[at - 1]
+    if not len(at):
+        return found
+    before, across, after = (x[:, at + k] - x[:, at + k - 1] for k in range(3))
 
     def obeys(slope: np.ndarray, known: np.ndarray, move: np.ndarray, g: np.ndarray) -> np.ndarray:
         misfit = slope - (known / g * across + g / known * move) / (g + known)

@@ -2,12 +2,13 @@
 
 from .first_path import first_path
 from .fit import CannotFit, Failed, Task, TrajectoryFit, check_size, fit_trajectory
-from .library import KnownLibrary, Library, OpaqueLibrary
+from .library import JoinedLibrary, KnownLibrary, Library, OpaqueLibrary
 from .records import Records, one_clock
 
 __all__ = [
     "CannotFit",
     "Failed",
+    "JoinedLibrary",
     "KnownLibrary",
     "Library",
     "OpaqueLibrary",

@@ -117,6 +117,16 @@ def integrate(
     return Flow(end, by_start, by_slope, points[:-1], columns)
 
 
+def ends_of(
+    library: Library, law: Law, start: np.ndarray, steps: np.ndarray, inputs: np.ndarray
+) -> np.ndarray:
+    """Where `integrate` ends, in the memory of one substep."""
+    substeps = len(inputs) // 4
+    for own in np.split(inputs, substeps):
+        start = integrate(library, law, start, steps / substeps, own).end
+    return start
+
+
 def iterate(library: Library, law: Law, start: np.ndarray, inputs: np.ndarray) -> Flow:
     """A map's step, which is a single evaluation."""
     (d, n), points = start.shape, np.vstack([start, inputs])

@@ -6,7 +6,7 @@ from math import comb
 
 import numpy as np
 
-from .linearise import flow_of
+from .linearise import finer_ends
 from .refit import Estimate
 
 N_LAGS = 10
@@ -86,13 +86,14 @@ def _misses_are_lawful(estimate: Estimate) -> np.ndarray:
     """Whether steps from each measurement miss the next by a smooth function of the variables."""
     model, grid, guess = estimate.model, estimate.model.grid, estimate.guess
     path, at = np.where(model.counted, grid.x, guess.path), _probed_nodes(estimate)
-    flow = flow_of(model, replace(guess, path=path, substeps=2 * guess.substeps))
-    misses = (path[:, at + 1] - flow.end[:, at]) / grid.steps[at] / model.first.speeds[:, None]
+    ends = finer_ends(model, replace(guess, path=path))
+    misses = (path[:, at + 1] - ends[:, at]) / grid.steps[at] / model.first.speeds[:, None]
     sizes = np.sqrt(np.mean(misses**2, axis=1))
     if not NEGLIGIBLE < sizes.max() < np.inf:
         return np.zeros(len(path), dtype=bool)
     is_own = sizes > max(NEGLIGIBLE, LEAK * sizes.max())
-    return is_own & (_unexplained(flow.points[0][:, at], misses, len(at) / 3) < UNEXPLAINED)
+    points = np.vstack([path, grid.inputs(1)[0]])[:, at]
+    return is_own & (_unexplained(points, misses, len(at) / 3) < UNEXPLAINED)
 
 
 def _kicks_are_random(estimate: Estimate, state: int) -> bool:

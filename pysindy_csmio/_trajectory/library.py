@@ -1,6 +1,6 @@
 """A library as a function of points, which have a row for each state and then each input."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -137,3 +137,32 @@ class OpaqueLibrary:
         out.value[:] += value[:, 0]
         out.jacobian[:] += (value[:, 1:] - value[:, :1]) / nudges[:, None]
         out.columns[:] = columns[:, :n]
+
+
+@dataclass(frozen=True)
+class JoinedLibrary:
+    """Libraries side by side, each called only when its columns are in use.
+
+    Part `i` has the columns from `edges[i]` up to `edges[i + 1]`.
+    """
+
+    parts: tuple[Library, ...]
+    edges: tuple[int, ...]
+
+    def _in_use(self, columns: np.ndarray) -> Iterator[tuple[Library, np.ndarray, np.ndarray]]:
+        for part, first, end in zip(self.parts, self.edges, self.edges[1:], strict=False):
+            if len(places := np.flatnonzero((columns >= first) & (columns < end))):
+                yield part, places, columns[places] - first
+
+    def values(self, points: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        values = np.empty((len(columns), points.shape[1]))
+        for part, places, own in self._in_use(columns):
+            values[places] = part.values(points, own)
+        return values
+
+    def evaluate(self, points: np.ndarray, law: Law, out: Slopes) -> None:
+        for part, places, own in self._in_use(law.columns):
+            columns = np.empty((len(own), points.shape[1]))
+            own_law = Law(law.equations[places], own, law.coef[places])
+            part.evaluate(points, own_law, out._replace(columns=columns))
+            out.columns[places] = columns

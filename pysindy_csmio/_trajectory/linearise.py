@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .flow import Flow, integrate, iterate, term_effects
+from .flow import Flow, ends_of, integrate, iterate, term_effects
 from .kalman import Gains, System, filter_gains, whiten
 from .model import Guess, Model
 
@@ -18,11 +18,19 @@ WILD_STEP = 30.0
 NO_MEANS = np.empty((0, 0, 0))
 
 
-def flow_of(model: Model, guess: Guess) -> Flow:
+def _flow(model: Model, guess: Guess) -> Flow:
     grid, law = model.grid, model.law(guess.terms, guess.coef)
     if grid.records.is_map:
         return iterate(model.library, law, guess.path, grid.inputs(1)[0])
     return integrate(model.library, law, guess.path, grid.steps, grid.inputs(guess.substeps))
+
+
+def finer_ends(model: Model, guess: Guess) -> np.ndarray:
+    """Where the steps end with twice as many substeps."""
+    grid, law = model.grid, model.law(guess.terms, guess.coef)
+    if grid.records.is_map:
+        return _flow(model, guess).end
+    return ends_of(model.library, law, guess.path, grid.steps, grid.inputs(2 * guess.substeps))
 
 
 def renewals(model: Model) -> np.ndarray:
@@ -127,7 +135,7 @@ def _tamed(model: Model, guess: Guess, flow: Flow) -> Flow:
 
 def linearise(model: Model, guess: Guess) -> Linearised:
     model.effort.check()
-    flow = _tamed(model, guess, flow_of(model, guess))
+    flow = _tamed(model, guess, _flow(model, guess))
     defects = np.zeros_like(flow.end)
     defects[:, :-1] = (flow.end[:, :-1] - guess.path[:, 1:]) * ~model.grid.last[:-1]
     system = _system(model, guess, flow)

@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dposv
 
 from .._search import LinearConstraints, SubsetProblem, fit_jointly
 from .kalman import Smoothed, smooth
-from .linearise import Linearised, flow_of, linearise, renewals
+from .linearise import Linearised, finer_ends, linearise, renewals
 from .model import Guess, Model
 from .prior import Prior
 
@@ -201,7 +201,7 @@ def with_enough_substeps(estimate: Estimate) -> Estimate:
     model = estimate.model
     while (substeps := estimate.guess.substeps) < MAX_SUBSTEPS:
         linear = estimate.linearised
-        error = flow_of(model, replace(linear.guess, substeps=2 * substeps)).end - linear.flow.end
+        error = finer_ends(model, linear.guess) - linear.flow.end
         effects = np.stack([error, error], axis=1)
         worth = np.square(linear.whitened(effects)[:, 0]).sum() / STEP_ERROR
         if not worth > 1:

@@ -7,17 +7,17 @@ from scipy.interpolate import make_smoothing_spline
 from scipy.linalg import block_diag
 
 from pysindy_csmio._structure import read_formulas, read_products
-from pysindy_csmio._trajectory import KnownLibrary, OpaqueLibrary, spline
+from pysindy_csmio._trajectory import JoinedLibrary, KnownLibrary, OpaqueLibrary, spline
+from pysindy_csmio._trajectory.flow import ends_of, term_effects
 from pysindy_csmio._trajectory.flow import integrate as step
-from pysindy_csmio._trajectory.flow import term_effects
 from pysindy_csmio._trajectory.kalman import System, filter_gains, smooth, whiten
 from pysindy_csmio._trajectory.library import Law
 
 from ..helpers import integrate
 
 
-@pytest.mark.parametrize("is_known", [True, False])
-def test_steps_and_their_derivatives(is_known):
+@pytest.mark.parametrize("kind", ["known", "opaque", "joined"])
+def test_steps_and_their_derivatives(kind):
     rng = np.random.default_rng(0)
     points = rng.normal(size=(48, 2))
     theirs = (ps.PolynomialLibrary(2) * ps.FourierLibrary(2) + ps.PolynomialLibrary(1)).fit(points)
@@ -28,9 +28,15 @@ def test_steps_and_their_derivatives(is_known):
     sample = columns(points)
     formulas, others = read_formulas(sample, read_products(sample), points.T)
     assert not others
-    library = (
-        KnownLibrary(formulas) if is_known else OpaqueLibrary(columns, *np.sort(points, 0)[[0, -1]])
-    )
+    box = np.sort(points, 0)[[0, -1]]
+    tail = OpaqueLibrary(lambda x: columns(x)[:, 20:], *box)
+    library = {
+        "known": KnownLibrary(formulas),
+        "opaque": OpaqueLibrary(columns, *box),
+        "joined": JoinedLibrary((KnownLibrary(formulas), tail), (0, 20, sample.shape[1])),
+    }[kind]
+    chosen = np.array([20, 3, 19])
+    np.testing.assert_allclose(library.values(points.T.copy(), chosen), sample.T[chosen])
     law = Law(np.array([0, 0, 1, 1]), np.array([3, 50, 20, 37]), rng.normal(size=4))
     start, h, no_inputs = rng.normal(size=(2, 3)), np.array([0.1, 0.2, 0.3]), np.empty((64, 0, 3))
 
@@ -42,6 +48,7 @@ def test_steps_and_their_derivatives(is_known):
 
     exact = [integrate(rhs, start[:, i], np.array([0, h[i]]))[-1] for i in range(3)]
     np.testing.assert_allclose(end().T, exact, atol=1e-6)
+    np.testing.assert_allclose(ends_of(library, law, start, h, no_inputs).T, exact, atol=1e-6)
     flow, effects = step(library, law, start, h, no_inputs), np.zeros((2, 4, 3))
     term_effects(flow.by_slope, flow.columns, law.equations, np.arange(4), 0, effects)
     for b, nudge in enumerate(1e-6 * np.eye(2)[..., None]):
