@@ -44,7 +44,7 @@ def curved(name: str) -> Runs:
     coef = np.array([[terms.get(column, 0.0) for column in names] for terms in equations])
 
     def rhs(_: float, point: np.ndarray) -> list[float]:
-        values = {"1": 1.0} | dict(zip(states, point, strict=True))
+        values: dict = {"1": 1.0} | dict(zip(states, point, strict=True))
         values |= {p.format(s): f(values[s]) for p, f in FUNCTIONS.items() for s in states}
         return [sum(c * values[term] for term, c in terms.items()) for terms in equations]
 

@@ -1,6 +1,6 @@
 """Small systems of the kind that users bring: a few short runs, mostly of transients.
 
-Alternate systems form the two halves. Constants are tuned on `DEVELOPMENT` alone.
+Alternate systems form the two halves. Constants are never tuned on `REPORTED`.
 """
 
 import re
@@ -72,7 +72,7 @@ NAMED: dict[str, tuple] = {
     "decay chain": ("-1.2 x; 1.2 x - 0.6 y; 0.6 y - 0.25 z; 0.25 z - 0.1 w", [(5, 0, 0, 0), (1, 3, 0, 2)], 18, 200, 2),
 }  # fmt: skip
 EVERYDAY = [*NAMED, *(f"random {k}" for k in range(N_RANDOM))]
-DEVELOPMENT, REPORTED = EVERYDAY[::2], EVERYDAY[1::2]
+REPORTED = EVERYDAY[1::2]
 
 
 @dataclass(frozen=True)

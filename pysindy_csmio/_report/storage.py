@@ -24,7 +24,7 @@ def _plain_equation(equation: EquationFit) -> Plain:
 
 def _typed_equation(plain: Plain) -> EquationFit:
     score = plain["score"] | {"problem": SubsetProblem(**plain["score"]["problem"])}
-    typed = {
+    typed: Plain = {
         "score": Score(**score),
         "by_size": {size: SizeFit(**best) for size, best in plain["by_size"].items()},
         "rival_sizes": range(*plain["rival_sizes"]),
@@ -73,7 +73,7 @@ def from_plain(plain: Plain, max_terms: int) -> Fit:
     if plain["format"] == 1:
         plain = _from_format_1(plain, max_terms)
     link = plain["link"]
-    typed = {
+    typed: Plain = {
         "equations": tuple(map(_typed_equation, plain["equations"])),
         "link": link and Link(**link | {"linear": LinearConstraints(**link["linear"])}),
     }
