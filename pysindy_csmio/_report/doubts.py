@@ -78,6 +78,13 @@ def doubts(fit: Fit, target: int, names: Sequence[str] | None) -> Iterator[tuple
         yield "empty", "No term stands out from the noise, so the equation is empty."
 
 
+def _listed(targets: list[int]) -> str:
+    if len(targets) > MAX_LISTED:
+        return f"{len(targets)} more"
+    *first, last = map(str, targets)
+    return f"equations {', '.join(first)} and {last}" if first else f"equation {last}"
+
+
 def warning_message(fit: Fit, names: Sequence[str] | None) -> str:
     """Each kind of doubt once, however many equations share it. Empty if there is none."""
     by_kind: dict[str, dict[int, str]] = {}
@@ -91,7 +98,6 @@ def warning_message(fit: Fit, names: Sequence[str] | None) -> str:
         )
     for sentences in by_kind.values():
         first, *others = sentences
-        listed = others if len(others) <= MAX_LISTED else f"{others[0]} and {len(others) - 1} more"
-        also = f" The same holds for equations {listed}." if others else ""
+        also = f" The same holds for {_listed(others)}." if others else ""
         parts.append(f"Equation {first}: {sentences[first]}{also}")
     return " ".join([*parts, "See summary(model)."]) if parts else ""

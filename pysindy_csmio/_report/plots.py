@@ -98,7 +98,8 @@ def plot_inclusion(
     for axis, labels in ((ax.xaxis, [names[j] for j in shown]), (ax.yaxis, left_sides)):
         step = -(-len(labels) // MAX_LABELS)
         axis.set_ticks(range(0, len(labels), step), labels[::step], parse_math=False)
-    ax.tick_params(axis="x", labelrotation=0 if len(shown) <= 8 else 90)
+    has_room = len(shown) <= 8 and max(len(names[j]) for j in shown) <= 6
+    ax.tick_params(axis="x", labelrotation=0 if has_room else 90)
     if values.size <= MAX_ANNOTATED_CELLS:
         for i, j in np.argwhere(chosen):
             ax.fill(
