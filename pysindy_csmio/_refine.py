@@ -15,6 +15,8 @@ N_CHECKED_ROWS = 200
 WINDOW_ROWS = 12
 N_WINDOWS = 24
 EXACT_R2 = 1 - 1e-12
+# Two laws whose slopes differ by less than this share are alike but for a smoother's error.
+SMALL_CHANGE = 0.015
 
 
 def _follows_states(x: np.ndarray, u: np.ndarray) -> bool:
@@ -127,6 +129,16 @@ def _merged(data: Data, start: Fit, refined: Fit, targets: list[int]) -> Fit:
     return replace(refined, coef=coef, errors=errors, equations=tuple(equations))
 
 
+def _only_pads(data: Data, start: np.ndarray, refined: Fit) -> bool:
+    """Whether the fit bought more terms, changed next to nothing, and still found no law."""
+    if all(equation.leftover is not Leftover.STRUCTURE for equation in refined.equations):
+        return False
+    rows = data.read(data.sample_rows())
+    change, slope = (np.linalg.norm(rows @ c.T, axis=0) for c in (refined.coef - start, start))
+    has_more = np.count_nonzero(refined.coef) > np.count_nonzero(start)
+    return bool(has_more and (change <= SMALL_CHANGE * slope).all())
+
+
 def _unrefined(start: Fit, failed: Fit, targets: list[int]) -> Fit:
     """A likelihood that does not hold is a worse judge of terms than the regression.
 
@@ -156,6 +168,6 @@ def refine(inputs: Inputs, structure: Structure, start: Fit, progress: Progress)
     if inputs.settings.refine == "auto":
         if task.records.is_map and not (result.holds and result.has_noise):
             return replace(start, why_not_refined="the map shows no measurement noise")
-        if not result.holds:
+        if not result.holds or _only_pads(inputs.data, start.coef[targets], result.fit):
             return _unrefined(start, result.fit, targets)
     return _merged(inputs.data, start, result.fit, targets)

@@ -6,7 +6,7 @@ import numpy as np
 import pysindy as ps
 import pytest
 
-from pysindy_csmio import Constraints, CSMIOOptimizer, CSMIOWarning, summary
+from pysindy_csmio import Constraints, CSMIOOptimizer, CSMIOWarning, PenalizedDerivative, summary
 from pysindy_csmio._trajectory import effort, linearise
 
 from .helpers import PREY, assert_model, doubts_allowed, integrate, needs_cplex, noisy, prey
@@ -161,3 +161,15 @@ def test_results_describe_the_returned_model_and_survive_a_pickle():
         assert result.terms == result.by_size[2].terms == tuple(np.flatnonzero(optimizer.coef_[i]))
         assert result.status == "optimal" and min(r.behind for r in optimizer.rivals(i)) > 0
     assert np.mean([r.r2 for r in optimizer.results_]) == pytest.approx(model.score(X, t=T))
+
+
+def test_small_terms_that_still_leave_structure_are_not_bought():
+    def dadras(_, s):
+        x, y, z = s
+        return [y - 3 * x + 2.7 * y * z, 1.7 * y - x * z + z, 2 * x * y - 9 * z]
+
+    t = np.arange(1000) * 0.03
+    x, library = integrate(dadras, [1.0, 1.0, 1.0], t), ps.PolynomialLibrary(3)
+    with pytest.warns(CSMIOWarning, match="pass the states unsmoothed"):
+        kept, padded = (fit(x, t, library, PenalizedDerivative(), refine=r) for r in ("auto", True))
+    assert kept.complexity == 8 < padded.complexity
