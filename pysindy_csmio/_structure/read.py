@@ -57,10 +57,10 @@ class Structure:
     second_differences: list[int] = field(default_factory=list)
 
     def origin(self, target: int) -> Origin:
+        if target in self.next_states:  # That is exact, whereas a difference may fit by chance.
+            return Origin.NEXT_STATE
         if target in self.differencing:
             return Origin.SLOPE
-        if target in self.next_states:
-            return Origin.NEXT_STATE
         return Origin.SECOND_DIFFERENCE if target in self.second_differences else Origin.UNKNOWN
 
     def is_central(self, target: int) -> bool:

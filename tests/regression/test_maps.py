@@ -37,6 +37,12 @@ def test_clipped_kicks_are_white_noise():
     assert_model(model, [{"x0 x1": 1, "x0^2 x1": -1}, {"x1": 1}], rel=0.2)
 
 
+def test_a_next_state_that_resembles_a_slope_is_still_a_next_state():
+    problem = noise.map_steps(systems.logistic(0.6, seed=17))
+    optimizer = CSMIOOptimizer(2).fit(problem.library, problem.targets)
+    np.testing.assert_array_equal(optimizer.ind_, problem.system.coef != 0)
+
+
 def test_measurement_noise_on_a_slow_map_is_filtered():
     x = iterate(lambda x, y: (x + 0.05 * y, y + 0.05 * (y - x * x * y - x)), [2.0, 0.0], 4000)
     model = fit_map(x + 0.07 * np.random.default_rng(0).normal(size=x.shape))
