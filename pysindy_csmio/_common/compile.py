@@ -6,6 +6,10 @@ from typing import Any
 
 from numba import njit
 from numba.core import event
+from numba.extending import register_jitable
+
+# NumPy's error model drops the zero check on division, which would stop vectorisation.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 class _Notice(event.Listener):
@@ -28,9 +32,13 @@ event.register("numba:compile", _Notice())
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first call, without the GIL, and cache the result on disk if possible."""
-    # NumPy's error model drops the zero check on division, which would stop vectorisation.
     try:
-        return njit(function, cache=True, nogil=True, error_model="numpy")
+        return njit(function, cache=True, nogil=True, **_OPTIONS)
     except RuntimeError:
         # numba raises at import when neither the package nor the user's cache is writable.
-        return njit(function, nogil=True, error_model="numpy")
+        return njit(function, nogil=True, **_OPTIONS)
+
+
+def inner_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a function that only kernels call. A way in from Python is slow to compile."""
+    return register_jitable(**_OPTIONS)(function)

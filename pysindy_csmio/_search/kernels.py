@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common import kernel
+from .._common import inner_kernel, kernel
 
 # A bound eliminates every remaining column, and those may be singular. The ridge keeps the
 # elimination stable; the slack takes back what it can add for coefficients up to 100.
@@ -50,7 +50,7 @@ class Stack(NamedTuple):
     best: np.ndarray
 
 
-@kernel
+@inner_kernel
 def _cost(a: Arrays, column: int, pivot: float) -> float:
     """What a column costs when `pivot` of it is left. Bounds rely on its being `costs` or more."""
     if a.occam == 0.0:
@@ -58,7 +58,7 @@ def _cost(a: Arrays, column: int, pivot: float) -> float:
     return a.costs[column] + a.occam * np.log(max(pivot * a.information[column], 1.0))
 
 
-@kernel
+@inner_kernel
 def _solve_free(
     a: Arrays, support: np.ndarray, held: np.ndarray, coef: np.ndarray, goal: np.ndarray
 ) -> None:
@@ -256,7 +256,7 @@ def forward_order(a: Arrays, first: np.ndarray) -> np.ndarray:
     return order
 
 
-@kernel
+@inner_kernel
 def _subtract(out: np.ndarray, row: np.ndarray, factor: float, other: np.ndarray) -> None:
     for j in range(len(out)):
         out[j] = row[j] - factor * other[j]
@@ -292,7 +292,7 @@ def bound_branches(a: Arrays, s: Stack, depth: int, first: int) -> None:
         cheapest = min(cheapest, a.costs[column])
 
 
-@kernel
+@inner_kernel
 def _try_pairs(
     a: Arrays,
     s: Stack,

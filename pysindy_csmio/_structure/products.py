@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._common import kernel
+from .._common import inner_kernel, kernel
 from .._inputs import spread_rows
 
 # Relative error allowed in "equal up to scale": loose enough for a library built in float32.
@@ -77,7 +77,7 @@ class Products:
         return np.flatnonzero((self.degrees == 1) & self.distinct & ~self.constant)
 
 
-@kernel
+@inner_kernel
 def _proportional(column: np.ndarray, first: np.ndarray, second: np.ndarray, peak: int) -> bool:
     """Whether `column`, which is 1 at row `peak`, is a multiple of `first * second`."""
     scale = first[peak] * second[peak]

@@ -106,10 +106,10 @@ def integrate(
     h = steps * (4 / n_stages)
     points = np.empty((n_stages + 1, d + inputs.shape[1], n))
     points[0, :d], points[:-1, d:] = start, inputs
-    values, jacobians = np.zeros((n_stages, d, n)), np.zeros((n_stages, d, d, n))
+    jacobians = np.zeros((n_stages, d, d, n))
     columns, end = np.empty((n_stages, len(law.coef), n)), np.array(start, order="C")
     for stage in range(n_stages):
-        out = Slopes(values[stage], jacobians[stage], columns[stage])
+        out = Slopes(np.zeros((d, n)), jacobians[stage], columns[stage])
         library.evaluate(points[stage], law, out)
         _advance(points, out.value, h, stage, end)
     by_start, by_slope = np.zeros((d, d, n)), np.empty_like(jacobians)

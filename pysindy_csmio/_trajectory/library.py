@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._common import kernel
+from .._common import inner_kernel, kernel
 from .._structure import Formulas
 
 # The step of a forward difference, as a share of a state's spread.
@@ -37,7 +37,7 @@ class Library(Protocol):
         """Add the law's value and Jacobian to `out`, and write its columns there."""
 
 
-@kernel
+@inner_kernel
 def _multiply(
     atoms: np.ndarray, factors: np.ndarray, skip: int, scale: float, out: np.ndarray
 ) -> None:
