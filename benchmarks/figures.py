@@ -92,7 +92,7 @@ def chaotic_recovery(chaotic: pd.DataFrame) -> Figure:
     ax.set(
         xlabel="noise on the states",
         ylabel="chaotic systems recovered exactly, of 79",
-        ylim=(0, 80),
+        ylim=(0, 82),
     )
     ax.grid(alpha=0.3)
     ax.legend(fontsize=8, loc="lower left")
