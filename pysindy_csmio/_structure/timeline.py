@@ -87,7 +87,7 @@ def _row_steps(
     """The step with which each row obeys the stencil, or zero. `x` and `y` have a row per state."""
     n, width = x.shape[1], len(weights)
     rows = slice(-offset, n - width + 1 - offset)
-    changes = np.sum([w * x[:, k : n - width + 1 + k] for k, w in enumerate(weights) if w], axis=0)
+    changes = np.asarray(sum(w * x[:, k : n - width + 1 + k] for k, w in enumerate(weights) if w))
     moves, y = np.abs(np.diff(x)), y[:, rows]
     slack = STEP_TOLERANCE * (moves[:, : y.shape[1]] + moves[:, width - 2 :])
     slack += 8 * rounding * np.abs(x[:, rows]) + 1e-300

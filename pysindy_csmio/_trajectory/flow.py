@@ -98,12 +98,18 @@ def stage_fractions(substeps: int) -> np.ndarray:
     return (np.arange(substeps)[:, None] + [0, 0.5, 0.5, 1]).ravel() / substeps
 
 
-def integrate(
-    library: Library, law: Law, start: np.ndarray, steps: np.ndarray, inputs: np.ndarray
-) -> Flow:
-    """`inputs` has the inputs at each stage, and so gives the number of substeps."""
+class _Stages(NamedTuple):
+    end: np.ndarray
+    points: np.ndarray
+    jacobians: np.ndarray
+    columns: np.ndarray
+
+
+def _forward(
+    library: Library, law: Law, start: np.ndarray, h: np.ndarray, inputs: np.ndarray
+) -> _Stages:
+    """Substeps of length `h`, with the law at each of their stages."""
     (d, n), n_stages = start.shape, len(inputs)
-    h = steps * (4 / n_stages)
     points = np.empty((n_stages + 1, d + inputs.shape[1], n))
     points[0, :d], points[:-1, d:] = start, inputs
     jacobians = np.zeros((n_stages, d, d, n))
@@ -112,18 +118,28 @@ def integrate(
         out = Slopes(np.zeros((d, n)), jacobians[stage], columns[stage])
         library.evaluate(points[stage], law, out)
         _advance(points, out.value, h, stage, end)
-    by_start, by_slope = np.zeros((d, d, n)), np.empty_like(jacobians)
+    return _Stages(end, points[:-1], jacobians, columns)
+
+
+def integrate(
+    library: Library, law: Law, start: np.ndarray, steps: np.ndarray, inputs: np.ndarray
+) -> Flow:
+    """`inputs` has the inputs at each stage, and so gives the number of substeps."""
+    h = steps * (4 / len(inputs))
+    end, points, jacobians, columns = _forward(library, law, start, h, inputs)
+    by_start, by_slope = np.zeros_like(jacobians[0]), np.empty_like(jacobians)
     _pull_back(jacobians, h, by_start, by_slope)
-    return Flow(end, by_start, by_slope, points[:-1], columns)
+    return Flow(end, by_start, by_slope, points, columns)
 
 
 def ends_of(
     library: Library, law: Law, start: np.ndarray, steps: np.ndarray, inputs: np.ndarray
 ) -> np.ndarray:
-    """Where `integrate` ends, in the memory of one substep."""
+    """Where `integrate` ends, without the backward pass and in the memory of one substep."""
     substeps = len(inputs) // 4
+    h = steps / substeps
     for own in np.split(inputs, substeps):
-        start = integrate(library, law, start, steps / substeps, own).end
+        start = _forward(library, law, start, h, own).end
     return start
 
 

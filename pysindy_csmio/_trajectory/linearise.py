@@ -27,9 +27,9 @@ def _flow(model: Model, guess: Guess) -> Flow:
 
 def finer_ends(model: Model, guess: Guess) -> np.ndarray:
     """Where the steps end with twice as many substeps."""
-    grid, law = model.grid, model.law(guess.terms, guess.coef)
-    if grid.records.is_map:
+    if model.grid.records.is_map:
         return _flow(model, guess).end
+    grid, law = model.grid, model.law(guess.terms, guess.coef)
     return ends_of(model.library, law, guess.path, grid.steps, grid.inputs(2 * guess.substeps))
 
 

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .flow import integrate
+from .flow import ends_of
 from .grid import stage_inputs
 from .outliers import spike_threshold
 from .refit import Estimate
 
 MAX_FILL_SUBSTEPS = 512
-# Stages times samples that are integrated at once.
+# Stages times samples whose inputs are held at once.
 FILL_BLOCK = 200_000
 
 
@@ -34,7 +34,7 @@ def _carried(estimate: Estimate, nodes: np.ndarray, times: np.ndarray) -> np.nda
         rows = np.flatnonzero(needed == substeps)
         for part in np.array_split(rows, 4 * substeps * len(rows) // FILL_BLOCK + 1):
             inputs = stage_inputs(grid.drive, grid.t[nodes[part]], steps[part], substeps)
-            end[:, part] = integrate(model.library, law, start[:, part], steps[part], inputs).end
+            end[:, part] = ends_of(model.library, law, start[:, part], steps[part], inputs)
     reach = 10 * np.ptp(guess.path, axis=1)[:, None] + model.first.spreads[:, None]
     return np.where(np.abs(end - start) < reach, end, np.nan)
 
