@@ -1,16 +1,18 @@
 """When the trajectory fit runs, and that every setting holds in it."""
 
 import pickle
+from importlib import import_module
 
 import numpy as np
 import pysindy as ps
 import pytest
 
 from pysindy_csmio import Constraints, CSMIOOptimizer, CSMIOWarning, PenalizedDerivative, summary
-from pysindy_csmio._trajectory import effort, linearise
+from pysindy_csmio._trajectory.model import effort
 
 from .helpers import PREY, assert_model, doubts_allowed, integrate, needs_cplex, noisy, prey
 
+LINEARISE = "pysindy_csmio._trajectory.estimate.linearise"
 T = np.arange(300) * 0.08
 CLEAN = integrate(prey, [4.0, 1.0], T)
 X = noisy(CLEAN, 0.05)
@@ -67,7 +69,7 @@ def test_the_paper_does_not_refine_and_a_bad_value_is_refused():
 
 def test_a_fit_that_overflows_leaves_the_regressions_answer(monkeypatch):
     expected = fit(refine=False).coefficients()
-    monkeypatch.setattr(linearise, "START_WIDTH", np.inf)
+    monkeypatch.setattr(import_module(LINEARISE), "START_WIDTH", np.inf)
     with pytest.warns(CSMIOWarning, match="regression's answer.*diverged"):
         model = fit()
     assert "diverged" in str(summary(model))

@@ -1,9 +1,8 @@
 """The fit to the states themselves. `fit_trajectory` takes a `Task` and gives a `TrajectoryFit`."""
 
-from .first_path import first_path
-from .fit import CannotFit, Failed, Task, TrajectoryFit, check_size, fit_trajectory
-from .library import JoinedLibrary, KnownLibrary, Library, OpaqueLibrary
-from .records import Records, one_clock
+from .data import Records, first_path, one_clock
+from .model import JoinedLibrary, KnownLibrary, Library, OpaqueLibrary
+from .result import CannotFit, Failed, Task, check_size, fit_trajectory
 
 __all__ = [
     "CannotFit",
@@ -14,7 +13,6 @@ __all__ = [
     "OpaqueLibrary",
     "Records",
     "Task",
-    "TrajectoryFit",
     "check_size",
     "first_path",
     "fit_trajectory",

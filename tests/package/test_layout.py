@@ -11,16 +11,22 @@ PACKAGE = Path(pysindy_csmio.__file__).parent
 STAGES = ["_common", "_search", "_inputs", "_report", "_structure", "_regression", "_trajectory"]
 FACES = ["_differentiation", "_refine", "_optimizer", "_model", "__init__"]
 ORDER = STAGES + FACES
+LAYERS = ["data", "model", "estimate", "search", "result", "__init__"]
 FILES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
+
+
+def before(part, order):
+    return order[: order.index(Path(part).stem)]
 
 
 @pytest.mark.parametrize("file", FILES, ids=str)
 def test_imports_go_one_way(file):
     own = Path(file.parts[0]).stem
-    earlier = ORDER[: ORDER.index(own)]
     for node in ast.walk(ast.parse((PACKAGE / file).read_text("utf-8"))):
         if isinstance(node, ast.ImportFrom) and node.level == len(file.parts):
-            assert node.module in earlier
+            assert node.module in before(own, ORDER)
+        elif isinstance(node, ast.ImportFrom) and node.level == len(file.parts) - 1:
+            assert own != "_trajectory" or node.module in before(file.parts[1], LAYERS)
         elif isinstance(node, ast.Import | ast.ImportFrom):
             name = getattr(node, "module", None) or node.names[0].name
             assert own in FACES or not name.startswith("pysindy")

@@ -7,11 +7,11 @@ from scipy.interpolate import make_smoothing_spline
 from scipy.linalg import block_diag
 
 from pysindy_csmio._structure import read_formulas, read_products
-from pysindy_csmio._trajectory import JoinedLibrary, KnownLibrary, OpaqueLibrary, spline
-from pysindy_csmio._trajectory.flow import ends_of, term_effects
-from pysindy_csmio._trajectory.flow import integrate as step
-from pysindy_csmio._trajectory.kalman import System, filter_gains, smooth, whiten
-from pysindy_csmio._trajectory.library import Law
+from pysindy_csmio._trajectory.data import spline
+from pysindy_csmio._trajectory.estimate.flow import ends_of, term_effects
+from pysindy_csmio._trajectory.estimate.flow import integrate as step
+from pysindy_csmio._trajectory.estimate.kalman import System, filter_gains, smooth, whiten
+from pysindy_csmio._trajectory.model.library import JoinedLibrary, KnownLibrary, Law, OpaqueLibrary
 
 from ..helpers import integrate
 

@@ -8,9 +8,9 @@ from typing import TypeVar
 
 from joblib import effective_n_jobs
 
-from .._common import Progress
-from .._inputs import Settings
-from .._search import Limits
+from ..._common import Progress
+from ..._inputs import Settings
+from ..._search import Limits
 
 # Work is counted in Runge-Kutta substeps, so that it ends a search alike on any machine. Most
 # fits need a tenth of this; those that need more are lost in a model that does not hold.

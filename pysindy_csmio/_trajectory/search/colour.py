@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .leftover import is_white
-from .model import Model
-from .refit import Estimate, refit
+from ..estimate import Estimate, is_white, refit
+from ..model import Model
 
 COLOURS = (0.1, 0.25, 0.45, 0.6, 0.7, 0.8, 0.87, 0.92, 0.96)
 FIRST_COLOUR = 0.6

@@ -4,15 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..data import bridged, make_grid
+from ..estimate import (
+    MAX_SUBSTEPS,
+    SMALL_KICKS,
+    Estimate,
+    is_white,
+    kick_shares,
+    path_at_samples,
+    refit,
+)
+from ..model import Guess, Model
 from .climb import Summit, climb
 from .colour import with_settled_colour
-from .grid import make_grid
-from .leftover import SMALL_KICKS, is_white, kick_shares
-from .model import Guess, Model
 from .noise import with_settled_noise
-from .outliers import bridged
-from .refit import MAX_SUBSTEPS, Estimate, refit
-from .states import path_at_samples
 
 # The kicks at a start, as a share of those that would explain all motion.
 FIRST_KICKS = 0.05

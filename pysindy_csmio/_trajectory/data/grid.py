@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .first_path import FirstPath
-from .flow import stage_fractions
-from .inputs import Drive, read_drive
+from .inputs import Drive, read_drive, stage_inputs
 from .records import Records, piece_bounds, steps_between
 
 # These lengths are in units of the time in which the fastest state moves by its spread.
@@ -55,18 +54,6 @@ class Grid:
         if substeps not in self._inputs:
             self._inputs[substeps] = stage_inputs(self.drive, self.t, self.steps, substeps)
         return self._inputs[substeps]
-
-
-def stage_inputs(drive: Drive, t: np.ndarray, steps: np.ndarray, substeps: int) -> np.ndarray:
-    """The inputs at every stage of the steps that start at `t`."""
-    if not len(drive.u):
-        return np.empty((4 * substeps, 0, len(t)))
-    fractions = stage_fractions(substeps)[:, None]
-    # A stage on the edge of a substep belongs to that substep, whatever the rounding.
-    inward = np.tile([1e-6, 0, 0, -1e-6], substeps)[:, None] / substeps
-    rows = np.searchsorted(drive.t, (t + steps * (fractions + inward)).ravel(), "right") - 1
-    values = drive.at(np.maximum(rows, 0), (t + steps * fractions).ravel())
-    return values.reshape(len(values), len(fractions), len(t)).swapaxes(0, 1)
 
 
 def _pools(t: np.ndarray, last: np.ndarray, rate: float) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._search import (
+from ..._search import (
     Score,
     SubsetProblem,
     SubsetSolution,
@@ -17,8 +17,8 @@ from .._search import (
     solve_native,
     swap_search,
 )
-from .model import Guess, Model
-from .refit import Estimate
+from ..estimate import Estimate
+from ..model import Guess, Model
 
 # Sizes are searched this far past the best so far.
 OVERSHOOT = 3

@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from .._search import LinearConstraints, SubsetProblem, fit_jointly
+from ..._search import LinearConstraints, SubsetProblem, fit_jointly
+from ..model import Guess, Model, Prior
 from .kalman import Smoothed, smooth
 from .linearise import Linearised, finer_ends, linearise, renewals
-from .model import Guess, Model
-from .prior import Prior
 
 MAX_ITERATIONS = 25
 TOLERANCE = 0.3

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common import kernel
+from ..._common import kernel
 
 
 class System(NamedTuple):

@@ -9,9 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..estimate import SMALL_KICKS, Estimate, is_white, kick_shares, refit
 from .climb import Summit, climb
-from .leftover import SMALL_KICKS, is_white, kick_shares
-from .refit import Estimate, refit
 
 # A term is suspect if its own part of the slope is below this share of the speed ...
 SMALL_TERM = 0.005

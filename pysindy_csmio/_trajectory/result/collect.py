@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from .._report import EquationFit, Fit, Leftover, SizeFit
-from .._search import WINDOW, Support, coefficients
-from .climb import Summit
-from .leftover import kick_shares
-from .refit import Estimate
+from ..._report import EquationFit, Fit, Leftover, SizeFit
+from ..._search import WINDOW, Support, coefficients
+from ..estimate import Estimate, kick_shares
+from ..search import Summit
 
 
 def _lags(summit: Summit) -> dict[Support, float]:

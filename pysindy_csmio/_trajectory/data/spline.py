@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common import kernel
+from ..._common import kernel
 
 # The variance of the slope's change in one step over that of the noise: from a spline that
 # interpolates to one that averages over a thousand samples.

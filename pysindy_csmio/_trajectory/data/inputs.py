@@ -72,3 +72,20 @@ def read_drive(records: Records) -> Drive:
         own |= leaps
         jumps |= leaps
     return Drive(records.t, u, breaks, jumps)
+
+
+def stage_fractions(substeps: int) -> np.ndarray:
+    """How far through a step each stage lies."""
+    return (np.arange(substeps)[:, None] + [0, 0.5, 0.5, 1]).ravel() / substeps
+
+
+def stage_inputs(drive: Drive, t: np.ndarray, steps: np.ndarray, substeps: int) -> np.ndarray:
+    """The inputs at every stage of the steps that start at `t`."""
+    if not len(drive.u):
+        return np.empty((4 * substeps, 0, len(t)))
+    fractions = stage_fractions(substeps)[:, None]
+    # A stage on the edge of a substep belongs to that substep, whatever the rounding.
+    inward = np.tile([1e-6, 0, 0, -1e-6], substeps)[:, None] / substeps
+    rows = np.searchsorted(drive.t, (t + steps * (fractions + inward)).ravel(), "right") - 1
+    values = drive.at(np.maximum(rows, 0), (t + steps * fractions).ravel())
+    return values.reshape(len(values), len(fractions), len(t)).swapaxes(0, 1)

@@ -1,25 +1,14 @@
-"""The fitted path at the times of the samples, and the samples that it leaves out."""
-
-from typing import NamedTuple
+"""The fitted path between its nodes."""
 
 import numpy as np
 
+from ..data import stage_inputs
 from .flow import ends_of
-from .grid import stage_inputs
-from .outliers import spike_threshold
 from .refit import Estimate
 
 MAX_FILL_SUBSTEPS = 512
 # Stages times samples whose inputs are held at once.
 FILL_BLOCK = 200_000
-
-
-class States(NamedTuple):
-    """`path` and `outliers` have a row for each sample. `noise_levels` are deviations."""
-
-    path: np.ndarray
-    outliers: np.ndarray
-    noise_levels: np.ndarray
 
 
 def _carried(estimate: Estimate, nodes: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -58,19 +47,3 @@ def path_at_samples(estimate: Estimate) -> np.ndarray:
         path[:, between] += misses[:, places] * shares ** np.where(grid.last[steps], 4, 1)[places]
     straight = np.array([np.interp(t, grid.t, own) for own in estimate.guess.path])
     return np.where(np.isfinite(path), path, straight)
-
-
-def read_states(estimate: Estimate) -> States:
-    model, path = estimate.model, path_at_samples(estimate)
-    grid, records, levels = model.grid, model.grid.records, estimate.guess.levels
-
-    def at_samples(values: np.ndarray) -> np.ndarray:
-        return np.array([np.interp(records.t, grid.t, own) for own in values])
-
-    variances = levels[:, None] * at_samples(model.noise.shape) / records.weights
-    threshold = spike_threshold(int(np.count_nonzero(grid.weights)))
-    is_far = (records.x.T - path) ** 2 > threshold**2 * (variances + model.min_noise[:, None])
-    # A node that was cleared gave its suspects their weight back.
-    dropped = (model.first.weights == 0) & (at_samples(grid.suspect) < 0.5)
-    outliers = is_far & (dropped | (at_samples(model.noise.outliers) >= 0.5))
-    return States(path.T, outliers.T, np.sqrt(levels))

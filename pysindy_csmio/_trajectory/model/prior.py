@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._inputs import Resolved, Settings
-from .._search import LinearConstraints
-from .._structure import Products
-from .first_path import FirstPath
+from ..._inputs import Resolved, Settings
+from ..._search import LinearConstraints
+from ..._structure import Products
+from ..data import FirstPath
 
 # Prices are twice the log odds against a term. They come on top of the Occam factor of its
 # coefficient, and follow how often each kind of term occurs in the development systems.

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..model import Guess, Model
 from .flow import Flow, ends_of, integrate, iterate, term_effects
 from .kalman import Gains, System, filter_gains, whiten
-from .model import Guess, Model
 
 # How far a record's first state may be from the first path, in spreads.
 START_WIDTH = 3.0

@@ -4,23 +4,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._common import Progress, one_blas_thread
-from .._inputs import Resolved, Settings
-from .._report import Fit
-from .._structure import Products
-from .climb import Summit
+from ..._common import Progress, one_blas_thread
+from ..._inputs import Resolved, Settings
+from ..._report import Fit
+from ..._structure import Products
+from ..data import Records, first_path, make_grid
+from ..estimate import Estimate, fails, refit
+from ..model import (
+    MAX_EVIDENCE,
+    MIN_NOISE,
+    Effort,
+    Library,
+    Model,
+    Noise,
+    OutOfTime,
+    make_prior,
+    with_velocities,
+)
+from ..search import Summit, discounted, is_convincing, search
 from .collect import collect
-from .discount import discounted
-from .effort import Effort, OutOfTime
-from .first_path import first_path
-from .grid import make_grid
-from .leftover import fails, has_structure
-from .library import Library
-from .model import MAX_EVIDENCE, MIN_NOISE, Model, Noise
-from .prior import make_prior, with_velocities
-from .records import Records
-from .refit import Estimate, refit
-from .search import is_convincing, search
+from .leftover import has_structure
 from .states import States, read_states
 
 # A step of the filter costs the cube of the states, and a search the square of the terms.

@@ -6,10 +6,10 @@ from itertools import islice
 
 import numpy as np
 
-from .._search import Support
-from .model import Guess
+from ..._search import Support
+from ..estimate import Estimate, refit, with_enough_substeps
+from ..model import Guess
 from .proposals import Neighbourhood
-from .refit import Estimate, refit, with_enough_substeps
 
 MAX_ROUNDS = 15
 PROPOSALS_PER_ROUND = 4

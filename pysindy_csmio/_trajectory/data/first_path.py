@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from .._common import MEDIAN_SQUARE
+from ..._common import MEDIAN_SQUARE
 from .outliers import far_from_median, find_spikes
 from .records import Records
 from .spline import Spline, fit_spline

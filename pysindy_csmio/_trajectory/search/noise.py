@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .model import Model
-from .outliers import bridged, find_spikes
-from .refit import Estimate, refit
+from ..data import bridged, find_spikes
+from ..estimate import Estimate, refit
+from ..model import Model
 
 # Relative noise has a variance of `path**2 + c**2`. These are the `c`, over the path's RMS.
 NOISE_OFFSETS = np.array([1.0, 0.5, 0.25, 0.1, 0.03, 0.01, 0.002])

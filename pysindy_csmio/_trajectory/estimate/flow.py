@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common import kernel
-from .library import Law, Library, Slopes
+from ..._common import kernel
+from ..model import Law, Library, Slopes
 
 
 class Flow(NamedTuple):
@@ -91,11 +91,6 @@ def term_effects(
                 column = columns[stage, places[term]]
                 for i in range(len(total)):
                     total[i] += pull[i] * column[i]
-
-
-def stage_fractions(substeps: int) -> np.ndarray:
-    """How far through a step each stage lies."""
-    return (np.arange(substeps)[:, None] + [0, 0.5, 0.5, 1]).ravel() / substeps
 
 
 class _Stages(NamedTuple):

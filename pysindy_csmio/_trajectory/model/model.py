@@ -10,9 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..data import FirstPath, Grid
 from .effort import Effort
-from .first_path import FirstPath
-from .grid import Grid
 from .library import Law, Library
 from .prior import Prior
 

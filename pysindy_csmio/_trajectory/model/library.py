@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._common import inner_kernel, kernel
-from .._structure import Formulas
+from ..._common import inner_kernel, kernel
+from ..._structure import Formulas
 
 # The step of a forward difference, as a share of a state's spread.
 NUDGE = 1e-7

@@ -1,0 +1,20 @@
+"""What the records show before any equation is tried: a first path, inputs and nodes."""
+
+from .first_path import FirstPath, first_path
+from .grid import Grid, make_grid
+from .inputs import stage_inputs
+from .outliers import bridged, find_spikes, spike_threshold
+from .records import Records, one_clock
+
+__all__ = [
+    "FirstPath",
+    "Grid",
+    "Records",
+    "bridged",
+    "find_spikes",
+    "first_path",
+    "make_grid",
+    "one_clock",
+    "spike_threshold",
+    "stage_inputs",
+]
