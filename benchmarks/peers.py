@@ -64,18 +64,25 @@ class GramSTLSQ:
                 yield self.fit(threshold)
 
 
-def stlsq(
-    library: np.ndarray, targets: np.ndarray, truth: np.ndarray, gram: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """STLSQ at its default, and at its best threshold with or without scaled columns."""
+def stlsq_scan(
+    library: np.ndarray, targets: np.ndarray, gram: np.ndarray | None = None
+) -> list[np.ndarray]:
+    """STLSQ at its default, and then at each threshold, without and with scaled columns."""
     gram = library.T @ library if gram is None else gram
     cross = library.T @ targets
     raw = GramSTLSQ(gram, cross)
     norms, lengths = np.sqrt(np.diag(gram))[:, None], np.linalg.norm(targets, axis=0)
     scaled = GramSTLSQ(gram / norms / norms.T, cross / norms / lengths, alpha=1e-10)
-    default = raw.fit(0.1)
     rescaled = (coef * (lengths / norms).T for coef in scaled.scan(RELATIVE_THRESHOLDS))
-    return default, best_by_truth([default, *raw.scan(THRESHOLDS), *rescaled], truth)
+    return [raw.fit(0.1), *raw.scan(THRESHOLDS), *rescaled]
+
+
+def stlsq(
+    library: np.ndarray, targets: np.ndarray, truth: np.ndarray, gram: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """STLSQ at its default, and at its best threshold."""
+    fits = stlsq_scan(library, targets, gram)
+    return fits[0], best_by_truth(fits, truth)
 
 
 def ensemble_stlsq(problem: Problem, rng: np.random.Generator) -> np.ndarray:
@@ -144,17 +151,24 @@ def evenly_filled(x: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     ), even
 
 
-def smoothed_stlsq(
-    x: list[np.ndarray], t: list[np.ndarray], u: list | None, library: Any, truth: np.ndarray
-) -> np.ndarray:
-    """The usual practice: interpolate, smooth and threshold, with the best window and threshold."""
+def smoothed_problems(
+    x: list[np.ndarray], t: list[np.ndarray], u: list | None, library: Any
+) -> Iterator[tuple]:
+    """Library rows and targets on even steps: as they are, and smoothed by each window."""
     x, t = map(list, zip(*map(evenly_filled, x, t), strict=True))
     methods = [ps.FiniteDifference(axis=-2)] + [
         ps.SmoothedFiniteDifference(smoother_kws={"window_length": length})
         for length in SMOOTHING_WINDOWS
         if length < min(map(len, t))
     ]
-    problems = (_posed(ps.SINDy(Recorder(), library, method), x, t, u) for method in methods)
+    return (_posed(ps.SINDy(Recorder(), library, method), x, t, u) for method in methods)
+
+
+def smoothed_stlsq(
+    x: list[np.ndarray], t: list[np.ndarray], u: list | None, library: Any, truth: np.ndarray
+) -> np.ndarray:
+    """The usual practice: interpolate, smooth and threshold, with the best window and threshold."""
+    problems = smoothed_problems(x, t, u, library)
     return best_by_truth((stlsq(rows, y, truth)[1] for rows, y in problems), truth)
 
 

@@ -1,7 +1,7 @@
 """The paper's dynamical systems, at the paper's settings."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pysindy as ps
@@ -89,7 +89,7 @@ def lorenz(n_samples: int = 60_000, dt: float = 0.001, degree: int = 5) -> Syste
     return System("lorenz", [x], dt, degree, _coefficients(degree, states, equations), states)
 
 
-def lorenz96(n_samples: int = 60_000, n_states: int = 96) -> System:
+def lorenz96(n_samples: int = 60_000, n_states: int = 96, dt: float = 0.01) -> System:
     states = tuple(f"x{i}" for i in range(n_states))
 
     def product(i: int, j: int) -> str:
@@ -99,8 +99,15 @@ def lorenz96(n_samples: int = 60_000, n_states: int = 96) -> System:
         {"1": 8, states[i]: -1, product(i + 1, i - 1): 1, product(i - 2, i - 1): -1}
         for i in range(n_states)
     ]
-    x = _integrate(_lorenz96_rhs, (1.01,) + (1.0,) * (n_states - 1), 0.01, n_samples)
-    return System("lorenz96", [x], 0.01, 2, _coefficients(2, states, equations), states)
+    x = _integrate(_lorenz96_rhs, (1.01,) + (1.0,) * (n_states - 1), dt, n_samples)
+    return System("lorenz96", [x], dt, 2, _coefficients(2, states, equations), states)
+
+
+def lorenz96_on_attractor(n_samples: int, n_states: int, dt: float) -> System:
+    """A short record needs the paper's uniform start to have worn off."""
+    skipped = round(20 / dt)
+    system = lorenz96(n_samples + skipped, n_states, dt)
+    return replace(system, trajectories=[system.trajectories[0][skipped:]])
 
 
 def hopf(n_samples: int = 30_000, dt: float = 0.0025, degree: int = 5) -> System:

@@ -1,0 +1,107 @@
+"""Measured records: the free run of each model, beside the textbook law's and STLSQ's."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pysindy as ps
+
+from pysindy_csmio import TrajectorySINDy, summary
+
+from .. import datasets, free_run, peers
+from ..measured import FILES, SETS, Measured
+from ..runner import Job, Options, Row
+from ..tables import markdown
+
+SYSTEMS, TIMED = list(SETS), False
+LAW, PLAIN, TOLD = "textbook law", "TrajectorySINDy()", "TrajectorySINDy(), told the form"
+STLSQ = "STLSQ, best smoothing and threshold"
+# A free run within this multiple of the law's error is as good.
+MARGIN = 1.5
+
+
+def fitted(model: TrajectorySINDy, data: Measured) -> TrajectorySINDy:
+    t, x, u = map(list, zip(*data.fitted, strict=True))
+    return model.fit(x, t, None if u[0] is None else u, data.names)
+
+
+def _error(library: Any, coef: np.ndarray, data: Measured) -> float:
+    starts = [data.start(record) for record in data.tested]
+    return free_run.error(free_run.slopes_of(library, coef), np.empty(0), data.tested, starts)
+
+
+def free_run_error(model: ps.SINDy, data: Measured) -> float:
+    return _error(model.feature_library, model.coefficients(), data)
+
+
+def _stlsq_error(data: Measured) -> float:
+    """The least of any setting. Under order 2 it finds the velocities by differences."""
+    t, x, u = map(list, zip(*data.fitted, strict=True))
+    if data.order == 2:
+        x = [np.hstack([own, np.gradient(own, at, axis=0)]) for own, at in zip(x, t, strict=True)]
+    models = {}
+    for rows, y in peers.smoothed_problems(x, t, None if u[0] is None else u, data.library):
+        for coef in peers.stlsq_scan(rows, y):
+            if data.order == 2:
+                coef[0] = np.arange(coef.shape[1]) == 2
+            models[len(rows), rows.sum(), (coef != 0).tobytes()] = coef
+    return min(_error(data.library, coef, data) for coef in models.values())
+
+
+def _described(model: TrajectorySINDy, data: Measured) -> Row:
+    free = slice(len(model.coefficients()) // 2 * (model.order == 2), None)
+    equations = [section.equation for section in summary(model, digits=3)._sections]
+    verdicts = [result.verdict for result in model.optimizer.results_]
+    return {
+        "terms": "; ".join(equations[free]),
+        "verdict": ", ".join(dict.fromkeys(verdicts[free])),
+        "error": free_run_error(model, data),
+    }
+
+
+def compare(name: str, ours_only: bool) -> Iterator[Row]:
+    data = SETS[name]()
+    labels = {"system": name, "held_out": bool(data.held_out)}
+    model = fitted(TrajectorySINDy(None, data.library, order=data.order), data)
+    yield labels | {"method": PLAIN} | _described(model, data)
+    if not ours_only:
+        yield labels | {"method": LAW, "error": data.law_error()}
+        yield labels | {"method": STLSQ, "error": _stlsq_error(data)}
+
+
+def jobs(options: Options) -> list[Job]:
+    names = ["bod"] if options.quick and not options.systems else options.chosen(SYSTEMS)
+    return [
+        Job(compare, (name,))
+        for name in names
+        if datasets.is_available(f"measured/{FILES[name]}", download=not options.quick)
+    ]
+
+
+def tables(frame: pd.DataFrame) -> dict[str, str]:
+    errors = frame.pivot(index="system", columns="method", values="error")
+    errors = errors.reindex([name for name in SYSTEMS if name in errors.index])
+    methods = [method for method in (LAW, PLAIN, TOLD, STLSQ) if method in errors]
+    held_out = frame.groupby("system")["held_out"].first()
+
+    def cell(error: float) -> str:
+        return "" if np.isnan(error) else "blows up" if np.isinf(error) else f"{error:.3g}"
+
+    lines = [
+        [name, "held out" if held_out[name] else "fitted", *map(cell, row[methods])]
+        for name, row in errors.iterrows()
+    ]
+    is_close = errors[methods[1:]].le(MARGIN * errors[LAW], axis=0)
+    counts = [f"{is_close[m].sum()} of {errors[m].count()}" for m in methods[1:]]
+    lines.append([f"within {MARGIN} times the law", "", "", *counts])
+    ours = frame[frame["terms"].notna()].sort_values("method")
+    terms = [
+        [name, "the form" if row.method == TOLD else "nothing", f"`{row.terms}`", row.verdict]
+        for name in errors.index
+        for row in ours[ours["system"] == name].itertuples()
+    ]
+    return {
+        "measured": markdown(["record", "run on", *methods], lines),
+        "measured-terms": markdown(["record", "told", "terms", "verdicts"], terms),
+    }

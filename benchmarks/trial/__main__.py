@@ -1,0 +1,130 @@
+"""Run the development cases, and compare them with a run that was saved earlier."""
+
+import argparse
+import ast
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from pysindy_csmio import CSMIOWarning
+
+from ..runner import Row
+from ..scoring import encode, recovered
+from ..tables import markdown
+from .cases import KINDS, few_rows
+
+FOLDER = Path("build/trials")
+
+
+def override(settings: list[str]) -> None:
+    """Give named constants other values, in every module of the package that has them."""
+    modules = [module for name, module in sys.modules.items() if name.startswith("pysindy_csmio.")]
+    for name, _, value in (setting.partition("=") for setting in settings):
+        if not (owners := [module for module in modules if name in vars(module)]):
+            raise SystemExit(f"The package has no constant named {name}.")
+        for module in owners:
+            setattr(module, name, ast.literal_eval(value))
+
+
+def _try(kind: str, place: int, settings: list[str]) -> Row:
+    override(settings)
+    make, *arguments = KINDS[kind][place]
+    fit, truth = make(*arguments)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        start = time.process_time()
+        try:
+            coef = fit()
+        except ValueError as refusal:
+            coef = np.zeros((1, 1) if truth is None else truth.shape)
+            warnings.warn(str(refusal), CSMIOWarning, stacklevel=1)
+        seconds = time.process_time() - start
+    warned = any(warning.category is CSMIOWarning for warning in caught)
+    share = np.nan if truth is None else recovered(coef, truth) / len(truth)
+    is_false = truth is None or bool(coef[: len(truth)][truth == 0].any())
+    return {
+        "kind": kind,
+        "case": " ".join(map(str, arguments)),
+        "exact": share == 1,
+        "equations": share,
+        "silent": is_false and not warned,
+        "alarm": share == 1 and warned and bool(np.any(truth)),
+        "empty": truth is not None
+        and bool((truth.any(axis=1) & ~coef[: len(truth)].any(axis=1)).any()),
+        "seconds": seconds,
+        "terms": encode(np.sign(coef)),
+    }
+
+
+def _warm_up(_: int) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        few_rows("decay", 8, 0.1).fit()
+
+
+def _cells(now: pd.DataFrame, before: pd.DataFrame | None) -> list[str]:
+    def figures(rows: pd.DataFrame) -> list[str]:
+        counts = [str(rows[name].sum()) for name in ("exact", "silent", "alarm", "empty")]
+        share = rows["equations"].mean()
+        return [*counts, "" if np.isnan(share) else f"{share:.0%}", f"{rows['seconds'].sum():.1f}"]
+
+    if before is None or len(before) != len(now):
+        return figures(now)
+    pairs = zip(figures(before), figures(now), strict=True)
+    return [new if old == new else f"{old} -> {new}" for old, new in pairs]
+
+
+def report(now: pd.DataFrame, before: pd.DataFrame | None) -> str:
+    lines = [
+        [kind, len(rows), *_cells(rows, None if before is None else before[before["kind"] == kind])]
+        for kind, rows in now.groupby("kind", sort=False)
+    ]
+    header = [
+        "kind",
+        "cases",
+        "exact",
+        "wrong in silence",
+        "false alarms",
+        "emptied",
+        "equations",
+        "seconds",
+    ]
+    if before is None:
+        return markdown(header, lines)
+    both = now.merge(before, on=["kind", "case"], suffixes=("", "_before"))
+    moved = (both["terms"].fillna("") != both["terms_before"].fillna("")).sum()
+    lost = both[both["exact_before"] & ~both["exact"]]
+    names = "; ".join(lost["kind"] + ": " + lost["case"]) or "none"
+    return (
+        f"{markdown(header, lines)}\n\nOther terms in {moved} of {len(both)} cases. Lost: {names}."
+    )
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks.trial", description=__doc__)
+    parser.add_argument("kinds", nargs="*", help="only kinds whose names start so")
+    parser.add_argument("--save", metavar="NAME", help=f"keep this run, in {FOLDER}")
+    parser.add_argument("--against", metavar="NAME", help="a run that was saved")
+    parser.add_argument("--set", nargs="+", default=[], metavar="CONSTANT=VALUE")
+    parser.add_argument("--jobs", type=int, default=2)
+    arguments = parser.parse_args(argv)
+    if not (kinds := [kind for kind in KINDS if kind.startswith(tuple(arguments.kinds or [""]))]):
+        parser.error(f"no such kind; choose from {'; '.join(KINDS)}")
+    before = pd.read_csv(FOLDER / f"{arguments.against}.csv") if arguments.against else None
+    with Parallel(arguments.jobs, batch_size=1) as parallel:
+        parallel(delayed(_warm_up)(worker) for worker in range(arguments.jobs))
+        places = [(kind, place) for kind in kinds for place in range(len(KINDS[kind]))]
+        now = pd.DataFrame(parallel(delayed(_try)(*place, arguments.set) for place in places))
+    print(report(now, before))
+    if arguments.save:
+        FOLDER.mkdir(parents=True, exist_ok=True)
+        now.to_csv(FOLDER / f"{arguments.save}.csv", index=False)
+
+
+if __name__ == "__main__":
+    main()
