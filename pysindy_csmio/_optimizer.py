@@ -174,16 +174,21 @@ class CSMIOOptimizer(Reporting, BaseOptimizer):
         library = inputs.data.library
         if inputs.settings.selection != "cv":  # The score did not choose, so it cannot judge.
             fit = with_verdicts(fit, structure.products, inputs.constraints)
-        self._take(
-            fit, library, x if hasattr(x, "columns") else library, getattr(x, "columns", None)
-        )
+        names, states = (getattr(own, "columns", None) for own in (x, y))
+        self._take(fit, library, library if names is None else x, names, states)
         self._target_is_vector = np.asarray(y).ndim == 1
 
     def _take(
-        self, fit: Fit, library: np.ndarray, given: Any, names: Any, stacklevel: int = 4
+        self,
+        fit: Fit,
+        library: np.ndarray,
+        given: Any,
+        names: Any,
+        states: Any,
+        stacklevel: int = 4,
     ) -> None:
         # Either of these may raise, so they come before the first change to the optimizer.
-        if message := warning_message(fit, names):
+        if message := warning_message(fit, names, states):
             warnings.warn(message, CSMIOWarning, stacklevel=stacklevel)
         validate_data(self, given, skip_check_array=True)
         self._fitted, self._competitors, self._target_is_vector = fit, {}, False

@@ -1,22 +1,33 @@
 """Handing bare rows to the trajectory fit, where they prove all that it needs."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ._common import Progress
-from ._inputs import Data, Inputs, residuals
+from ._inputs import Data, Inputs, check_inputs, residuals
+from ._regression import regress
 from ._report import Fit, Leftover
-from ._structure import Formulas, Products, Structure, Timeline, read_formulas
-from ._trajectory import CannotFit, Failed, KnownLibrary, Records, Task, check_size, fit_trajectory
+from ._structure import Formulas, Products, Structure, Timeline, read_formulas, read_structure
+from ._trajectory import (
+    CannotFit,
+    Failed,
+    Hopeless,
+    KnownLibrary,
+    Records,
+    Task,
+    TrajectoryFit,
+    check_size,
+    fit_trajectory,
+)
 
 N_CHECKED_ROWS = 200
 # Rows in which an input's jitter is compared with the states', and how many such windows.
 WINDOW_ROWS = 12
 N_WINDOWS = 24
 EXACT_R2 = 1 - 1e-12
-# Two laws whose slopes differ by less than this share are alike but for a smoother's error.
-SMALL_CHANGE = 0.015
 
 
 def _follows_states(x: np.ndarray, u: np.ndarray) -> bool:
@@ -36,7 +47,12 @@ def _follows_states(x: np.ndarray, u: np.ndarray) -> bool:
 def _formulas(data: Data, products: Products, timeline: Timeline) -> tuple[Formulas, list[int]]:
     states, gains = list(timeline.states.values()), timeline.gains[:, None]
     formulas, inputs = read_formulas(products.sample, products, products.sample.T[states] * gains)
-    checked = data.read(slice(None, None, data.n_rows // N_CHECKED_ROWS + 1)).T
+    # A column may leave its formula only where a state is at its largest or least.
+    x = data.read(slice(None), np.sort(states))
+    rows = np.r_[
+        0 : data.n_rows : data.n_rows // N_CHECKED_ROWS + 1, x.argmin(axis=0), x.argmax(axis=0)
+    ]
+    checked = data.read(rows).T
     points = np.vstack([checked[states] * gains, checked[inputs]])
     misfit = np.abs(formulas.values(points) - checked).max(axis=1)
     if len(wrong := np.flatnonzero(misfit > 1e-4 * np.abs(checked).max(axis=1))):
@@ -98,6 +114,8 @@ def _task(inputs: Inputs, structure: Structure, start: Fit) -> tuple[Task, list[
     ]
     if settings.refine == "auto" and all(is_done):
         raise CannotFit("the residuals are white, so the regression has all that the rows hold")
+    if settings.refine == "auto" and structure.timeline.is_map and start.clippings:
+        raise CannotFit("the map is clipped")
     targets = list(structure.timeline.states)
     allowed = np.zeros_like(constraints.allowed)
     for row, equation in zip(allowed, start.equations, strict=True):
@@ -114,7 +132,18 @@ def _task(inputs: Inputs, structure: Structure, start: Fit) -> tuple[Task, list[
     )
     constraints = constraints._replace(allowed=allowed).of_targets(targets)
     records, library = _records(data, structure, others), KnownLibrary(formulas)
-    task = Task(records, library, structure.products, constraints, settings, start.coef[targets])
+    names = [f"in column {column}" for column in others]
+    may_stand = settings.refine == "auto" and not records.is_map
+    task = Task(
+        records,
+        library,
+        structure.products,
+        constraints,
+        settings,
+        names,
+        start.coef[targets],
+        may_stand,
+    )
     return task, targets
 
 
@@ -125,31 +154,64 @@ def _merged(data: Data, start: Fit, refined: Fit, targets: list[int]) -> Fit:
     r2 = data.r2(np.square(residuals(data, coef, list(range(len(coef))))).sum(axis=0))
     for target, equation in zip(targets, refined.equations, strict=True):
         settled = start.equations[target].screening_settled
-        equations[target] = replace(equation, r2=float(r2[target]), screening_settled=settled)
-    return replace(refined, coef=coef, errors=errors, equations=tuple(equations))
+        equations[target] = replace(
+            equation, r2=float(r2[target]), screening_settled=settled, noise="correlated"
+        )
+    return replace(
+        refined,
+        coef=coef,
+        errors=errors,
+        equations=tuple(equations),
+        clippings=tuple(own._replace(state=targets[own.state]) for own in refined.clippings),
+        escape=refined.escape and refined.escape._replace(state=targets[refined.escape.state]),
+    )
 
 
-def _only_pads(data: Data, start: np.ndarray, refined: Fit) -> bool:
-    """Whether the fit bought more terms, changed next to nothing, and still found no law."""
-    if all(equation.leftover is not Leftover.STRUCTURE for equation in refined.equations):
-        return False
-    rows = data.read(data.sample_rows())
-    change, slope = (np.linalg.norm(rows @ c.T, axis=0) for c in (refined.coef - start, start))
-    has_more = np.count_nonzero(refined.coef) > np.count_nonzero(start)
-    return bool(has_more and (change <= SMALL_CHANGE * slope).all())
+def _with_structure(start: Fit, targets: Iterable[int], reason: str) -> Fit:
+    equations = list(start.equations)
+    for target in targets:
+        equations[target] = replace(equations[target], leftover=Leftover.STRUCTURE)
+    return replace(start, equations=tuple(equations), why_not_refined=reason)
 
 
-def _unrefined(start: Fit, failed: Fit, targets: list[int]) -> Fit:
-    """A likelihood that does not hold is a worse judge of terms than the regression.
+def _sparser(start: Fit, failed: Fit, targets: list[int]) -> Fit | None:
+    """A likelihood that does not hold buys terms for its errors, so a sparser regression stands.
 
     It still shows which equations leave structure.
     """
-    equations = list(start.equations)
-    for target, equation in zip(targets, failed.equations, strict=True):
-        if equation.leftover is Leftover.STRUCTURE:
-            equations[target] = replace(equations[target], leftover=Leftover.STRUCTURE)
+    if np.count_nonzero(start.coef[targets]) >= np.count_nonzero(failed.coef):
+        return None
+    pairs = zip(targets, failed.equations, strict=True)
+    left = (target for target, own in pairs if own.leftover is Leftover.STRUCTURE)
     reason = "its errors are not white, as when the law is inexact or the states were smoothed"
-    return replace(start, equations=tuple(equations), why_not_refined=reason)
+    return _with_structure(start, left, reason)
+
+
+def judged_by_regression(
+    result: TrajectoryFit,
+    task: Task,
+    rows: np.ndarray,
+    parameters: dict[str, Any],
+    progress: Progress,
+) -> Fit:
+    """What `refine` would make of a fit to records, if they could have come as bare `rows`."""
+    records, steps = task.records, task.records.steps[~task.records.last]
+    pieces = np.split(records.x, np.flatnonzero(records.last)[:-1] + 1)
+    if (
+        result.holds
+        or task.settings.refine is True
+        or task.constraints.linear is not None
+        or not isinstance(task.library, KnownLibrary)
+        or np.isnan(records.x).any()
+        or np.ptp(steps) > 1e-4 * steps.mean()
+        or len(rows) < len(records.x)
+        or min(map(len, pieces)) < 3
+    ):
+        return result.fit
+    slopes = np.vstack([np.gradient(x, steps.mean(), axis=0, edge_order=2) for x in pieces])
+    inputs = check_inputs(rows, slopes, None, parameters | {"solver": "native"})
+    start = regress(inputs, read_structure(inputs), progress)
+    return _sparser(start, result.fit, list(range(len(start.coef)))) or result.fit
 
 
 def refine(inputs: Inputs, structure: Structure, start: Fit, progress: Progress) -> Fit:
@@ -159,6 +221,8 @@ def refine(inputs: Inputs, structure: Structure, start: Fit, progress: Progress)
     try:
         task, targets = _task(inputs, structure, start)
         result = fit_trajectory(task, progress)
+    except Hopeless as reason:
+        return _with_structure(start, targets, str(reason))
     except CannotFit as reason:
         if inputs.settings.refine is True:
             raise ValueError(f"refine=True cannot be met: {reason}.") from None
@@ -168,6 +232,6 @@ def refine(inputs: Inputs, structure: Structure, start: Fit, progress: Progress)
     if inputs.settings.refine == "auto":
         if task.records.is_map and not (result.holds and result.has_noise):
             return replace(start, why_not_refined="the map shows no measurement noise")
-        if not result.holds or _only_pads(inputs.data, start.coef[targets], result.fit):
-            return _unrefined(start, result.fit, targets)
+        if not result.holds and (kept := _sparser(start, result.fit, targets)):
+            return kept
     return _merged(inputs.data, start, result.fit, targets)

@@ -17,7 +17,7 @@ from pysindy_csmio import CSMIOWarning
 
 needs_cplex = pytest.mark.skipif(not find_spec("cplex"), reason="the cplex extra is not installed")
 # For data that are meant to leave the terms in doubt.
-may_be_ambiguous = pytest.mark.filterwarnings(r"ignore:Equation \d+. The terms are ambiguous")
+may_be_ambiguous = pytest.mark.filterwarnings(r"ignore:Equation \S+ The terms are ambiguous")
 SOLVERS = ["native", pytest.param("cplex", marks=needs_cplex)]
 
 
@@ -132,6 +132,14 @@ def doubts_allowed():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CSMIOWarning)
         yield
+
+
+def warnings_of(function, *arguments, **keywords):
+    """All that the package warned of in one call."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        function(*arguments, **keywords)
+    return " ".join(str(own.message) for own in caught if own.category is CSMIOWarning)
 
 
 def subsets(n_columns, size):

@@ -7,7 +7,7 @@ import numpy as np
 import pysindy as ps
 import pytest
 
-from pysindy_csmio import Constraints, CSMIOOptimizer, CSMIOWarning, PenalizedDerivative, summary
+from pysindy_csmio import Constraints, CSMIOOptimizer, CSMIOWarning, summary
 from pysindy_csmio._trajectory.model import effort
 
 from .helpers import PREY, assert_model, doubts_allowed, integrate, needs_cplex, noisy, prey
@@ -165,13 +165,13 @@ def test_results_describe_the_returned_model_and_survive_a_pickle():
     assert np.mean([r.r2 for r in optimizer.results_]) == pytest.approx(model.score(X, t=T))
 
 
-def test_small_terms_that_still_leave_structure_are_not_bought():
-    def dadras(_, s):
-        x, y, z = s
-        return [y - 3 * x + 2.7 * y * z, 1.7 * y - x * z + z, 2 * x * y - 9 * z]
-
-    t = np.arange(1000) * 0.03
-    x, library = integrate(dadras, [1.0, 1.0, 1.0], t), ps.PolynomialLibrary(3)
-    with pytest.warns(CSMIOWarning, match="pass the states unsmoothed"):
-        kept, padded = (fit(x, t, library, PenalizedDerivative(), refine=r) for r in ("auto", True))
-    assert kept.complexity == 8 < padded.complexity
+def test_a_dear_fit_that_cannot_help_is_given_up(monkeypatch):
+    rng, t = np.random.default_rng(0), np.arange(2000) * 0.1
+    rates = 2 * np.sin(np.arange(1, 11) * np.pi / 22)
+    ringing = np.exp(np.outer(t, 1j * rates - 0.005)) * rng.uniform(0.5, 1, 10)
+    mixed = np.hstack([ringing.real, ringing.imag]) @ rng.normal(size=(20, 20))
+    x = np.linalg.svd(mixed, full_matrices=False)[0][:, :10]
+    monkeypatch.setattr(import_module("pysindy_csmio._trajectory.result.fit"), "search", None)
+    with pytest.warns(CSMIOWarning, match="No small model fits"):
+        model = fit(x, t)
+    assert "far above the noise" in str(summary(model))

@@ -1,7 +1,7 @@
 """What every stage may use: compiling, threads, memory, progress and the warning class."""
 
 from .arrays import MEDIAN_SQUARE, real_array
-from .compile import inner_kernel, kernel
+from .compile import clock, inner_kernel, kernel
 from .memory import require_memory
 from .parallel import run_all
 from .progress import Progress
@@ -12,6 +12,7 @@ __all__ = [
     "MEDIAN_SQUARE",
     "CSMIOWarning",
     "Progress",
+    "clock",
     "inner_kernel",
     "kernel",
     "map_in_blas_threads",

@@ -1,6 +1,7 @@
 """How every numba kernel is compiled."""
 
 import sys
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -27,7 +28,28 @@ class _Notice(event.Listener):
         pass
 
 
+class _Stopwatch(event.Listener):
+    """Adds up the time in which numba compiles, or loads its cache."""
+
+    depth, since, seconds = 0, 0.0, 0.0
+
+    def on_start(self, _: event.Event) -> None:
+        self.since = self.since if self.depth else time.monotonic()
+        self.depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        self.depth -= 1
+        self.seconds += 0.0 if self.depth else time.monotonic() - self.since
+
+
+_stopwatch = _Stopwatch()
 event.register("numba:compile", _Notice())
+event.register("numba:compiler_lock", _stopwatch)
+
+
+def clock() -> float:
+    """Seconds for time limits, in which compiling does not count."""
+    return (_stopwatch.since if _stopwatch.depth else time.monotonic()) - _stopwatch.seconds
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

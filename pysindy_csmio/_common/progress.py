@@ -1,8 +1,9 @@
 """One progress bar for all the stages of a fit."""
 
-import time
 from collections.abc import Iterable, Iterator
 from typing import Any, Self, TypeVar
+
+from .compile import clock
 
 Item = TypeVar("Item")
 # Work of unknown length shows itself after this many seconds, even unasked.
@@ -44,8 +45,8 @@ class Progress:
 
     def tick(self, stage: str) -> None:
         """Count one of an unknown number of models."""
-        self._first_tick = self._first_tick or time.monotonic()
-        if self._verbose or time.monotonic() - self._first_tick > PATIENCE:
+        self._first_tick = self._first_tick or clock()
+        if self._verbose or clock() - self._first_tick > PATIENCE:
             if stage != self._stage:
                 self._begin(stage, " models", None)
             self._bar.update()

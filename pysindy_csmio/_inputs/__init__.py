@@ -1,29 +1,37 @@
 """Checked rows, settings and constraints. `check_inputs` gives an `Inputs`."""
 
 from .check import Inputs, check_inputs, check_sizes
-from .constraints import Constraints, Resolved, name_index, resolve
+from .constraints import Constraints, Resolved, count_allowed, name_index, resolve
 from .data import Data, spread_rows
 from .folds import split_rows
+from .limits import Limit, find_limits
 from .moments import batches, library_products, plain_moments, residuals
-from .samples import Samples, as_table, check_samples, is_many
+from .samples import Samples, check_samples, is_many, per_record
 from .settings import Settings, check_settings
+from .tables import as_inputs, as_table, column_names
 
 __all__ = [
     "Constraints",
     "Data",
     "Inputs",
+    "Limit",
     "Resolved",
     "Samples",
     "Settings",
+    "as_inputs",
     "as_table",
     "batches",
     "check_inputs",
     "check_samples",
     "check_settings",
     "check_sizes",
+    "column_names",
+    "count_allowed",
+    "find_limits",
     "is_many",
     "library_products",
     "name_index",
+    "per_record",
     "plain_moments",
     "residuals",
     "resolve",

@@ -207,6 +207,13 @@ def _general_rows(
     return LinearConstraints(matrix[rows], least[rows], most[rows]) if len(rows) else None
 
 
+def count_allowed(constraints: Constraints | None, n_targets: int, n_columns: int) -> int:
+    """The number of terms that may be used. Without constraints, nothing large is made for it."""
+    if constraints is None:
+        return n_targets * n_columns
+    return int(resolve(constraints, n_targets, np.ones(n_columns, dtype=bool)).allowed.sum())
+
+
 def resolve(constraints: Constraints | None, n_targets: int, nonzero: np.ndarray) -> Resolved:
     """Check the constraints against a library whose columns are `nonzero` or all zero."""
     given, shape = constraints or Constraints(), (n_targets, len(nonzero))

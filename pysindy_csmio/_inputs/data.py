@@ -25,6 +25,7 @@ class Data:
     rows: np.ndarray | None
     root_weights: np.ndarray | None
     rounding: float
+    target_type: np.dtype
 
     @property
     def n_rows(self) -> int:
@@ -148,7 +149,7 @@ def check_data(x: Any, y: Any, sample_weight: Any) -> Data:
     rounding = max(
         np.finfo(a.dtype if a.dtype.kind == "f" else float).eps for a in (library, targets)
     )
-    targets = targets.reshape(n_rows, -1).astype(np.float64, copy=False)
+    target_type, targets = targets.dtype, targets.reshape(n_rows, -1).astype(np.float64, copy=False)
 
     in_use = ~_all_nan_rows(library) & ~_all_nan_rows(targets)
     root_weights = None
@@ -158,7 +159,7 @@ def check_data(x: Any, y: Any, sample_weight: Any) -> Data:
         root_weights = np.sqrt(weights / weights.max())
     if not in_use.any():
         raise ValueError("No rows are left: each is all NaN in x_ or y, or has sample_weight 0.")
-    data = Data(library, targets, None, root_weights, float(rounding))
+    data = Data(library, targets, None, root_weights, float(rounding), target_type)
     return data if in_use.all() else data.subset(np.flatnonzero(in_use))
 
 

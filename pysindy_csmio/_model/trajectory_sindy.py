@@ -1,24 +1,30 @@
 """A `ps.SINDy` that fits the measured states, and never differentiates them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from typing import Any, Self
 
 import numpy as np
 import pysindy as ps
 from sklearn.metrics import r2_score
+from sklearn.utils.validation import check_is_fitted
 
 from .._common import Progress
 from .._inputs import (
     Samples,
+    as_inputs,
     as_table,
     check_samples,
     check_settings,
     check_sizes,
+    column_names,
+    count_allowed,
     is_many,
+    per_record,
     resolve,
 )
 from .._optimizer import CSMIOOptimizer
+from .._refine import judged_by_regression
 from .._report import with_verdicts
 from .._trajectory import (
     CannotFit,
@@ -98,6 +104,10 @@ class TrajectorySINDy(ps.SINDy):
 
     __module__ = "pysindy_csmio"
 
+    # What a model that was pickled by version 0.2 lacks.
+    _fine_paths: Mapping[int, tuple[np.ndarray, np.ndarray]] = {}
+    _columns: tuple[list[str] | None, list[str] | None] = (None, None)
+
     def __init__(
         self,
         optimizer: CSMIOOptimizer | None = None,
@@ -127,8 +137,8 @@ class TrajectorySINDy(ps.SINDy):
     ) -> Self:
         """Fit one record or a list of them. NaN in `x` is a missing value.
 
-        `t` is a time step, or increasing times for each record. An input `u` that is piecewise
-        constant or rough is held from each sample to the next; any other is interpolated.
+        `t` is a time step, or times: for all records or for each. A time that repeats marks
+        replicates. The data decide whether an input `u` is held, interpolated or smoothed.
         The data are not changed, and if the fit fails, neither is the model.
         """
         self._check_parameters()
@@ -139,27 +149,30 @@ class TrajectorySINDy(ps.SINDy):
         )
         variables, n_states = rough_variables(records), records.x.shape[1]
         library = deepcopy(self.feature_library).fit(variables)
-        settings = check_settings(
-            self.optimizer.get_params(deep=False), n_states, library.n_output_features_
-        )
+        parameters = self.optimizer.get_params(deep=False)
+        settings = check_settings(parameters, n_states, library.n_output_features_)
         try:
-            everything = np.ones(library.n_output_features_, dtype=bool)
-            check_size(n_states, resolve(settings.constraints, n_states, everything).allowed.sum())
+            check_size(
+                n_states, count_allowed(settings.constraints, n_states, library.n_output_features_)
+            )
             function, products, rows = read_library(library, records, variables)
             constraints = resolve(settings.constraints, n_states, np.abs(rows).max(axis=0) > 0)
             check_sizes(settings, constraints)
+            task = Task(records, function, products, constraints, settings, names[n_states:])
             with Progress(self.optimizer.verbose) as progress:
-                result = fit_trajectory(
-                    Task(records, function, products, constraints, settings), progress
-                )
+                result = fit_trajectory(task, progress)
+                fit = judged_by_regression(result, task, rows, parameters, progress)
         except CannotFit as reason:
             raise ValueError(
                 f"TrajectorySINDy cannot fit this: {reason}. "
                 "ps.SINDy(optimizer=CSMIOOptimizer()) has a regression to fall back on."
             ) from None
         states, measured = result.states(), records.measured
-        fit = with_verdicts(result.fit, products, constraints)
-        self.optimizer._take(fit, rows, rows, library.get_feature_names(names), stacklevel=3)
+        fit = with_verdicts(fit, products, constraints)
+        labels = names if samples.state_names or feature_names is not None else None
+        self.optimizer._take(
+            fit, rows, rows, library.get_feature_names(names), labels, stacklevel=3
+        )
 
         self.feature_library.fit(variables)
         # PySINDy renamed this attribute after 2.1.
@@ -170,17 +183,36 @@ class TrajectorySINDy(ps.SINDy):
         self.outliers_ = _by_record(states.outliers[:, measured], records)
         self.noise_levels_ = states.noise_levels[measured]
         self.times_, self.measurements_ = samples.t, samples.x
+        self._fine_paths = states.curves
+        self._columns = samples.state_names, samples.input_names
         return self
+
+    def _names_for(self, x: Any, u: Any) -> tuple[list[str], list[str]]:
+        """The names by which frames are matched: the model's, or those of the frames it fitted."""
+        check_is_fitted(self)
+        n_states, names = len(self.optimizer.coef_), list(self.feature_names)
+        found = [names[:n_states], names[n_states:]]
+        for place, (values, fitted) in enumerate(zip((x, u), self._columns, strict=True)):
+            given = column_names(
+                values[0] if isinstance(values, list | tuple) and values else values
+            )
+            if given and fitted and set(fitted) <= set(given):
+                found[place][: len(fitted)] = fitted
+        return found[0], found[1]
 
     def predict(self, x: Any, u: Any = None) -> Any:
         """The derivatives at the states `x`, which include the velocities under `order=2`."""
-
-        def plain(values: Any) -> Any:
-            return as_table(values, "x and u") if hasattr(values, "iloc") else values
-
-        if is_many(x):
-            return super().predict([*map(plain, x)], None if u is None else [*map(plain, u)])
-        return super().predict(plain(x), plain(u))
+        if type(x) is np.ndarray and (u is None or (np.ndim(u) == 2 and type(u) is np.ndarray)):
+            return super().predict(x, u)
+        states, inputs = self._names_for(x, u)
+        if is_many(x, None, len(states)):
+            return [self.predict(*own) for own in zip(x, per_record(u, "u", len(x)), strict=True)]
+        table = as_table(x, "x", states)
+        if table.shape[1] != len(states):
+            raise ValueError(f"x must have a column for each of {states}, got {table.shape[1]}.")
+        return super().predict(
+            table, None if u is None else as_inputs(u, len(table), "u", inputs, False)
+        )
 
     def score(
         self,
@@ -193,13 +225,20 @@ class TrajectorySINDy(ps.SINDy):
     ) -> Any:
         """Compare predicted derivatives with `x_dot`, or else with a smoothing spline's.
 
-        `x` is as for `fit`, or holds all of the model's states.
+        `x` is as for `fit`, or holds all of the model's states. Only the rows in which a state
+        was measured count.
         """
+        states, inputs = self._names_for(x, u)
         if x_dot is not None:
-            return super().score(x, t, x_dot, u, metric, **metric_kws)
-        samples = check_samples(x, t, u, 1)
-        is_whole = samples.x[0].shape[1] == len(self.optimizer.coef_)
+            predicted, many = self.predict(x, u), is_many(x, t, len(states))
+            slopes = [as_table(own, "x_dot", states) for own in (x_dot if many else [x_dot])]
+            pair = np.array([np.vstack(slopes), np.vstack(predicted if many else [predicted])])
+            return metric(*pair[:, ~np.isnan(pair).any(axis=(0, 2))], **metric_kws)
+        n_given = len(self.noise_levels_)
+        is_whole = as_table(x[0] if is_many(x, t, n_given) else x, "x").shape[1] == len(states)
+        samples = check_samples(x, t, u, 1, states if is_whole else states[:n_given], inputs)
         records = _records(samples, 1 if is_whole else self.order)
         first = first_path(records)
-        predicted = self.predict(first.path.T, None if u is None else records.u)
-        return metric(first.slopes.T, np.asarray(predicted), **metric_kws)
+        rows = first.weights.any(axis=0) & ~first.blind.any(axis=0)
+        predicted = self.predict(first.path.T[rows], None if u is None else records.u[rows])
+        return metric(first.slopes.T[rows], np.asarray(predicted), **metric_kws)

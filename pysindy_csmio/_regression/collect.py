@@ -6,6 +6,7 @@ import numpy as np
 
 from .._report import EquationFit, Fit, Leftover, SizeFit
 from .._search import Score, deciding_score
+from .._structure import in_time_order
 from .equation import Outcome
 from .linked import LinkedFit
 from .refit import NEAR_PERFECT, refit
@@ -34,12 +35,17 @@ def _variances(outcome: Outcome, rss_on_rows: float) -> np.ndarray:
 
 def _leftover(study: Study, outcome: Outcome) -> Leftover:
     structure, leftover = study.structure, outcome.weighing.leftover
+    if structure.are_truncated:
+        return Leftover.TRUNCATED
     if outcome.evidence.rss(outcome.selection.chosen) < NEAR_PERFECT and outcome.is_white:
         return Leftover.NOISE
     if structure.has_noisy_derivatives:
         return Leftover.NOISY_DERIVATIVES
-    if structure.has_uneven_steps and not outcome.is_white:
+    if structure.has_uneven_steps:
         return Leftover.UNEVEN_STEPS
+    if (scheme := structure.differencing.get(outcome.target)) and not outcome.selection.size:  # noqa: SIM102
+        if in_time_order(study.data, np.array([scheme.state])):
+            return Leftover.MOTION
     was_checked = study.settings.noise != "white" and study.data.n_rows >= MIN_JUDGED_ROWS
     return leftover if was_checked or leftover is Leftover.STRUCTURE else Leftover.UNKNOWN
 

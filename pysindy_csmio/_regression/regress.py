@@ -9,6 +9,7 @@ from .._inputs import Inputs
 from .._report import Fit
 from .._structure import Structure
 from .candidates import first_candidates
+from .clipping import without_clipping
 from .collect import collect
 from .diagnosis import Error
 from .equation import Outcome
@@ -38,7 +39,9 @@ def regress(inputs: Inputs, structure: Structure, progress: Progress) -> Fit:
     study = make_study(inputs, structure, progress)
     try:
         screened = progress.counted("screening", first_candidates(study), study.data.n_targets)
-        drafts = with_errors(study, {target: Draft(own) for target, own in sorted(screened)})
+        candidates = dict(sorted(screened))
+        study, clippings = without_clipping(study, candidates)
+        drafts = with_errors(study, {target: Draft(own) for target, own in candidates.items()})
         if any(draft.error is Error.CORRELATED for draft in drafts.values()):
             study = replace(study, spectrum=make_spectrum(study.data, structure))
         drafts, found, unsettled = settle(study, drafts, "searching", MAX_ROUNDS)
@@ -47,4 +50,4 @@ def regress(inputs: Inputs, structure: Structure, progress: Progress) -> Fit:
     except BaseException:
         study.plan.search.cancel()
         raise
-    return collect(study, outcomes, linked, unsettled)
+    return replace(collect(study, outcomes, linked, unsettled), clippings=tuple(clippings))

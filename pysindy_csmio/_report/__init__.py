@@ -3,6 +3,7 @@
 from .attributes import Reporting
 from .confidence import Rival
 from .doubts import warning_message
+from .findings import Clipping, Escape, InputWay, Misses
 from .fit import EquationFit, Fit, Leftover, SizeFit
 from .plots import plot_fit, plot_inclusion, plot_scores
 from .results import EquationResult, SizeResult
@@ -11,10 +12,14 @@ from .summary import Summary, summary
 from .verdicts import with_verdicts
 
 __all__ = [
+    "Clipping",
     "EquationFit",
     "EquationResult",
+    "Escape",
     "Fit",
+    "InputWay",
     "Leftover",
+    "Misses",
     "Reporting",
     "Rival",
     "SizeFit",

@@ -2,9 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from .fit import Fit, Leftover
 
 MAX_LISTED = 8
+# As a share of the input's spread.
+NOISY_INPUT = 0.01
 _UNPROVEN = {
     "time_limit": "the search stopped on the time limit; raise time_limit to go on",
     "node_limit": "the search used up its node budget; raise max_nodes, or lower max_candidates",
@@ -12,10 +16,13 @@ _UNPROVEN = {
     "unproven": "the search ended without a proof",
 }
 _LEFT_OVER = {
-    Leftover.STRUCTURE: (
-        "No small model fits, so the terms are an approximation and not a law: what is left over "
-        "is not noise. Try a wider library, look for a missing state or input, or pass the states "
-        "unsmoothed."
+    Leftover.MOTION: (
+        "The state moves, but no term explains that better than chance, so the equation is empty. "
+        "It may be a random walk; if not, get more data or give n_terms."
+    ),
+    Leftover.TRUNCATED: (
+        "The states are integers, so PySINDy cut their differences to integers, and the terms may "
+        "be false. Pass x.astype(float)."
     ),
     Leftover.NOISY_DERIVATIVES: (
         "The noise in the columns is too strong for a regression on them, so terms may be lost or "
@@ -42,6 +49,53 @@ def describe_change(
     return f"with {added}" if added else f"without {dropped}"
 
 
+def percent(share: float) -> str:
+    return f"{100 * share:.{0 if share >= 0.1 else 2}{'f' if share >= 0.1 else 'g'}}%"
+
+
+def _approximation(fit: Fit, target: int) -> str:
+    equation, advice = fit.equations[target], ""
+    explained = equation.r2 if equation.filtered_r2 is None else equation.filtered_r2
+    sizes = [f"the terms miss {percent(np.sqrt(np.clip(1 - explained, 0, 1)))} of their target"]
+    if misses := equation.misses:
+        sizes = [f"the terms miss {percent(misses.slope)} of the slope"] * (misses.slope > 0)
+        if np.isfinite(misses.run):
+            sizes.append(f"a free run misses the data by {percent(misses.run)} of their spread")
+    size = f": {', and '.join(sizes)}" if sizes else ""
+    return (
+        f"No small model fits to within the noise{size}. If that approximation is too rough, try a "
+        f"wider library, look for a missing state or input{advice}, or pass the states unsmoothed."
+    )
+
+
+def general_doubts(fit: Fit, states: Sequence[str] | None) -> Iterator[str]:
+    """What is doubtful about the fit as a whole."""
+    if fit.refining_failed:
+        yield f"This is the regression's answer; the trajectory fit failed: {fit.why_not_refined}."
+    if fit.escape:
+        state, record, time, is_later = fit.escape
+        name = f"state {state}" if states is None else states[state]
+        yield (
+            f"The model blows up if record {record} is run on past its end: {name} diverges "
+            f"{time:.3g} after the record's start. Do not forecast with it."
+            if is_later
+            else f"The model does not run: from about the start of record {record}, {name} "
+            f"blows up or runs far out of the data, after a time of {time:.3g}. Try a narrower "
+            "library, or bounds on the signs of its terms."
+        )
+    for name, _, noise in fit.inputs:
+        if noise > NOISY_INPUT:
+            yield (
+                f"The input {name} is noisy, by {percent(noise)} of its spread. It was smoothed, "
+                "but the noise that is left may buy false terms."
+            )
+    if fit.n_unused:
+        yield (
+            f"{fit.n_unused} samples lie too far in time from any other to be followed, and went "
+            "unused."
+        )
+
+
 def doubts(fit: Fit, target: int, names: Sequence[str] | None) -> Iterator[tuple[str, str]]:
     """What is doubtful about one equation: the kind, and a sentence on it."""
     equation = fit.equations[target]
@@ -57,6 +111,8 @@ def doubts(fit: Fit, target: int, names: Sequence[str] | None) -> Iterator[tuple
             f"The size stopped at its limit of {equation.size} (max_terms, or half the rows), so "
             "a larger model may be better. Raise max_terms, or look for a missing kind of term.",
         )
+    if equation.leftover is Leftover.STRUCTURE:
+        yield equation.leftover, _approximation(fit, target)
     if equation.leftover in _LEFT_OVER:
         yield equation.leftover, _LEFT_OVER[equation.leftover]
     if equation.close_rival is not None:
@@ -74,28 +130,26 @@ def doubts(fit: Fit, target: int, names: Sequence[str] | None) -> Iterator[tuple
             f"The required columns {held} are held at zero by the constraints, so they are absent. "
             "The data would give them the other sign.",
         )
-    if equation.size == 0 and not equation.size_given and problem.total > 0:
+    is_chosen = not equation.size_given and equation.leftover is not Leftover.MOTION
+    if equation.size == 0 and is_chosen and problem.total > 0:
         yield "empty", "No term stands out from the noise, so the equation is empty."
 
 
-def _listed(targets: list[int]) -> str:
+def _listed(targets: list[str]) -> str:
     if len(targets) > MAX_LISTED:
         return f"{len(targets)} more"
-    *first, last = map(str, targets)
+    *first, last = targets
     return f"equations {', '.join(first)} and {last}" if first else f"equation {last}"
 
 
-def warning_message(fit: Fit, names: Sequence[str] | None) -> str:
+def warning_message(fit: Fit, names: Sequence[str] | None, states: Sequence[str] | None) -> str:
     """Each kind of doubt once, however many equations share it. Empty if there is none."""
-    by_kind: dict[str, dict[int, str]] = {}
+    by_kind: dict[str, dict[str, str]] = {}
     for target in range(len(fit.equations)):
         for kind, sentence in doubts(fit, target, names):
-            by_kind.setdefault(kind, {})[target] = sentence
-    parts = []
-    if fit.refining_failed:
-        parts.append(
-            f"This is the regression's answer; the trajectory fit failed: {fit.why_not_refined}."
-        )
+            label = str(target) if states is None else f"{states[target]}'"
+            by_kind.setdefault(kind, {})[label] = sentence
+    parts = list(general_doubts(fit, states))
     for sentences in by_kind.values():
         first, *others = sentences
         also = f" The same holds for {_listed(others)}." if others else ""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._search import Link, Score, Support
+from .findings import Clipping, Escape, InputWay, Misses
 
 
 class Leftover(StrEnum):
@@ -16,6 +17,8 @@ class Leftover(StrEnum):
     STRUCTURE = "structure"
     NOISY_DERIVATIVES = "noisy derivatives"
     UNEVEN_STEPS = "uneven steps"
+    TRUNCATED = "truncated"
+    MOTION = "motion"
     UNKNOWN = "unknown"
 
 
@@ -54,6 +57,7 @@ class EquationFit:
     look_alikes: dict[int, list[int]] = field(default_factory=dict)
     close_rival: tuple[int, ...] | None = None
     verdict: str = "unchecked"
+    misses: Misses | None = None
 
     @property
     def chosen(self) -> SizeFit:
@@ -65,7 +69,10 @@ class EquationFit:
 
 @dataclass(frozen=True)
 class Fit:
-    """`coef` and its standard `errors` are in the user's units, with a row for each equation."""
+    """`coef` and its standard `errors` are in the user's units, with a row for each equation.
+
+    `n_unused` counts the samples that no step links to another.
+    """
 
     coef: np.ndarray
     errors: np.ndarray
@@ -74,6 +81,10 @@ class Fit:
     refined: bool = False
     why_not_refined: str = ""
     refining_failed: bool = False
+    clippings: tuple[Clipping, ...] = ()
+    inputs: tuple[InputWay, ...] = ()
+    escape: Escape | None = None
+    n_unused: int = 0
 
     def terms(self, target: int) -> tuple[int, ...]:
         return tuple(np.flatnonzero(self.coef[target]).tolist())

@@ -127,6 +127,9 @@ def plot_fit(model: Any, record: int = 0, *, axes: Any = None) -> np.ndarray:
     if not -len(model.states_) <= record < len(model.states_):
         raise IndexError(f"record must be below {len(model.states_)}, got {record}.")
     t, x = model.times_[record], model.measurements_[record]
+    since, fine_path = model._fine_paths.get(
+        record % len(model.states_), (t - t[0], model.states_[record])
+    )
     if axes is None:
         size = (10, 0.8 + 1.8 * x.shape[1])
         axes = _pyplot().subplots(x.shape[1], 2, sharex=True, figsize=size, layout="constrained")[1]
@@ -134,7 +137,7 @@ def plot_fit(model: Any, record: int = 0, *, axes: Any = None) -> np.ndarray:
     for a, (left, right) in enumerate(axes):
         path, spikes = model.states_[record][:, a], model.outliers_[record][:, a]
         left.plot(t[~spikes], x[~spikes, a], ".", color="0.55", markersize=3, label="measured")
-        left.plot(t, path, color="tab:blue", lw=1.2, label="path")
+        left.plot(t[0] + since, fine_path[:, a], color="tab:blue", lw=1.2, label="path")
         left.plot(t[spikes], x[spikes, a], "x", color="tab:red", label="outlier")
         left.set_ylabel(names[a], parse_math=False)
         level = model.noise_levels_[a]

@@ -6,11 +6,14 @@ A change of layout needs a new `FORMAT`, and a step here that upgrades the old o
 from typing import Any
 
 from .._search import LinearConstraints, Link, Score, SubsetProblem
+from .findings import Clipping, Escape, InputWay, Misses
 from .fit import EquationFit, Fit, Leftover, SizeFit
 
-FORMAT = 2
+FORMAT = 3
 
 Plain = dict[str, Any]
+# The fields of a `Fit` that list named tuples.
+LISTS: Plain = {"clippings": Clipping, "inputs": InputWay}
 
 
 def _plain_equation(equation: EquationFit) -> Plain:
@@ -19,6 +22,7 @@ def _plain_equation(equation: EquationFit) -> Plain:
         "by_size": {size: best._asdict() for size, best in equation.by_size.items()},
         "rival_sizes": (equation.rival_sizes.start, equation.rival_sizes.stop),
         "leftover": equation.leftover.value,
+        "misses": equation.misses and equation.misses._asdict(),
     }
 
 
@@ -29,6 +33,7 @@ def _typed_equation(plain: Plain) -> EquationFit:
         "by_size": {size: SizeFit(**best) for size, best in plain["by_size"].items()},
         "rival_sizes": range(*plain["rival_sizes"]),
         "leftover": Leftover(plain["leftover"]),
+        "misses": Misses(**plain["misses"]) if plain.get("misses") else None,
     }
     return EquationFit(**plain | typed)
 
@@ -36,7 +41,13 @@ def _typed_equation(plain: Plain) -> EquationFit:
 def to_plain(fit: Fit) -> Plain:
     link = fit.link and fit.link._asdict() | {"linear": fit.link.linear._asdict()}
     equations = [_plain_equation(equation) for equation in fit.equations]
-    return vars(fit) | {"format": FORMAT, "equations": equations, "link": link}
+    lists = {name: [item._asdict() for item in getattr(fit, name)] for name in LISTS}
+    escape = fit.escape and fit.escape._asdict()
+    return (
+        vars(fit)
+        | lists
+        | {"format": FORMAT, "equations": equations, "link": link, "escape": escape}
+    )
 
 
 def _equation_from_format_1(old: Plain, max_terms: int) -> Plain:
@@ -67,7 +78,10 @@ def _from_format_1(old: Plain, max_terms: int) -> Plain:
 
 
 def from_plain(plain: Plain, max_terms: int) -> Fit:
-    """Format 1 did not record `max_terms`, so it is taken from the optimizer."""
+    """Format 1 did not record `max_terms`, so it is taken from the optimizer.
+
+    Format 2 only lacks fields, which take their defaults.
+    """
     if plain["format"] > FORMAT:
         raise ValueError("This optimizer was saved by a newer pysindy_csmio; upgrade to load it.")
     if plain["format"] == 1:
@@ -76,5 +90,9 @@ def from_plain(plain: Plain, max_terms: int) -> Fit:
     typed: Plain = {
         "equations": tuple(map(_typed_equation, plain["equations"])),
         "link": link and Link(**link | {"linear": LinearConstraints(**link["linear"])}),
+        "escape": Escape(**plain["escape"]) if plain.get("escape") else None,
+    }
+    typed |= {
+        name: tuple(kind(**item) for item in plain.get(name, ())) for name, kind in LISTS.items()
     }
     return Fit(**{key: value for key, value in plain.items() if key != "format"} | typed)

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .confidence import Rival
-from .doubts import describe_change, doubts
+from .doubts import describe_change, doubts, general_doubts, percent
+from .findings import Misses
+from .fit import Fit
 from .names import Named, named
 from .results import EquationResult
 from .verdicts import CLOSE_RIVAL
@@ -41,7 +43,8 @@ class Summary:
         return f"{text}\n{self._stage}".rstrip()
 
     def _repr_html_(self) -> str:
-        return "\n".join([*map(_html, self._sections), f"<p>{escape(self._stage)}</p>"])
+        closing = (f"<p>{escape(line)}</p>" for line in self._stage.splitlines())
+        return "\n".join([*map(_html, self._sections), *closing])
 
 
 def _text_lines(section: _Section) -> Iterator[str]:
@@ -85,9 +88,17 @@ def _describe(rival: Rival, chosen: tuple[int, ...], names: list[str]) -> str:
     return f"{change}, {abs(rival.behind):.1f} {'behind' if rival.behind > -0.05 else 'ahead'}"
 
 
-def _fit(result: EquationResult) -> str:
-    filtered = "" if result.filtered_r2 is None else f" ({result.filtered_r2:.4f} filtered)"
-    return f"R2 {result.r2:.4f}{filtered}"
+def _left_over(result: EquationResult, misses: Misses | None) -> str:
+    if misses is None:
+        filtered = "" if result.filtered_r2 is None else f" ({result.filtered_r2:.4f} filtered)"
+        return f"R2 {result.r2:.4f}{filtered}; {result.noise} noise"
+    kicks = f"kicks of {percent(misses.slope)} of the slope" if misses.slope else "no kicks"
+    if np.isnan(misses.noise):
+        return f"not measured; {kicks}"
+    # Differences of white noise are correlated, and make R2 low.
+    is_differenced = not misses.noise_kind.startswith(result.noise)
+    rows = "; R2 is of differences, with correlated noise" * is_differenced
+    return f"R2 {result.r2:.4f}; {misses.noise_kind} noise of {misses.noise:.2g}; {kicks}{rows}"
 
 
 def _proof(result: EquationResult) -> str:
@@ -111,9 +122,10 @@ def _sections(model: Named, digits: int, n_rivals: int) -> Iterator[_Section]:
             )
         if result.verdict == "unchecked" and nearest and nearest[0].behind < CLOSE_RIVAL:
             cautions.append("There is a close rival; the data do not clearly prefer these terms.")
+        left = _left_over(result, optimizer._fitted.equations[i].misses)
         yield _Section(
             f"{model.left_sides[i]} = {_right_side(coef, names, digits)}",
-            f"{result.verdict}; {_fit(result)}; {result.noise} noise; {_proof(result)}",
+            f"{result.verdict}; {left}; {_proof(result)}",
             [
                 (
                     names[j],
@@ -126,6 +138,18 @@ def _sections(model: Named, digits: int, n_rivals: int) -> Iterator[_Section]:
             [_describe(rival, result.terms, names) for rival in nearest[:n_rivals]],
             cautions,
         )
+
+
+def _closing_lines(fit: Fit, states: list[str]) -> Iterator[str]:
+    for state, value, count in fit.clippings:
+        name = states[state]
+        yield f"{count} values of {name} at {value:.6g} were taken to rest against a limit."
+    yield from (f"The input {name} is {way} between samples." for name, way, _ in fit.inputs)
+    yield from (f"Caution: {doubt}" for doubt in general_doubts(fit, states))
+    if fit.why_not_refined:
+        yield f"Not refined by the trajectory fit: {fit.why_not_refined}."
+    elif fit.refined:
+        yield "Fitted to the trajectory."
 
 
 def summary(
@@ -142,8 +166,5 @@ def summary(
     replace its names. `digits` counts significant digits.
     """
     model = named(model, terms, equations)
-    fit = model.optimizer._fitted
-    stage = "Fitted to the trajectory." if fit.refined else ""
-    if fit.why_not_refined:
-        stage = f"Not refined by the trajectory fit: {fit.why_not_refined}."
-    return Summary(tuple(_sections(model, digits, n_rivals)), stage)
+    closing = "\n".join(_closing_lines(model.optimizer._fitted, model.equations))
+    return Summary(tuple(_sections(model, digits, n_rivals)), closing)

@@ -24,7 +24,7 @@ class Twins(Protocol):
 
 def _judged(fit: Fit, target: int, original: list[int]) -> EquationFit:
     equation, chosen = fit.equations[target], fit.terms(target)
-    if equation.leftover not in (Leftover.NOISE, Leftover.UNKNOWN):
+    if fit.escape or equation.leftover not in (Leftover.NOISE, Leftover.UNKNOWN):
         return replace(equation, verdict="approximate")
     for rival in competing_models(fit, target, CLOSE_RIVAL)[1:]:
         # Exchanging a column for its exact copy makes no other model.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .native import log_objective
 from .problem import SubsetProblem, SubsetSolution, Support
 from .score import Score
 from .swap_search import swap_search
@@ -16,6 +17,10 @@ from .swap_search import swap_search
 CUT_BELOW_FLOOR = 10.0
 # Uncapped, near-duplicates of the true terms would come free.
 MAX_OVERLAP_DISCOUNT = 2.5
+# A swap search is stuck if so many terms leave this share of the target, and all candidates
+# leave less than this share of that.
+STUCK_SIZE = 4
+STUCK_RSS = 0.2
 
 
 class Terms(NamedTuple):
@@ -114,13 +119,27 @@ def with_overlap_discount(evidence: Evidence, terms: Terms, is_hasty: bool) -> E
     return replace(evidence, problem=replace(problem, costs=costs), base_price=base_price)
 
 
+def _is_stuck(problem: SubsetProblem, by_size: dict[int, SubsetSolution]) -> bool:
+    """Whether cheap columns may have crowded out dear ones that pay only together."""
+    best = by_size[min(max(by_size), min(by_size) + STUCK_SIZE)]
+    rss = np.exp(best.log_objective - problem.cost_of(best.support))
+    if not STUCK_RSS < rss < np.inf or len(np.unique(problem.costs)) < 2:
+        return False
+    dense = np.linalg.solve(problem.gram + 1e-10 * np.eye(problem.n_columns), problem.cross)
+    return bool(problem.rss(dense) < STUCK_RSS * rss)
+
+
 def starting_points(
     problem: SubsetProblem, terms: Terms, overshoot: int = 0, size_cost: float = 0.0
 ) -> dict[int, SubsetSolution]:
     """The swap search over the sizes in question; an error if a given size cannot be had."""
-    by_size = swap_search(
-        problem, terms.max_size if terms.size is None else terms.size + overshoot, size_cost
-    )
+    largest = terms.max_size if terms.size is None else terms.size + overshoot
+    by_size = swap_search(problem, largest, size_cost)
+    if _is_stuck(problem, by_size):
+        for size, found in swap_search(replace(problem, costs=0 * problem.costs), largest).items():
+            value = log_objective(problem, found.support)
+            if size not in by_size or value < by_size[size].log_objective:
+                by_size[size] = found._replace(log_objective=value)
     if not all(np.isfinite(solution.log_objective) for solution in by_size.values()):
         raise ValueError(
             "The constraints cannot be met: the required terms of an equation must be linearly "

@@ -1,10 +1,10 @@
 """The native solver: exact branch and bound on the Gram matrix."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
 
+from .._common import clock
 from . import kernels
 from .problem import GRAM_RESOLUTION, MIN_PIVOT, Limits, SubsetProblem, SubsetSolution, Support
 
@@ -74,7 +74,7 @@ def log_objective(problem: SubsetProblem, support: Support) -> float:
 
 def solve_native(problem: SubsetProblem, start: Support, limits: Limits) -> SubsetSolution:
     """Find the best subset of `start`'s size, or the best found within the limits."""
-    deadline = time.monotonic() + limits.seconds
+    deadline = clock() + limits.seconds
     arrays = kernel_arrays(problem)
     support = required_first(problem, start)
     best = kernels.swap_until_stable(arrays, support)
@@ -90,7 +90,7 @@ def solve_native(problem: SubsetProblem, start: Support, limits: Limits) -> Subs
     while depth >= 0 and stop is None:
         if limits.cancelled:
             raise KeyboardInterrupt
-        if time.monotonic() >= deadline:
+        if clock() >= deadline:
             stop = "time_limit"
         elif nodes >= limits.nodes:
             stop = "node_limit"

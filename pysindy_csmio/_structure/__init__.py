@@ -4,6 +4,7 @@ from .differences import Differencing, centred
 from .formulas import Formulas, read_formulas
 from .products import Products, product_rows, read_products
 from .read import Origin, Structure, read_structure
+from .records import in_time_order
 from .timeline import Timeline
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "Structure",
     "Timeline",
     "centred",
+    "in_time_order",
     "product_rows",
     "read_formulas",
     "read_products",

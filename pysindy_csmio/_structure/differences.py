@@ -117,7 +117,10 @@ def _equal_columns(data: Data, variables: np.ndarray, shift: int, share: float) 
     values, targets = data.read(rows + shift, variables), data.targets[rows].T
     # One derivative, worked out twice, agrees only to rounding.
     slack = 1e-10 * np.abs(targets).mean(axis=1)
-    shares = (np.abs(values - targets[:, :, None]) <= slack[:, None, None]).mean(axis=1)
+    # Where a state has died out, everything is equal.
+    shows = np.abs(targets) > 1e3 * slack[:, None]
+    agree = (np.abs(values - targets[:, :, None]) <= slack[:, None, None]) & shows[:, :, None]
+    shares = agree.sum(axis=1) / np.maximum(shows.sum(axis=1), 1)[:, None]
     return {t: int(variables[own.argmax()]) for t, own in enumerate(shares) if own.max() > share}
 
 

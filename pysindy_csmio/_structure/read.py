@@ -5,7 +5,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from .._inputs import Inputs
+from .._inputs import Inputs, Limit
 from .differences import (
     Differencing,
     find_copies,
@@ -16,8 +16,8 @@ from .differences import (
 )
 from .prices import Prices, make_prices
 from .products import Products, product_rows, read_products
-from .records import find_records, in_time_order
-from .symptoms import are_integrals, has_noisy_column, has_uneven_steps, is_field
+from .records import find_clipping, find_records, in_time_order
+from .symptoms import are_integrals, are_truncated, has_noisy_column, has_uneven_steps, is_field
 from .timeline import Timeline, map_timeline, read_timeline
 
 # The proof reads every state in every row, which would slow a fit of many equations.
@@ -55,6 +55,8 @@ class Structure:
     has_noisy_derivatives: bool = False
     has_uneven_steps: bool = False
     second_differences: list[int] = field(default_factory=list)
+    limits: dict[int, list[Limit]] = field(default_factory=dict)
+    are_truncated: bool = False
 
     def origin(self, target: int) -> Origin:
         if target in self.next_states:  # That is exact, whereas a difference may fit by chance.
@@ -87,11 +89,13 @@ def read_structure(inputs: Inputs) -> Structure:
     )
     still = zero_targets + np.flatnonzero(~data.targets[data.sample_rows()].any(axis=0)).tolist()
     next_states, timeline = find_next_states(data, variables), None
-    if data.n_targets <= MAX_TIMELINE_TARGETS:
+    is_ordered = in_time_order(data, variables)
+    truncated = is_ordered and not next_states and are_truncated(data, variables)
+    if data.n_targets <= MAX_TIMELINE_TARGETS and not truncated:
         timeline = map_timeline(data, next_states) or read_timeline(data, variables, still)
     differenced = timeline.states if timeline and not timeline.is_map else {}
-    is_ordered = in_time_order(data, variables)
     in_space = is_field(data, variables, timeline)
+    limits = find_clipping(data, timeline, next_states)
     return Structure(
         replace(products, has_edges=True) if in_space else products,
         prices,
@@ -99,7 +103,7 @@ def read_structure(inputs: Inputs) -> Structure:
         next_states,
         zero_targets,
         in_time_order=is_ordered,
-        records=find_records(data, variables, differencing, timeline),
+        records=find_records(data, variables, differencing, timeline, limits),
         copies={t: j for t, j in find_copies(data, variables).items() if t in differenced}
         if differenced
         else {},
@@ -111,4 +115,6 @@ def read_structure(inputs: Inputs) -> Structure:
         second_differences=find_second_differences(data, variables, differencing)
         if is_ordered
         else [],
+        limits=limits,
+        are_truncated=truncated,
     )

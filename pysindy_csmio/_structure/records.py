@@ -1,8 +1,10 @@
 """Whether rows are in time order, and where one record ends and the next begins."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from .._inputs import Data
+from .._inputs import Data, Limit, find_limits
 from .differences import MIN_ROWS, Differencing, centred
 from .timeline import Timeline
 
@@ -64,15 +66,32 @@ def _runs(inside: np.ndarray, joined: np.ndarray) -> list[slice]:
     return list(map(slice, starts.tolist(), stops.tolist()))
 
 
+def find_clipping(
+    data: Data, timeline: Timeline | None, next_states: dict[int, int]
+) -> dict[int, list[Limit]]:
+    """By target: the limits of a map's next state, or else of the state that was differenced."""
+    last = np.arange(data.n_rows) == data.n_rows - 1
+    series: Iterable[tuple[int, np.ndarray]] = ((t, data.targets[:, t]) for t in next_states)
+    if timeline is not None:
+        last |= (timeline.steps if data.rows is None else timeline.steps[data.rows]) == 0
+        if not timeline.is_map:
+            pairs = zip(timeline.states.items(), timeline.gains, strict=True)
+            series = ((t, gain * _column(data, column)) for (t, column), gain in pairs)
+    found = {target: list(find_limits(x, last)) for target, x in series}
+    return {target: limits for target, limits in found.items() if limits}
+
+
 def find_records(
     data: Data,
     variables: np.ndarray,
     differencing: dict[int, Differencing],
     timeline: Timeline | None,
+    limits: dict[int, list[Limit]],
 ) -> list[slice]:
     """Runs of rows that follow each other in time, without the end rows of each.
 
-    End rows have one-sided derivatives, whose error differs from that of the others.
+    End rows have one-sided derivatives, whose error differs from that of the others. Rows
+    beside a spike or at a limit are left out too.
     """
     n = data.n_rows
     if n < MIN_ROWS:
@@ -83,7 +102,11 @@ def find_records(
         if inside.mean() > 0.25:
             spikes = [_near_spikes(_column(data, column)) for column in timeline.states.values()]
             is_clear = inside & ~np.any(spikes, axis=0)
-            return _runs(is_clear if is_clear.sum() > 0.8 * inside.sum() else inside, joined)
+            inside = is_clear if is_clear.sum() > 0.8 * inside.sum() else inside
+            for limit in (limit for own in limits.values() for limit in own):
+                is_clear = inside & (np.convolve(limit.rows, np.ones(3), "same") == 0)
+                inside = is_clear if is_clear.sum() >= MIN_ROWS else inside
+            return _runs(inside, joined)
     inside = np.ones(n, dtype=bool)
     inside[[0, -1]] = False
 

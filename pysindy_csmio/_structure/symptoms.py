@@ -17,6 +17,10 @@ NOISY_SHARE = 0.05
 # Steps are uneven if the long ones are this many times the short ones. A long record averages
 # the harm out.
 UNEVEN_RATIO = 3.0
+# Far less does harm where the states turn by this angle in a step: the differences are then 1%
+# off, and only those at even steps can be corrected.
+COARSE_UNEVEN_RATIO = 1.1
+COARSE_TURN = 0.25
 MAX_UNEVEN_ROWS = 1000
 
 
@@ -96,7 +100,27 @@ def has_uneven_steps(data: Data, variables: np.ndarray, timeline: Timeline | Non
     steps = (
         timeline.steps[timeline.steps > 0] if timeline else _steps_of_uneven_rows(data, variables)
     )
-    steps = np.sort(steps)
-    return bool(
-        len(steps) and steps[-1 - len(steps) // 10] > UNEVEN_RATIO * steps[len(steps) // 10]
-    )
+    if not len(steps := np.sort(steps)):
+        return False
+    moves = np.diff(data.read(slice(None), variables[: data.n_targets]), axis=0)
+    turns = np.linalg.norm(np.diff(moves, axis=0), axis=0) / np.linalg.norm(moves, axis=0)
+    ratio = COARSE_UNEVEN_RATIO if not timeline and (turns > COARSE_TURN).any() else UNEVEN_RATIO
+    return bool(steps[-1 - len(steps) // 10] > ratio * steps[len(steps) // 10])
+
+
+@np.errstate(all="ignore")
+def are_truncated(data: Data, variables: np.ndarray) -> bool:
+    """Whether the targets are differences of integer states, which PySINDy cut to integers."""
+    if data.target_type.kind not in "iu":
+        return False
+    x = data.read(slice(MAX_ROWS), variables[:MAX_COLUMNS])
+    x = x[:, (x == np.round(x)).all(axis=0)]
+    y = data.targets[:MAX_ROWS][1:-1]
+    if data.target_type.kind == "u":  # Negative differences have wrapped around.
+        span = 2.0 ** (8 * data.target_type.itemsize)
+        y = np.where(y >= span / 2, y - span, y)
+    moves = x[2:] - x[:-2]
+    cosines = y.T @ moves / np.outer(np.linalg.norm(y, axis=0), np.linalg.norm(moves, axis=0))
+    best = np.fmax.reduce(cosines, axis=1, initial=0)
+    # Slow states leave nothing but zeros.
+    return bool(x.size and ((best > 0.5) | ~y.any(axis=0)).all() and (best < 1 - 1e-12).any())

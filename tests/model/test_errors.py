@@ -21,20 +21,24 @@ def changed(array, place, value):
 @pytest.mark.parametrize(
     ("x", "t", "u", "message"),
     [
-        (X, changed(T, 7, T[6]), T, "t of record 1 must increase, but it repeats at sample 7"),
+        (X, 0 * T, T, "t of record 1 must increase, but it is 0 throughout"),
         (X, changed(T, 7, 0), T, "t of record 1 must increase, but it falls at sample 7"),
         (X, changed(T, 7, np.nan), T, "t of record 1 must be finite"),
         (X, T[:-1], T, "t of record 1 must have 60 times"),
         (X, -0.1, T, "t of record 1 must be a positive time step"),
         (X, np.arange(60).astype("datetime64[s]"), T, "t of record 1 must hold numbers"),
         (changed(X, (3, 1), np.inf), T, T, "x of record 1 is infinite at sample 3, state 1"),
-        (changed(X, (..., 1), np.nan), T, T, "x of record 1 has a state that is never measured"),
         (X[:1], T[:1], T[:1], "x of record 1 has too few points"),
         (X[:, :1], T, T, "x of record 1 has 1 columns"),
         (X[None], T, T, "x of record 1 must have a row for each sample"),
         (X, T, changed(T, 2, np.nan), "u of record 1 must be finite"),
         (X, T, T[:-1], "u of record 1 must have 60 samples"),
-        (changed(X, (5, 0), -1), T, T, "library is not finite on record 1.*log.*sample 5"),
+        (
+            changed(X, (slice(5, 9), 0), -9),
+            T,
+            T,
+            "library is not finite on record 1.*log.*sample 5",
+        ),
     ],
 )
 def test_a_bad_second_record(x, t, u, message):

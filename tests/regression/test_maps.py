@@ -5,7 +5,7 @@ import pysindy as ps
 import pytest
 
 from benchmarks import noise, systems
-from pysindy_csmio import CSMIOOptimizer
+from pysindy_csmio import CSMIOOptimizer, summary
 
 from ..helpers import assert_model, noisy
 
@@ -71,3 +71,11 @@ def test_chaotic_maps_under_measurement_noise(seed):
     x = iterate(lambda x, y: (1 - 1.4 * x * x + y, 0.3 * x), [0.1, 0.1], 500)
     henon = [{"1": 1, "x1": 1, "x0^2": -1.4}, {"x0": 0.3}]
     assert_model(fit_map(noisy(x, 0.1, seed)), henon, rel=0.05)
+
+
+@pytest.mark.parametrize("level", [0.1, 0.3, 0.6])
+def test_a_clipped_map_needs_no_size(level):
+    problem = noise.map_steps(systems.logistic(level, 0))
+    optimizer = CSMIOOptimizer().fit(problem.library, problem.targets)
+    np.testing.assert_allclose(optimizer.coef_, problem.system.coef, rtol=0.05)
+    assert "at 1 were taken to rest against a limit" in str(summary(optimizer))

@@ -6,15 +6,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib import pyplot
 
-from pysindy_csmio import CSMIOOptimizer, summary
+from pysindy_csmio import CSMIOOptimizer, plot_fit, summary
 
-from ..helpers import planted
+from ..helpers import assert_model, planted, verdicts
 
 # Made by release 0.1.0, and never to be made again.
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 STORED = FIXTURES / "optimizer-0.1.0.pickle"
 FORMAT_1 = pickle.loads((FIXTURES / "format-1.pickle").read_bytes())
+# Likewise, by release 0.2.0.
+FORMAT_2 = pickle.loads((FIXTURES / "format-2.pickle").read_bytes())
 
 
 @pytest.mark.parametrize("stored_again", [False, True])
@@ -77,3 +80,32 @@ def test_a_pickle_from_a_newer_release_is_refused():
     state["_fitted"]["format"] += 1
     with pytest.raises(ValueError, match="saved by a newer"):
         CSMIOOptimizer().__setstate__(state)
+
+
+@pytest.mark.parametrize("stored_again", [False, True])
+@pytest.mark.parametrize("name", FORMAT_2["models"])
+def test_format_2_gives_the_results_that_its_release_gave(name, stored_again):
+    model, then = pickle.loads(FORMAT_2["models"][name]), FORMAT_2["results"][name]
+    if stored_again:
+        model = pickle.loads(pickle.dumps(model))
+    optimizer = model.optimizer
+    np.testing.assert_equal(
+        (optimizer.coef_, optimizer.standard_errors_), (then["coef"], then["errors"])
+    )
+    np.testing.assert_allclose(optimizer.inclusion_probabilities_, then["probabilities"], atol=1e-9)
+    assert [(r.terms, pytest.approx(r.behind)) for r in optimizer.rivals(-1)] == then["rivals"]
+    assert (verdicts(model), optimizer.refined_) == (then["verdicts"], then["refined"])
+    assert model.equations() == then["equations"] and then["verdicts"][-1] in str(summary(model))
+    if then["states"] is not None:
+        np.testing.assert_equal(model.states_, then["states"])
+        np.testing.assert_equal(plot_fit(model)[0, 0].lines[1].get_ydata(), then["states"][0][:, 0])
+        u = 0.0 if model.n_control_features_ else None
+        assert np.isfinite(np.asarray(model.predict(model.states_[0].tolist(), u))).all()
+        pyplot.close("all")
+
+
+def test_an_unfitted_model_of_format_2_fits():
+    t = np.arange(80) * 0.1
+    assert_model(
+        pickle.loads(FORMAT_2["unfitted"]).fit(np.cos(2 * t), t), [{"x0_dot": 1}, {"x0": -4}]
+    )

@@ -4,17 +4,19 @@ from .first_path import FirstPath, first_path
 from .grid import Grid, make_grid
 from .inputs import stage_inputs
 from .outliers import bridged, find_spikes, spike_threshold
-from .records import Records, one_clock
+from .records import Records, are_replicates, one_clock, piece_bounds
 
 __all__ = [
     "FirstPath",
     "Grid",
     "Records",
+    "are_replicates",
     "bridged",
     "find_spikes",
     "first_path",
     "make_grid",
     "one_clock",
+    "piece_bounds",
     "spike_threshold",
     "stage_inputs",
 ]

@@ -1,13 +1,14 @@
 """What the records show before any equation is tried: a path, its speeds, noise and spikes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from ..._common import MEDIAN_SQUARE
 from .outliers import far_from_median, find_spikes
-from .records import Records
+from .records import Records, piece_bounds, typical_step
 from .spline import Spline, fit_spline
 
 MAX_SPIKE_ROUNDS = 3
@@ -19,11 +20,16 @@ DIFFERENCE_ORDER = 4
 MAX_WINDOWS = 1000
 # The noise that a map is first taken to have at most, in spreads.
 MAP_NOISE = 0.1
+# How far a spline sees, in the time in which its state moves by its spread.
+BLIND_TIME = 1.0
 
 
 @dataclass(frozen=True)
 class FirstPath:
-    """A row or an entry for each state. `weights` are zero at missing values and at spikes."""
+    """A row or an entry for each state. `weights` are zero at missing values and at spikes.
+
+    The path is a mere guess where it is `blind`: far from any measurement of its state.
+    """
 
     path: np.ndarray
     slopes: np.ndarray
@@ -31,11 +37,17 @@ class FirstPath:
     spreads: np.ndarray
     speeds: np.ndarray
     noise: np.ndarray
+    blind: np.ndarray
 
     @property
     def rate(self) -> float:
         """One over the time in which the fastest state moves by its own spread."""
         return float((self.speeds / self.spreads).max())
+
+    @cached_property
+    def offset(self) -> float:
+        """The largest size of a state, in its spreads."""
+        return max((np.sqrt(np.mean(self.path**2, axis=1)) / self.spreads).max(), 1.0)
 
 
 def _without_spikes(
@@ -71,7 +83,7 @@ def _without_spikes(
 def _roughness(records: Records, x: np.ndarray, weights: np.ndarray) -> float:
     """The noise variance, by divided differences. It errs upwards, which is the safe side."""
     seen = np.flatnonzero(weights)
-    record = (np.cumsum(records.last) - records.last)[seen]
+    record = records.number[seen]
     for order in range(DIFFERENCE_ORDER, 0, -1):
         if len(starts := np.flatnonzero(record[order:] == record[:-order])):
             break
@@ -92,9 +104,34 @@ def _of_map(records: Records) -> FirstPath:
     path, weights = np.array(records.x.T), np.tile(records.weights, (records.x.shape[1], 1))
     spreads, sizes = path.std(axis=1), np.sqrt(np.mean(path**2, axis=1))
     noise = [_roughness(records, own, records.weights) for own in path]
-    return FirstPath(
-        path, path, weights, spreads, sizes, np.minimum(noise, (MAP_NOISE * spreads) ** 2)
+    levels = np.minimum(noise, (MAP_NOISE * spreads) ** 2)
+    return FirstPath(path, path, weights, spreads, sizes, levels, weights < 0)
+
+
+def _distances(records: Records, seen: np.ndarray) -> np.ndarray:
+    """The time from each row back, and on, to the nearest row of its record that is `seen`."""
+    rows, (first, last) = np.arange(len(seen)), piece_bounds(records.last)
+    before = np.maximum.accumulate(np.where(seen, rows, -1))
+    after = np.minimum.accumulate(np.where(seen, rows, len(rows))[::-1])[::-1]
+    back = np.where(before >= first, records.t - records.t[before], np.inf)
+    return np.array(
+        [back, np.where(after <= last, records.t[after % len(rows)] - records.t, np.inf)]
     )
+
+
+def _kept_in_range(
+    records: Records, path: np.ndarray, slopes: np.ndarray, seen: np.ndarray
+) -> np.ndarray:
+    """Stop the spline from running away where it has no data, and give those rows."""
+    if seen.all():
+        return ~seen
+    distances, known = _distances(records, seen), path[seen]
+    pace = np.sqrt(np.mean(slopes[seen] ** 2)) / (known.std() + 1e-300)
+    reach = max(BLIND_TIME / (pace + 1e-300), 1.5 * typical_step(records.steps))
+    blind = ~(distances.min(axis=0) <= min(reach, records.t[-1]))
+    path[blind] = np.clip(path[blind], known.min(), known.max())
+    path[blind & np.isinf(distances).any(axis=0)], slopes[blind] = known.mean(), 0.0
+    return blind
 
 
 def first_path(records: Records, is_trusting: bool = False) -> FirstPath:
@@ -102,21 +139,22 @@ def first_path(records: Records, is_trusting: bool = False) -> FirstPath:
     if records.is_map:
         return _of_map(records)
     path, slopes, weights = np.zeros((3, *records.x.T.shape))
-    noise = np.zeros(len(path))
+    noise, blind = np.zeros(len(path)), np.zeros(path.shape, dtype=bool)
     for state in records.measured:
         x = records.x[:, state]
         noise[state] = _roughness(records, x, records.weights * ~np.isnan(x))
         spline, weights[state] = _without_spikes(records, x, noise[state], is_trusting)
         path[state], slopes[state] = spline.values, spline.slopes
+        blind[state] = _kept_in_range(records, path[state], slopes[state], weights[state] > 0)
     for position, velocity in records.velocities.items():
         path[velocity] = slopes[position]
         spline = fit_spline(records.t, records.steps, path[velocity], np.sign(weights[position]))
-        slopes[velocity] = spline.slopes
-    rows = weights.any(axis=0)
-    known = path[:, rows]
-    spreads = np.maximum(np.sqrt(known.var(axis=1) + noise), 1e-9 * np.abs(known).max(axis=1))
+        slopes[velocity], blind[velocity] = spline.slopes, blind[position]
+    known = weights.any(axis=0) & ~blind
+    largest = np.abs(path).max(axis=1, where=known, initial=0)
+    spreads = np.maximum(np.sqrt(path.var(axis=1, where=known) + noise), 1e-9 * largest)
     spreads[spreads == 0] = 1.0
     # A state that stands still is given the pace at which it would have been seen to move.
     duration = records.steps.sum() / records.last.sum()
-    speeds = np.maximum(np.sqrt(np.mean(slopes[:, rows] ** 2, axis=1)), 0.1 * spreads / duration)
-    return FirstPath(path, slopes, weights, spreads, speeds, noise)
+    speeds = np.maximum(np.sqrt(np.mean(slopes**2, axis=1, where=known)), 0.1 * spreads / duration)
+    return FirstPath(path, slopes, weights, spreads, speeds, noise, blind)

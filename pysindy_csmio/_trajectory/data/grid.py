@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import label
 
 from .first_path import FirstPath
-from .inputs import Drive, read_drive, stage_inputs
-from .records import Records, piece_bounds, steps_between
+from .inputs import RARE_JUMPS, Drive, read_drive, stage_inputs
+from .records import Records, piece_bounds, steps_between, typical_step
 
 # These lengths are in units of the time in which the fastest state moves by its spread.
 POOLED_STEP = 0.2
@@ -17,8 +18,11 @@ LONGEST_GAP = 3.0
 # Pooling leaves at least this many nodes, and this many in an average record.
 MIN_NODES = 300
 MIN_RECORD_NODES = 20
-# Jumps of an input in more than this share of the steps are taken to fall on the samples.
-RARE_JUMPS = 0.05
+# Long steps around lone samples are slow sampling, and no gaps, if they lengthen gradually or most
+# move the states by less than this many spreads. They get up to so many nodes, up to so far apart.
+SLOW_MOVE = 0.5
+MAX_BRIDGES = 5000
+LONGEST_BRIDGE = 10.0
 # In spreads.
 MAX_SPIKE = 30.0
 
@@ -28,7 +32,7 @@ class Grid:
     """Nodes run along the last axis. `x` is the first path wherever `weights` is zero.
 
     `suspect` marks values that look like spikes, and `unsure` the steps in which an input jumps
-    at an unknown moment.
+    at an unknown moment. `n_unused` counts the samples that have a gap on both sides.
     """
 
     t: np.ndarray
@@ -37,10 +41,12 @@ class Grid:
     weights: np.ndarray
     suspect: np.ndarray
     path: np.ndarray
+    blind: np.ndarray
     unsure: np.ndarray
     drive: Drive
     records: Records
-    _inputs: dict[int, np.ndarray] = field(default_factory=dict)
+    n_unused: int = 0
+    _inputs: dict[int, np.ndarray] = field(default_factory=dict, init=False)
 
     @cached_property
     def steps(self) -> np.ndarray:
@@ -48,7 +54,7 @@ class Grid:
 
     @cached_property
     def typical_step(self) -> float:
-        return float(np.median(self.steps[~self.last]))
+        return typical_step(self.steps)
 
     def inputs(self, substeps: int) -> np.ndarray:
         if substeps not in self._inputs:
@@ -56,22 +62,38 @@ class Grid:
         return self._inputs[substeps]
 
 
-def _pools(t: np.ndarray, last: np.ndarray, rate: float) -> np.ndarray:
-    """The first sample of each pool."""
+def _gaps(steps: np.ndarray, path: np.ndarray, first: FirstPath) -> np.ndarray:
+    """The steps across which the path starts afresh."""
+    gaps, before = steps > max(LONGEST_GAP / first.rate, 5 * typical_step(steps)), np.roll(steps, 1)
+    is_cut = gaps | (steps == 0)
+    leaves_one = gaps & (np.roll(is_cut, 1) | np.roll(is_cut, -1))
+    if not leaves_one.any() or steps[gaps].sum() * first.rate > MAX_BRIDGES * LONGEST_BRIDGE:
+        return gaps
+    runs = label(leaves_one)[0]
+    moves = (np.abs(np.diff(path, append=path[:, -1:])) / first.spreads[:, None]).max(axis=0)
+    is_slow = np.bincount(runs, moves < SLOW_MOVE) > np.bincount(runs) / 2
+    is_gradual = np.bincount(runs, steps > 5 * before) == 0
+    return gaps & ~(leaves_one & (is_slow | is_gradual)[runs])
+
+
+def _pools(t: np.ndarray, last: np.ndarray, jumps: np.ndarray, rate: float) -> np.ndarray:
+    """The first sample of each pool. None spans a time at which an input `jumps`."""
     steps = steps_between(t, last)
-    typical = np.median(steps[~last])
+    typical = typical_step(steps)
     length = min(POOLED_STEP / rate, steps.sum() / max(MIN_NODES, MIN_RECORD_NODES * last.sum()))
-    if length < 2 * typical:
+    if not 0 < 2 * typical <= length:
         return np.arange(len(t))
     since_start = (t - t[piece_bounds(last)[0]]) / typical + 0.5
     pool = since_start // (length // (2 * typical) * 2 + 1)  # An odd number has a centre.
-    return np.flatnonzero(np.append(True, last[:-1] | (np.diff(pool) != 0)))
+    breaks = last[:-1] | (np.diff(np.searchsorted(jumps, t)) > 0)
+    return np.flatnonzero(np.append(True, breaks | (np.diff(pool) != 0)))
 
 
 def _with_bridges(t: np.ndarray, last: np.ndarray, needed: np.ndarray, rate: float) -> np.ndarray:
     """The times, with more in long steps and at those that are `needed`."""
     steps = steps_between(t, last)
-    longest = max(LONG_STEP / rate, 1.5 * np.median(steps[~last]))
+    longest = max(LONG_STEP / rate, min(1.5 * typical_step(steps), LONGEST_GAP / rate))
+    longest = max(longest, steps[steps > 5 * longest].sum() / MAX_BRIDGES)
     parts = np.maximum(np.ceil(steps / longest), 1).astype(int)
     within = np.arange(parts.sum()) - np.repeat(np.cumsum(parts) - parts, parts)
     before = np.searchsorted(t, needed, "right") - 1
@@ -79,29 +101,25 @@ def _with_bridges(t: np.ndarray, last: np.ndarray, needed: np.ndarray, rate: flo
     return np.union1d(np.repeat(t, parts) + within * np.repeat(steps / parts, parts), needed)
 
 
-def make_grid(records: Records, first: FirstPath) -> Grid:
-    drive, rate = read_drive(records), first.rate
+def make_grid(records: Records, first: FirstPath, drive: Drive | None = None) -> Grid:
+    """A `drive` replaces the one that the inputs suggest, but does not move the nodes."""
+    suggested, rate = read_drive(records.t, records.last, records.u), first.rate
+    drive = drive or suggested
     if records.is_map:
-        none = np.zeros(first.path.shape, dtype=bool)
+        path, none = first.path, first.blind
         return Grid(
-            records.t,
-            records.last,
-            first.path,
-            first.weights,
-            none,
-            first.path,
-            none[0],
-            drive,
-            records,
+            records.t, records.last, path, first.weights, none, path, none, none[0], drive, records
         )
     given = np.where(np.isnan(records.x.T), 0.0, records.weights)
     rows = np.flatnonzero(given.any(axis=0))
-    t, record = records.t[rows], (np.cumsum(records.last) - records.last)[rows]
-    last = np.append(np.diff(record) != 0, True)
-    steps = steps_between(t, last)
-    last |= steps > max(LONGEST_GAP / rate, 5 * np.median(steps[~last]))
+    t = records.t[rows]
+    last = np.append(np.diff(records.number[rows]) != 0, True)
+    last |= _gaps(steps_between(t, last), first.path[:, rows], first)
+    n_unused = np.count_nonzero(last & np.append(True, last[:-1]))
 
-    starts = np.arange(len(t)) if drive.jumps.any() else _pools(t, last, rate)
+    jumps = np.flatnonzero(suggested.jumps)
+    is_rare = len(jumps) < RARE_JUMPS * len(records.t)
+    starts = _pools(t, last, drive.t[jumps], rate) if is_rare else np.arange(len(t))
     ends = np.append(starts[1:], len(t)) - 1
     centres = rows[(starts + ends) // 2]
     # A pool keeps its spikes only if it has nothing else, and then a model may clear them.
@@ -118,9 +136,8 @@ def make_grid(records: Records, first: FirstPath) -> Grid:
     reach = MAX_SPIKE * first.spreads[:, None]
     means = np.clip(means, -reach, reach)
 
-    jumps = np.flatnonzero(drive.jumps)
     pooled = records.t[centres]
-    times = _with_bridges(pooled, last[ends], records.t[np.append(jumps, jumps + 1)], rate)
+    times = _with_bridges(pooled, last[ends], drive.t[np.append(jumps, jumps + 1)], rate)
     places = np.searchsorted(times, pooled)
 
     def spread_out(values: np.ndarray) -> np.ndarray:
@@ -129,7 +146,6 @@ def make_grid(records: Records, first: FirstPath) -> Grid:
         return result
 
     path = np.array([np.interp(times, records.t, own) for own in first.path])
-    is_rare = len(jumps) < RARE_JUMPS * len(records.t)
     return Grid(
         times,
         spread_out(last[ends]),
@@ -137,7 +153,9 @@ def make_grid(records: Records, first: FirstPath) -> Grid:
         spread_out(totals),
         spread_out(~trusted & (totals > 0)),
         path,
-        np.isin(times, records.t[jumps]) & is_rare,
+        first.blind[:, np.searchsorted(records.t, times, "right") - 1],
+        np.isin(times, drive.t[jumps]) & is_rare,
         drive,
         records,
+        int(n_unused),
     )

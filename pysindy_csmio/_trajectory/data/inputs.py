@@ -1,39 +1,70 @@
 """The inputs between their samples.
 
-One that is piecewise constant, or as rough as noise, is held from each sample to the next. Any
-other is interpolated by a polynomial through the nearest samples, which never spans a jump.
+An input is held from each sample to the next, or interpolated by a polynomial through the nearest
+samples, or smoothed and then interpolated. No polynomial spans a jump.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .records import Records, piece_bounds
+from .records import are_replicates, piece_bounds, steps_between
+from .spline import fit_spline
 
+HELD, INTERPOLATED, SMOOTHED = "held", "interpolated", "smoothed"
 STENCIL = 6
-# An input is held if it stands still in this share of the steps ...
+# An input is first taken as held if it stands still in this share of the steps ...
 FLAT_SHARE = 0.3
 # ... or if its second differences are this large beside its spread. White noise gives 2.4.
 ROUGHNESS = 1.2
 # A step this many times larger than both of its neighbours is a jump.
 JUMP_RATIO = 5.0
+# Jumps in more than this share of the steps are taken to fall on the samples.
+RARE_JUMPS = 0.05
 
 
 @dataclass(frozen=True)
 class Drive:
-    """A row for each input. `breaks` marks the steps over which it is held."""
+    """A row or an entry for each input. `leaps` marks the steps that no polynomial may span.
+
+    `u` is `given`, but for any smoothing. `choices` are the ways that are worth trying.
+    """
 
     t: np.ndarray
+    last: np.ndarray
+    given: np.ndarray
     u: np.ndarray
-    breaks: np.ndarray
-    jumps: np.ndarray
+    leaps: np.ndarray
+    ways: tuple[str, ...]
+    choices: tuple[tuple[str, ...], ...]
+
+    @cached_property
+    def jumps(self) -> np.ndarray:
+        """The steps in which some input jumps."""
+        changes = (np.diff(self.u, append=self.u[:, -1:]) != 0) & ~self.last
+        return (changes & (self.leaps | (np.array(self.ways) == HELD)[:, None])).any(axis=0)
+
+    @property
+    def noise(self) -> np.ndarray:
+        """The share of each input's spread that was smoothed away."""
+        return (self.given - self.u).std(axis=1) / (self.given.std(axis=1) + 1e-300)
+
+    def with_way(self, place: int, way: str) -> "Drive":
+        u = self.u.copy()
+        u[place] = self.given[place]
+        if way == SMOOTHED:
+            steps = steps_between(self.t, self.last | self.leaps[place])
+            u[place] = fit_spline(self.t, steps, u[place], np.ones(len(self.t))).values
+        return replace(self, u=u, ways=(*self.ways[:place], way, *self.ways[place + 1 :]))
 
     def at(self, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Values at `times`, each of which lies in the step that starts at its row."""
         values = self.u[:, rows]
-        for own, u, breaks in zip(values, self.u, self.breaks, strict=True):
-            if (moves := ~breaks[rows]).any():
+        for own, u, leaps, way in zip(values, self.u, self.leaps, self.ways, strict=True):
+            breaks = leaps | self.last
+            if way != HELD and (moves := ~breaks[rows]).any():
                 own[moves] = self._interpolate(u, breaks, rows[moves], times[moves])
         return values
 
@@ -55,23 +86,26 @@ class Drive:
         return np.clip(total, least - (most - least) / 2, most + (most - least) / 2)
 
 
-def read_drive(records: Records) -> Drive:
-    u, inside = np.array(records.u.T), ~records.last
-    breaks, jumps = np.tile(records.last, (len(u), 1)), np.zeros(len(inside), dtype=bool)
-    for own, values in zip(breaks, u, strict=True):
+def read_drive(t: np.ndarray, last: np.ndarray, u: np.ndarray) -> Drive:
+    """`u` has a column for each input. Of replicates, the last counts."""
+    steps = steps_between(t, last)
+    rows = last | ~are_replicates(steps) if u.size else slice(None)
+    t, last, u = t[rows], last[rows], np.array(u[rows].T)
+    inside, steps = ~last, steps_between(t, last)
+    leaps, choices = np.zeros(u.shape, dtype=bool), list[tuple[str, ...]]()
+    for own, values in zip(leaps, u, strict=True):
         changes = np.diff(values, append=values[-1]) * inside
         bends = np.diff(changes)[inside[1:] & inside[:-1]]
         is_rough = len(bends) > 0 and np.sqrt(np.mean(bends**2)) > ROUGHNESS * values.std()
-        if is_rough or np.mean(changes[inside] == 0) >= FLAT_SHARE:
-            own[:] = True
-            jumps |= changes != 0
+        moving = np.mean(changes[inside] != 0)
+        if is_rough or moving <= 1 - FLAT_SHARE:
+            choices.append((HELD,) if moving < RARE_JUMPS else (HELD, INTERPOLATED, SMOOTHED))
             continue
-        slopes = np.abs(changes) / np.where(inside, records.steps, 1.0)
+        slopes = np.abs(changes) / np.where(inside, steps, 1.0)
         nearby = sliding_window_view(np.pad(slopes, 2), 5)[:, [0, 1, 3, 4]].max(axis=1)
-        leaps = (slopes > JUMP_RATIO * nearby) & (np.abs(changes) > 0.1 * values.std())
-        own |= leaps
-        jumps |= leaps
-    return Drive(records.t, u, breaks, jumps)
+        own |= (slopes > JUMP_RATIO * nearby) & (np.abs(changes) > 0.1 * values.std())
+        choices.append((INTERPOLATED, HELD, SMOOTHED))
+    return Drive(t, last, u, u, leaps, tuple(own[0] for own in choices), tuple(choices))
 
 
 def stage_fractions(substeps: int) -> np.ndarray:

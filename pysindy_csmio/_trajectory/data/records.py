@@ -1,10 +1,13 @@
 """Measured records, end to end on one clock."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+
+# Replicates are put this share of the shortest step apart, which makes them ordinary samples.
+REPLICATE_STEP = 1e-7
 
 
 @dataclass(frozen=True)
@@ -32,17 +35,50 @@ class Records:
     def measured(self) -> list[int]:
         return [a for a in range(self.x.shape[1]) if a not in self.velocities.values()]
 
+    @cached_property
+    def number(self) -> np.ndarray:
+        """The record that each row is in."""
+        return np.cumsum(self.last) - self.last
+
+    @cached_property
+    def rounding(self) -> np.ndarray:
+        """The variance of each state's rounding error, by the closest of its values that differ."""
+        gaps = np.diff(np.sort(self.x[:: len(self.x) // 1000 + 1], axis=0), axis=0)
+        finest = np.where(gaps > 0, gaps, np.inf).min(axis=0)
+        return np.where((gaps == 0).any(axis=0) & (finest < np.inf), finest**2 / 12, 0.0)
+
+    def without(self, values: np.ndarray) -> "Records":
+        """`values` are rows, or a mask."""
+        x = self.x.copy()
+        x[values] = np.nan
+        return replace(self, x=x)
+
 
 def steps_between(t: np.ndarray, last: np.ndarray) -> np.ndarray:
     """The time from each row to the next, which is zero where a record ends."""
     return np.where(last, 0.0, np.diff(t, append=t[-1]))
 
 
+def are_replicates(steps: np.ndarray) -> np.ndarray:
+    """Which steps, those of zero among them, are far shorter than any other."""
+    lengths = np.sort(steps[steps > 0])
+    leaps = np.flatnonzero(lengths[:-1] < 100 * REPLICATE_STEP * lengths[1:])
+    return steps <= (lengths[leaps[0]] if len(leaps) else 0.0)
+
+
+def typical_step(steps: np.ndarray) -> float:
+    real = steps[~are_replicates(steps)]
+    return float(np.median(real)) if len(real) else 0.0
+
+
 def one_clock(times: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """Increasing times for records in a row, and where each record ends."""
     steps = np.concatenate([np.append(np.diff(t), 0.0) for t in times])
-    last = steps == 0
-    steps[last] = np.median(steps[~last])
+    last = np.concatenate([np.arange(len(t)) == len(t) - 1 for t in times])
+    typical = typical_step(steps)
+    resolution = 8 * np.spacing(steps.sum() + len(times) * typical)
+    steps[steps == 0] = max(REPLICATE_STEP * steps[steps > 0].min(), resolution)
+    steps[last] = typical
     return np.append(0.0, np.cumsum(steps[:-1])), last
 
 

@@ -1,8 +1,10 @@
 """The fitted path between its nodes."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ..data import stage_inputs
+from ..data import Records, stage_inputs
 from .flow import ends_of
 from .refit import Estimate
 
@@ -14,7 +16,7 @@ FILL_BLOCK = 200_000
 def _carried(estimate: Estimate, nodes: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Where the law takes each of `nodes` by its time. NaN where it blows up."""
     model, guess = estimate.model, estimate.guess
-    grid, law = model.grid, model.law(guess.terms, guess.coef)
+    grid, law = model.grid, model.law(guess)
     start, steps = guess.path[:, nodes], times - grid.t[nodes]
     needed = np.clip(np.abs(steps) / grid.steps.max() * guess.substeps, 1, MAX_FILL_SUBSTEPS)
     needed = np.where(steps == 0, 0, 2 ** np.ceil(np.log2(needed)).astype(int))
@@ -28,18 +30,20 @@ def _carried(estimate: Estimate, nodes: np.ndarray, times: np.ndarray) -> np.nda
     return np.where(np.abs(end - start) < reach, end, np.nan)
 
 
-def path_at_samples(estimate: Estimate) -> np.ndarray:
-    """Each sample follows the node before it, and takes a share of that step's miss."""
+def _record_at(records: Records, t: np.ndarray) -> np.ndarray:
+    return records.number[np.searchsorted(records.t, t, "right") - 1]
+
+
+def path_at(estimate: Estimate, t: np.ndarray) -> np.ndarray:
+    """Each time follows the node before it, and takes a share of that step's miss."""
     grid = estimate.model.grid
-    records, t = grid.records, grid.records.t
-    record = np.cumsum(records.last) - records.last
-    of_node = record[np.searchsorted(t, grid.t, "right") - 1]
+    record, of_node = _record_at(grid.records, t), _record_at(grid.records, grid.t)
     before = np.maximum(np.searchsorted(grid.t, t, "right") - 1, 0)
     after = np.minimum(before + 1, len(grid.t) - 1)
     nodes = np.where(of_node[before] == record, before, after)
     path = _carried(estimate, nodes, t)
-    between = (of_node[before] == record) & (of_node[after] == record) & (grid.t[before] < t)
-    if (between := between & (before < after)).any():
+    is_inside = (of_node[before] == record) & (of_node[after] == record) & (before < after)
+    if (between := is_inside & (grid.t[before] < t)).any():
         steps, places = np.unique(before[between], return_inverse=True)
         misses = estimate.guess.path[:, steps + 1] - _carried(estimate, steps, grid.t[steps + 1])
         shares = (t[between] - grid.t[steps][places]) / np.diff(grid.t)[steps][places]
@@ -47,3 +51,24 @@ def path_at_samples(estimate: Estimate) -> np.ndarray:
         path[:, between] += misses[:, places] * shares ** np.where(grid.last[steps], 4, 1)[places]
     straight = np.array([np.interp(t, grid.t, own) for own in estimate.guess.path])
     return np.where(np.isfinite(path), path, straight)
+
+
+def doubt_at(estimate: Estimate, t: np.ndarray) -> np.ndarray:
+    """How far noise at the nearest node moves the path at times outside its record's nodes.
+
+    A run backwards, or through chaos, soon loses all meaning. Infinite where it blows up.
+    """
+    grid, guess = estimate.model.grid, estimate.guess
+    record, of_node = _record_at(grid.records, t), _record_at(grid.records, grid.t)
+    first, last = np.searchsorted(of_node, record), np.searchsorted(of_node, record, "right") - 1
+    doubt = np.where(first > last, np.inf, np.zeros((len(guess.path), 1)))
+    is_early = t < grid.t[np.minimum(first, last)] - grid.typical_step
+    if len(
+        at := np.flatnonzero((first <= last) & (is_early | (t > grid.t[last] + grid.typical_step)))
+    ):
+        nodes, spreads = np.where(is_early, first, last)[at], estimate.model.first.spreads
+        nudged = guess.path + (np.sqrt(guess.levels / spreads**2).max() * spreads)[:, None]
+        moved = replace(estimate, guess=replace(guess, path=nudged))
+        change = np.abs(_carried(moved, nodes, t[at]) - _carried(estimate, nodes, t[at]))
+        doubt[:, at] = np.where(np.isnan(change), np.inf, change)
+    return doubt

@@ -6,7 +6,9 @@ from math import comb
 
 import numpy as np
 
-from ..estimate import SMALL_KICKS, Estimate, finer_ends, is_white, kick_shares
+from .linearise import finer_ends
+from .refit import Estimate
+from .residuals import SMALL_KICKS, is_white, kick_shares
 
 # Fewer kicks than this cannot show that they are random, and not a missing term.
 RANDOM_KICKS = 100.0
@@ -22,6 +24,8 @@ LEAK = 0.2
 NEGLIGIBLE = 1e-6
 # Noise of more than this share of the variance that is not white may be the motion itself.
 LOUD_NOISE = 0.1
+# Von Neumann's ratio, which is 2 for noise. Twenty values of noise fall below this once in 1,000.
+SMOOTH_MISSES = 0.7
 
 
 def _unexplained(points: np.ndarray, values: np.ndarray, most: float) -> np.ndarray:
@@ -59,16 +63,38 @@ def _misses_are_lawful(estimate: Estimate) -> np.ndarray:
     return is_own & (_unexplained(points, misses, len(at) / 3) < UNEXPLAINED)
 
 
+def unexplained_by_library(estimate: Estimate) -> float:
+    """The share of the kicks that a regression on every column would leave, in the median state."""
+    model, at = estimate.model, _probed_nodes(estimate)
+    points = estimate.linearised.flow.points[1][:, at]
+    columns = model.library.values(points, np.arange(model.prior.n_columns))
+    columns /= np.linalg.norm(columns, axis=1, keepdims=True) + 1e-300
+    pulls = estimate.smoothed.kick_pull[np.flatnonzero(model.kicked)][:, at].T
+    left = pulls - columns.T @ np.linalg.lstsq(columns.T, pulls)[0]
+    return float(np.median(np.square(left).sum(axis=0) / np.square(pulls).sum(axis=0)))
+
+
 def _kicks_are_random(estimate: Estimate, state: int) -> bool:
     at, freedom = _probed_nodes(estimate), estimate.kick_freedom[state]
     points, pulls = estimate.linearised.flow.points[0][:, at], estimate.smoothed.kick_pull[[state]]
     return bool(freedom > RANDOM_KICKS and _unexplained(points, pulls[:, at], freedom / 4)[0] > 0.5)
 
 
+def _path_strays(estimate: Estimate) -> np.ndarray:
+    """Whether wide misses of the path vary smoothly. Relative noise can hide them."""
+    model, found = estimate.model, []
+    for x, path, counted in zip(model.grid.x, estimate.guess.path, model.counted, strict=True):
+        misses = (x - path)[counted]
+        is_wide = len(misses) > 2 and np.mean(misses**2) > LOUD_NOISE * x[counted].var()
+        found.append(is_wide and np.square(np.diff(misses)).sum() < SMOOTH_MISSES * misses @ misses)
+    return np.array(found) & (not model.noise.colour)
+
+
 def has_structure(estimate: Estimate) -> np.ndarray:
     """Which equations leave more than noise."""
     model, kicked, white = estimate.model, estimate.kicked, is_white(estimate)
     is_loud = ~white & (estimate.guess.levels > LOUD_NOISE * model.first.spreads**2)
+    is_loud |= _path_strays(estimate)
     # A position shows the errors of its velocity.
     for position, velocity in model.grid.records.velocities.items():
         white[velocity], is_loud[velocity] = white[position], is_loud[position]

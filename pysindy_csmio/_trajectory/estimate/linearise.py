@@ -19,7 +19,7 @@ NO_MEANS = np.empty((0, 0, 0))
 
 
 def _flow(model: Model, guess: Guess) -> Flow:
-    grid, law = model.grid, model.law(guess.terms, guess.coef)
+    grid, law = model.grid, model.law(guess)
     if grid.records.is_map:
         return iterate(model.library, law, guess.path, grid.inputs(1)[0])
     return integrate(model.library, law, guess.path, grid.steps, grid.inputs(guess.substeps))
@@ -29,7 +29,7 @@ def finer_ends(model: Model, guess: Guess) -> np.ndarray:
     """Where the steps end with twice as many substeps."""
     if model.grid.records.is_map:
         return _flow(model, guess).end
-    grid, law = model.grid, model.law(guess.terms, guess.coef)
+    grid, law = model.grid, model.law(guess)
     return ends_of(model.library, law, guess.path, grid.steps, grid.inputs(2 * guess.substeps))
 
 

@@ -29,6 +29,12 @@ BRAKE = 0.25
 MAX_PACES = np.array([[3.0], [12.0]])
 # Most laws leave no kicks, so a state that needs them pays this.
 KICK_PRICE = 10.0
+# Few records are mostly noise or kicks, so a state pays this for leaving them this share of its
+# variance, and no more for the rest.
+LAWLESS_PRICE = 5.0
+LAWLESS_SHARE = 0.4
+# The width of the dip in a coefficient's prior, in variances of its estimate.
+VISIBLE = 10.0
 MAX_SUBSTEPS = 32
 # What the integrator's error may be worth in the score.
 STEP_ERROR = 1.0
@@ -124,6 +130,18 @@ def _ratio(weights: np.ndarray, pull: np.ndarray, information: np.ndarray) -> np
     return (weights * pull**2).sum(axis=1) / np.maximum(expected, 1e-300)
 
 
+def _idleness(coef: np.ndarray, variances: np.ndarray) -> float:
+    """A term is there to do something, so its prior has a dip where the data cannot see it."""
+    return float(2 * np.log1p(VISIBLE * variances / (coef**2 + variances + 1e-300)).sum())
+
+
+def _lawlessness(model: Model, guess: Guess) -> float:
+    """By the variance that the noise and a random walk of the kicks would give each state."""
+    walked = guess.kicks * model.grid.steps.sum() / model.grid.last.sum() / 6
+    shares = (guess.levels + walked) / model.first.spreads**2
+    return LAWLESS_PRICE * float(np.minimum(shares / LAWLESS_SHARE, 1).sum())
+
+
 @np.errstate(all="ignore")
 def _step(model: Model, guess: Guess) -> Estimate | None:
     """One Gauss-Newton step, or None if it overflows."""
@@ -146,7 +164,9 @@ def _step(model: Model, guess: Guess) -> Estimate | None:
         + solution.log_volume
         + np.square(coef / widths).sum()
         + prior.prices[guess.terms].sum()
+        + _idleness(coef / widths, solution.variances)
         + KICK_PRICE * (freedom / (1 + freedom)).sum()
+        + _lawlessness(model, guess)
     )
     if not np.isfinite(score + s.correction.sum()):
         return None

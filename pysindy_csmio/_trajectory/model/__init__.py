@@ -2,12 +2,14 @@
 
 from .effort import Effort, OutOfTime
 from .library import JoinedLibrary, KnownLibrary, Law, Library, OpaqueLibrary, Slopes
-from .model import MAX_EVIDENCE, MIN_NOISE, Guess, Model, Noise
+from .model import MAX_EVIDENCE, MIN_EVIDENCE, MIN_NOISE, RESOLVED, Guess, Model, Noise
 from .prior import Prior, make_prior, with_velocities
 
 __all__ = [
     "MAX_EVIDENCE",
+    "MIN_EVIDENCE",
     "MIN_NOISE",
+    "RESOLVED",
     "Effort",
     "Guess",
     "JoinedLibrary",

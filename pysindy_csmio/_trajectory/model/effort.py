@@ -1,6 +1,5 @@
 """What a search may spend: time, work and threads."""
 
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -8,7 +7,7 @@ from typing import TypeVar
 
 from joblib import effective_n_jobs
 
-from ..._common import Progress
+from ..._common import Progress, clock
 from ..._inputs import Settings
 from ..._search import Limits
 
@@ -26,15 +25,16 @@ class OutOfTime(Exception):
 
 
 class Effort:
-    def __init__(self, settings: Settings, n_nodes: int, progress: Progress) -> None:
+    def __init__(self, settings: Settings, progress: Progress) -> None:
         self.limits = Limits(settings.time_limit, settings.mip_gap, settings.nodes_when_choosing)
-        self._deadline = time.monotonic() + settings.time_limit
-        self._work_left = max(MIN_WORK, WORK_PER_NODE * n_nodes)
+        self._deadline = clock() + settings.time_limit
+        self._work_left = MIN_WORK
         self._n_threads = effective_n_jobs(settings.n_jobs)
         self._progress = progress
 
-    def share_deadline(self, other: "Effort") -> None:
-        self._deadline = other._deadline
+    def renew(self, n_nodes: int) -> None:
+        """Allow the work of one search. The clock runs on."""
+        self._work_left = max(MIN_WORK, WORK_PER_NODE * n_nodes)
 
     @property
     def is_spent(self) -> bool:
@@ -47,7 +47,7 @@ class Effort:
     def check(self) -> None:
         if self.limits.cancelled:
             raise KeyboardInterrupt
-        if time.monotonic() >= self._deadline:
+        if clock() >= self._deadline:
             raise OutOfTime
 
     def in_order(

@@ -36,6 +36,9 @@ class Library(Protocol):
     def evaluate(self, points: np.ndarray, law: Law, out: Slopes) -> None:
         """Add the law's value and Jacobian to `out`, and write its columns there."""
 
+    def compiled(self, columns: np.ndarray) -> tuple[Formulas, np.ndarray] | None:
+        """Formulas that hold all of `columns`, and their places there, if there are such."""
+
 
 @inner_kernel
 def _multiply(
@@ -80,6 +83,9 @@ class KnownLibrary:
 
     formulas: Formulas
 
+    def compiled(self, columns: np.ndarray) -> tuple[Formulas, np.ndarray]:
+        return self.formulas, columns
+
     def values(self, points: np.ndarray, columns: np.ndarray) -> np.ndarray:
         formulas = self.formulas
         out = Slopes(np.empty((0, 0)), np.empty((0, 0, 0)), np.empty((len(columns), len(points.T))))
@@ -108,12 +114,15 @@ class KnownLibrary:
 class OpaqueLibrary:
     """Any `function` from rows of variables to rows of columns, differentiated numerically.
 
-    It is known to be finite on the data, which lie between `least` and `most`.
+    The data on which it is finite lie between `least` and `most`.
     """
 
     function: Callable[[np.ndarray], np.ndarray]
     least: np.ndarray
     most: np.ndarray
+
+    def compiled(self, columns: np.ndarray) -> None:
+        return None
 
     def values(self, points: np.ndarray, columns: np.ndarray) -> np.ndarray:
         if not np.isfinite(points).all():
@@ -153,6 +162,10 @@ class JoinedLibrary:
         for part, first, end in zip(self.parts, self.edges, self.edges[1:], strict=False):
             if len(places := np.flatnonzero((columns >= first) & (columns < end))):
                 yield part, places, columns[places] - first
+
+    def compiled(self, columns: np.ndarray) -> tuple[Formulas, np.ndarray] | None:
+        parts = list(self._in_use(columns))
+        return parts[0][0].compiled(parts[0][2]) if len(parts) == 1 else None
 
     def values(self, points: np.ndarray, columns: np.ndarray) -> np.ndarray:
         values = np.empty((len(columns), points.shape[1]))

@@ -20,6 +20,9 @@ MIN_NOISE = 1e-6
 # Kicks never fall so low that the whole motion is worth more than this in the score, since a Gram
 # matrix could then no longer resolve the price of a term.
 MAX_EVIDENCE = 1e12
+# Far from the origin terms cancel, and what is resolved falls with the square of the offset.
+RESOLVED = 1e14
+MIN_EVIDENCE = 1e4
 # An outlier's deviation, in spreads. It is finite so that the value can be judged again.
 OUTLIER_WIDTH = 100.0
 # Twice the log odds against a value being an outlier, one in a hundred.
@@ -88,8 +91,8 @@ class Model:
         """Kicks that would by themselves move each state about as much as it moves."""
         return self.first.speeds**2 / self.first.rate * self.kicked
 
-    def law(self, terms: np.ndarray, coef: np.ndarray) -> Law:
-        return Law(*np.divmod(terms, self.prior.n_columns), coef)
+    def law(self, guess: "Guess") -> Law:
+        return Law(*np.divmod(guess.terms, self.prior.n_columns), guess.coef)
 
 
 @dataclass(frozen=True)

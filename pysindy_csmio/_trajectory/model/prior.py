@@ -18,11 +18,18 @@ CONSTANT_PRICE = 2.0
 OWN_STATE_DISCOUNT = 2.5
 # A term is expected to move its state about this many times as fast as the state moves.
 TERM_SIZE = 1.5
+# The prices were counted on states whose size is up to this many spreads.
+USUAL_OFFSET = 3.0
+# A column with less than this share outside the span of cheaper ones makes a start singular.
+MIN_OWN_SHARE = 1e-10
 
 
 @dataclass(frozen=True)
 class Prior:
-    """`widths` are the coefficients' standard deviations. `sizes` are each equation's limits."""
+    """`widths` are the coefficients' standard deviations. `sizes` are each equation's limits.
+
+    The `independent` terms can be fitted all at once.
+    """
 
     n_columns: int
     prices: np.ndarray
@@ -34,6 +41,7 @@ class Prior:
     upper: np.ndarray
     linear: LinearConstraints | None
     sizes: list[range]
+    independent: np.ndarray
 
     @cached_property
     def fixed(self) -> np.ndarray:
@@ -50,8 +58,7 @@ class Prior:
 
 def _widths(columns: np.ndarray, first: FirstPath) -> np.ndarray:
     """States that vary little about a large mean call for large terms that nearly cancel."""
-    offset = max((np.sqrt(np.mean(first.path**2, axis=1)) / first.spreads).max(), 1.0)
-    sizes = np.maximum(columns.std(axis=1), np.sqrt(np.mean(columns**2, axis=1)) / offset)
+    sizes = np.maximum(columns.std(axis=1), np.sqrt(np.mean(columns**2, axis=1)) / first.offset)
     return (TERM_SIZE * first.speeds[:, None] / np.where(sizes > 0, sizes, 1.0)).ravel()
 
 
@@ -75,6 +82,18 @@ def _prices(
     return prices + CONSTANT_PRICE * products.constant - OWN_STATE_DISCOUNT * is_own
 
 
+def _independent(columns: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+    """Far from the origin, a power is all but a sum of lower ones."""
+    basis, kept = np.empty((0, columns.shape[1])), np.ones(len(columns), dtype=bool)
+    for j in np.argsort(degrees, kind="stable")[: columns.shape[1] - 1]:
+        own = columns[j] - basis @ columns[j] @ basis
+        own -= basis @ own @ basis
+        kept[j] = own @ own > MIN_OWN_SHARE * columns[j] @ columns[j]
+        if kept[j]:
+            basis = np.vstack([basis, own / np.linalg.norm(own)])
+    return kept
+
+
 def make_prior(
     settings: Settings,
     constraints: Resolved,
@@ -84,11 +103,13 @@ def make_prior(
     first: FirstPath,
 ) -> Prior:
     """`columns` is the library at `points`, which lie along the first path."""
-    shape = constraints.allowed.shape
+    shape, offset = constraints.allowed.shape, first.offset
     is_multiple = _multiples(points, columns)
     degrees = _degrees(products, is_multiple.sum(axis=0) > 0)
     if settings.term_costs is None:
         prices = _prices(products, degrees, is_multiple[: shape[0]], len(points))
+        # An origin is arbitrary, so the constant that only makes up for it gets its width back.
+        prices = prices - 2 * np.log(max(offset / USUAL_OFFSET, 1)) * products.constant
     else:
         odds = max(products.distinct.sum(), 3)
         prices = np.broadcast_to(settings.term_costs + 2 * np.log(odds), shape)
@@ -111,6 +132,9 @@ def make_prior(
         constraints.upper.ravel(),
         constraints.linear,
         [range(most + 1) if size is None else range(size, size + 1) for size in settings.sizes],
+        np.tile(
+            _independent(columns, degrees) if offset > USUAL_OFFSET else degrees >= 0, shape[0]
+        ),
     )
 
 

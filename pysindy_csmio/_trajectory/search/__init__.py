@@ -2,6 +2,6 @@
 
 from .climb import Summit
 from .discount import discounted
-from .search import is_convincing, search
+from .search import is_convincing, is_hopeless, search
 
-__all__ = ["Summit", "discounted", "is_convincing", "search"]
+__all__ = ["Summit", "discounted", "is_convincing", "is_hopeless", "search"]

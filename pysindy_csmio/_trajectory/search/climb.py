@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,12 +26,17 @@ def _score(estimate: Estimate) -> float:
     return estimate.score if estimate.model.prior.permits(estimate.guess.terms) else np.inf
 
 
+class Tried(NamedTuple):
+    score: float
+    guess: Guess
+
+
 @dataclass(frozen=True)
 class Summit:
-    """Where a climb ended. `scores` has every set of terms that was refitted on the way."""
+    """Where a climb ended. `tried` has every set of terms that was refitted on the way."""
 
     neighbourhood: Neighbourhood
-    scores: dict[Support, float]
+    tried: dict[Support, Tried]
 
     @property
     def estimate(self) -> Estimate:
@@ -42,9 +48,9 @@ class Summit:
 
     def joined(self, other: "Summit") -> "Summit":
         """The better of two under one model, with all that either has seen."""
-        both = self.scores | other.scores
-        scores = {key: min(score, self.scores.get(key, np.inf)) for key, score in both.items()}
-        return replace(other if other.score < self.score else self, scores=scores)
+        both = [*self.tried.items(), *other.tried.items()]
+        tried = dict(sorted(both, key=lambda item: -item[1].score))
+        return replace(other if other.score < self.score else self, tried=tried)
 
 
 def _worth_refitting(near: Neighbourhood, tried: frozenset[Support]) -> Iterator[Guess]:
@@ -61,11 +67,13 @@ def _worth_refitting(near: Neighbourhood, tried: frozenset[Support]) -> Iterator
             yield near.guess(support)
 
 
-def _improved(near: Neighbourhood, scores: dict[Support, float]) -> Estimate | None:
+def _improved(near: Neighbourhood, tried: dict[Support, Tried]) -> Estimate | None:
     model, goal = near.model, _score(near.estimate)
-    guesses = islice(_worth_refitting(near, frozenset(scores)), PROPOSALS_PER_ROUND)
+    guesses = islice(_worth_refitting(near, frozenset(tried)), PROPOSALS_PER_ROUND)
     for guess, trial in model.effort.in_order(lambda guess: refit(model, guess, goal), guesses):
-        scores[guess.key] = np.inf if trial is None else trial.score
+        tried[guess.key] = (
+            Tried(np.inf, guess) if trial is None else Tried(trial.score, trial.guess)
+        )
         if trial is not None:
             model.effort.spend(trial.work)
             if trial.score < goal - MIN_GAIN:
@@ -75,20 +83,20 @@ def _improved(near: Neighbourhood, scores: dict[Support, float]) -> Estimate | N
 
 def climb(estimate: Estimate, known: Summit | None = None) -> Summit:
     """A climb that reaches the `known` summit ends there."""
-    scores: dict[Support, float] = {}
+    tried: dict[Support, Tried] = {}
     for rounds_left in reversed(range(MAX_ROUNDS)):
         if known and estimate.guess.key == known.estimate.guess.key:  # noqa: SIM102
             if estimate.score > known.score - 1:
-                return replace(known, scores=scores)
+                return replace(known, tried=tried)
         estimate = with_enough_substeps(estimate)
-        scores[estimate.guess.key] = estimate.score
+        tried[estimate.guess.key] = Tried(estimate.score, estimate.guess)
         near = Neighbourhood(estimate)
         near.search()
         is_last = not rounds_left or (near.model.effort.is_spent and _score(estimate) < np.inf)
-        if is_last or (better := _improved(near, scores)) is None:
+        if is_last or (better := _improved(near, tried)) is None:
             near.prove()
             has_lead = next(near.ranked(), ((), 0.0))[1] >= 0
-            if is_last or has_lead or (better := _improved(near, scores)) is None:
+            if is_last or has_lead or (better := _improved(near, tried)) is None:
                 break
         estimate = better
-    return Summit(near, scores)
+    return Summit(near, tried)

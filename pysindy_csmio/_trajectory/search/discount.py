@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..estimate import SMALL_KICKS, Estimate, is_white, kick_shares, refit
+from ..estimate import SMALL_KICKS, Estimate, has_structure, is_white, kick_shares, refit
 from .climb import Summit, climb
 
 # A term is suspect if its own part of the slope is below this share of the speed ...
@@ -20,10 +20,12 @@ CUT = 30.0
 # which explains a tenth of them stays.
 SMALL_WORTH = 5.0
 LARGE_WORTH = 160.0
+# Whatever the errors, a term of the suspect size is left this worth, which is just under a price.
+SUSPECT_WORTH = 10.0
 
 
 def _suspect_square(columns: np.ndarray, slope: np.ndarray, left: float) -> float:
-    """The mean square of `slope` that is owed to suspect terms. `left` is that of the kicks."""
+    """The mean square of `slope` that is owed to suspect terms. `left` is that of other errors."""
     kept, losses = list(range(len(columns))), [0.0]
 
     def loss(terms: list[int]) -> float:
@@ -46,21 +48,24 @@ def _least_kicks(estimate: Estimate) -> np.ndarray:
     columns = estimate.linearised.flow.columns[0][:, :: len(model.grid.t) // 500 + 1]
     norms = np.linalg.norm(columns, axis=1) + 1e-300
     shares, speeds = kick_shares(estimate), model.first.speeds
-    suspect = np.zeros(len(speeds))
+    # Small terms that still leave structure are the first of an endless series.
+    suspect, others = (
+        np.zeros(len(speeds)),
+        np.inf if has_structure(estimate).any() else shares.max() ** 2,
+    )
     for equation, speed in enumerate(speeds):
         own = guess.terms // model.prior.n_columns == equation
         slope = guess.coef[own] @ columns[own] / speed
-        suspect[equation] = _suspect_square(
-            columns[own] / norms[own, None], slope, shares.max() ** 2
-        )
+        suspect[equation] = _suspect_square(columns[own] / norms[own, None], slope, others)
     left = np.zeros(len(speeds)) if is_white(estimate).all() else shares**2
     small = (suspect + left * (shares < SMALL_KICKS)).max() / SMALL_WORTH
+    small = min(small, SMALL_TERM**2 / SUSPECT_WORTH)
     return np.maximum(small, left / LARGE_WORTH) * speeds**2 * model.grid.steps.sum() * model.kicked
 
 
 def discounted(summit: Summit) -> Summit:
     estimate = summit.estimate
-    if not estimate.kicked.any() and is_white(estimate).all():
+    if not estimate.kicked.any() and is_white(estimate).all() and not has_structure(estimate).any():
         return summit
     least = np.maximum(_least_kicks(estimate), estimate.model.min_kicks)
     if (least <= estimate.guess.kicks).all():

@@ -43,6 +43,7 @@ def _shape(model: Model, estimate: Estimate, counted: np.ndarray) -> np.ndarray:
         if own.sum() < 10 or not path[a].any():
             continue
         squares = (grid.x - path)[a, own] ** 2 * grid.weights[a, own] + model.min_noise[a]
+        squares += grid.records.rounding[a]  # Values that round to zero are not exact.
         if not model.noise.colour:  # The path takes a share of each value's noise with it.
             left = estimate.linearised.system.noise * estimate.smoothed.noise_information
             if left[a, own].mean() < MIN_LEFT:

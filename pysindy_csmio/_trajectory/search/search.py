@@ -9,14 +9,19 @@ from ..estimate import (
     MAX_SUBSTEPS,
     SMALL_KICKS,
     Estimate,
+    fails,
     is_white,
     kick_shares,
-    path_at_samples,
+    path_at,
     refit,
+    run_forward,
+    unexplained_by_library,
 )
 from ..model import Guess, Model
 from .climb import Summit, climb
 from .colour import with_settled_colour
+from .drive import with_settled_drive
+from .explore import explored
 from .noise import with_settled_noise
 
 # The kicks at a start, as a share of those that would explain all motion.
@@ -30,8 +35,26 @@ RAW_NOISE = 0.03
 # In samples, and in nodes.
 LARGE_POOL = 9
 LONG_RECORD = 1000
+# For each state.
+FEW_VALUES = 40
+# A search is dear once its Gram matrix takes this many products. It is hopeless if the noise is
+# under this share of each variance, and all terms together leave this share of the misses.
+DEAR_SEARCH = 1e9
+QUIET = 0.02
+HOPELESS_SHARE = 0.3
 # Less is not worth another climb.
 REPOOLING_GAIN = 50.0
+
+
+def with_blind_spots_filled(model: Model, guess: Guess) -> Guess:
+    """Where a state has no first path, it follows the law from the states that have one."""
+    grid, path = model.grid, guess.path
+    if not grid.blind.any():
+        return guess
+    inputs = grid.inputs(guess.substeps)
+    run = run_forward(model.library, model.law(guess), path, grid.steps, inputs, ~grid.blind)
+    least, most = path.min(axis=1, keepdims=True), path.max(axis=1, keepdims=True)
+    return replace(guess, path=np.where(np.isfinite(run), np.clip(run, least, most), path))
 
 
 def _starts(model: Model, given: np.ndarray | None) -> list[Guess]:
@@ -52,8 +75,10 @@ def _starts(model: Model, given: np.ndarray | None) -> list[Guess]:
     zeros, linked = np.zeros(len(prior.allowed)), np.zeros_like(prior.allowed)
     if prior.linear is not None:
         linked[prior.linear.matrix.indices] = True
-    dense = [guess(linked | (prior.degrees <= top), zeros) for top in START_DEGREES]
-    starts = [] if given is None else [guess(given != 0, given)]
+    dense = [
+        guess(linked | (prior.degrees <= top) & prior.independent, zeros) for top in START_DEGREES
+    ]
+    starts = [] if given is None else [with_blind_spots_filled(model, guess(given != 0, given))]
     starts += {start.key: start for start in dense}.values()
     # With few samples in a period, the first path takes much of the motion for noise.
     if (levels > (low := (RAW_NOISE * first.spreads) ** 2)).any():
@@ -69,7 +94,9 @@ def _repooled(estimate: Estimate) -> Estimate:
     pool = model.grid.weights.max() / records.weights.max()
     if pool <= 1 or (pool < LARGE_POOL and is_white(estimate).all()):
         return estimate
-    grid = make_grid(records, replace(model.first, path=path_at_samples(estimate)))
+    grid = make_grid(
+        records, replace(model.first, path=path_at(estimate, records.t)), model.grid.drive
+    )
     again = refit(replace(model, grid=grid), estimate.guess, estimate.score - REPOOLING_GAIN)
     return again if again and again.score < estimate.score - REPOOLING_GAIN else estimate
 
@@ -77,7 +104,8 @@ def _repooled(estimate: Estimate) -> Estimate:
 def _settled(summit: Summit) -> Summit:
     """Climb again for as long as the summit shows the noise to be of another kind."""
     for is_first in (True, False):
-        estimate = with_settled_noise(_repooled(summit.estimate) if is_first else summit.estimate)
+        estimate = with_settled_drive(_repooled(summit.estimate) if is_first else summit.estimate)
+        estimate = with_settled_noise(estimate)
         if is_first or estimate.model.noise.colour:
             estimate = with_settled_colour(estimate)
         if estimate is summit.estimate:
@@ -112,6 +140,36 @@ def _with_other_starts(best: Summit, starts: list[Guess]) -> Summit:
     return best
 
 
+def is_hopeless(model: Model, given: np.ndarray) -> bool:
+    """Whether a dear search could only be a regression again, on a law outside the library."""
+    size = len(model.grid.t) * len(model.grid.x) * int(model.prior.allowed.sum()) ** 2
+    if size < DEAR_SEARCH or (model.first.noise > QUIET * model.first.spreads**2).any():
+        return False
+    estimate = refit(model, _starts(model, given)[0], -np.inf)
+    if estimate is None or not fails(estimate) or kick_shares(estimate).max() < 2 * SMALL_KICKS:
+        return False
+    return unexplained_by_library(estimate) > HOPELESS_SHARE
+
+
+def _seeds(model: Model) -> list[Guess]:
+    """All terms of low degree, the linear ones, and a random walk. A climb seldom finds back."""
+    dense, prior = _starts(model, None)[0], model.prior
+    own = prior.required[dense.terms]
+    raw = np.where(model.counted, model.grid.x, dense.path)
+    levels = np.maximum((RAW_NOISE * model.first.spreads) ** 2, model.min_noise)
+    kicks = np.maximum(model.loose_kicks, model.min_kicks)
+    walk = replace(
+        dense, terms=dense.terms[own], coef=dense.coef[own], path=raw, levels=levels, kicks=kicks
+    )
+    low = own | (prior.degrees[dense.terms] <= 1)
+    return [dense, replace(dense, terms=dense.terms[low], coef=dense.coef[low]), walk]
+
+
+def _has_few_values(model: Model) -> bool:
+    """Whether a change of terms can move the path far from where it was linearised."""
+    return model.n_counted < max(FEW_VALUES, len(model.grid.t) / 4) * len(model.grid.x)
+
+
 def search(model: Model, given: np.ndarray | None) -> Summit | None:
     """`given` has a coefficient for every term. None if no start can be followed."""
     for number, start in enumerate(_starts(model, given)):  # noqa: B007
@@ -123,4 +181,6 @@ def search(model: Model, given: np.ndarray | None) -> Summit | None:
     if not is_convincing(best):
         other = _with_other_starts(best, _starts(best.estimate.model, given)[number + 1 :])
         best = other if other.estimate is best.estimate else _settled(other)
+    if best.score < np.inf and _has_few_values(model):
+        best = explored(best, _seeds(best.estimate.model))
     return best if best.score < np.inf else None

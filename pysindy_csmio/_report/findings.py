@@ -1,0 +1,41 @@
+"""What a fit found out about its records and its own misses, beside the terms."""
+
+from typing import NamedTuple
+
+
+class Misses(NamedTuple):
+    """What the trajectory fit leaves of one state. NaN where the state is not measured.
+
+    `noise` is a deviation, and `noise_kind` a word for it. `slope` is the share of the slope
+    that takes kicks, and `run` the rms miss of a free run as a share of the spread.
+    """
+
+    noise: float
+    noise_kind: str
+    slope: float
+    run: float
+
+
+class Clipping(NamedTuple):
+    """`n_values` of a state rest against a limit."""
+
+    state: int
+    value: float
+    n_values: int
+
+
+class InputWay(NamedTuple):
+    """How an input moves between samples. `noise` is the share of its spread smoothed away."""
+
+    name: str
+    way: str
+    noise: float
+
+
+class Escape(NamedTuple):
+    """A free run leaves the data for good, `time` after a start. `is_later` is past the record."""
+
+    state: int
+    record: int
+    time: float
+    is_later: bool

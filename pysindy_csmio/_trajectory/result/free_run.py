@@ -1,0 +1,114 @@
+"""What the answer does when it is run forward without kicks, and the coefficients that run best."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._report import Escape
+from ..data import piece_bounds, stage_inputs
+from ..estimate import Estimate, refit, run_forward
+from ..model import Noise
+
+# A run has escaped once it is this many ranges outside the fitted path. Chaos stays inside, and
+# a randomly driven state settles there.
+ESCAPE = 3.0
+# Past the records, growth may be the law's own, so only a blow-up counts.
+BLOW_UP = 1e6
+# A run that escapes is tried again in finer steps, in case the integrator was at fault.
+FINER = 4
+# In spreads: the most by which a start is nudged, and how far that carries a chaotic run.
+MAX_NUDGE = 0.1
+CHAOS = 1.0
+# A law describes its records without kicks if its run misses them by less than this many spreads.
+CLOSE_RUN = 0.1
+# Coefficients give way to those of the best run only if that has less than this share of their miss.
+BETTER_RUN = 0.8
+
+
+class FreeRun(NamedTuple):
+    """`misses` has each state's rms miss of its measurements, as a share of its spread."""
+
+    misses: np.ndarray
+    escape: Escape | None
+    is_chaotic: bool = False
+
+    @property
+    def miss(self) -> float:
+        return np.inf if self.escape else float(np.sqrt(np.nanmean(self.misses**2)))
+
+
+def _first_escape(
+    estimate: Estimate, runs: np.ndarray, reach: float, is_later: bool
+) -> Escape | None:
+    grid, path = estimate.model.grid, estimate.guess.path
+    least, most = path.min(axis=1, keepdims=True), path.max(axis=1, keepdims=True)
+    ranges = np.maximum(most - least, estimate.model.first.spreads[:, None])
+    outside = np.nan_to_num(np.maximum(least - runs, runs - most) / ranges, nan=np.inf)
+    if not len(found := np.argwhere(outside.max(axis=1) > reach)):
+        return None
+    (run, node), records = found[0], grid.records
+    row = np.searchsorted(records.t, grid.t[node], "right") - 1
+    first, last = (records.t[bound[row]] for bound in piece_bounds(records.last))
+    time = grid.t[node] - first + is_later * (last - first)
+    state = int(outside[run, :, node - 1 : node + 1].clip(max=1e100).sum(axis=1).argmax())
+    return Escape(state, int(records.number[row]), float(time), is_later)
+
+
+def _runs(
+    estimate: Estimate, starts: list[np.ndarray], reach: float, is_later: bool
+) -> tuple[np.ndarray, Escape | None]:
+    """A run from the first nodes of each of `starts`, all in one pass."""
+    model, guess, grid, count = estimate.model, estimate.guess, estimate.model.grid, len(starts)
+    for substeps in (guess.substeps, FINER * guess.substeps):
+        inputs = np.tile(stage_inputs(grid.drive, grid.t, grid.steps, substeps), count)
+        ends = run_forward(
+            model.library, model.law(guess), np.hstack(starts), np.tile(grid.steps, count), inputs
+        )
+        runs = np.array(np.hsplit(ends, count))
+        if (escape := _first_escape(estimate, runs, reach, is_later)) is None:
+            break
+    return runs, escape
+
+
+def free_run(estimate: Estimate) -> FreeRun:
+    """From the fitted starts, and from starts that are off by the noise, as a user's would be."""
+    model, path, spreads = (
+        estimate.model,
+        estimate.guess.path,
+        estimate.model.first.spreads[:, None],
+    )
+    if model.grid.records.is_map:
+        return FreeRun(np.full(len(path), np.nan), None, is_chaotic=True)
+    noise = np.sqrt(estimate.guess.levels[:, None] * model.noise.shape) / spreads
+    noise[~model.counted.any(axis=1)] = noise.max(axis=0)
+    # Growth from a small start would magnify a nudge that is large beside it.
+    nudge = np.minimum(noise * spreads, MAX_NUDGE * np.minimum(spreads, np.abs(path)))
+    runs, escape = _runs(estimate, [path, path + nudge, path - nudge], ESCAPE, False)
+    squares = np.where(model.counted, (runs[0] - model.grid.x) ** 2, 0).sum(axis=1)
+    misses = np.sqrt(squares / model.counted.sum(axis=1)) / spreads[:, 0]
+    return FreeRun(misses, escape, bool((np.abs(runs[1] - runs[2]) > CHAOS * spreads).any()))
+
+
+def later_escape(estimate: Estimate) -> Escape | None:
+    """On from the end of each record, through the same inputs again."""
+    grid = estimate.model.grid
+    ends = estimate.guess.path[:, piece_bounds(grid.last)[1]]
+    return None if grid.records.is_map else _runs(estimate, [ends], BLOW_UP, True)[1]
+
+
+def best_running(estimate: Estimate) -> tuple[Estimate, FreeRun]:
+    """The estimate, or the same terms refitted without kicks if they then run much better.
+
+    Kicks that stand for a flaw of the law make the likelihood favour the next step over the run.
+    """
+    model, run = estimate.model, free_run(estimate)
+    if run.is_chaotic or not estimate.kicked.any():
+        return estimate, run
+    noise = Noise(np.ones_like(model.noise.shape), model.noise.outliers)
+    levels = np.maximum(estimate.guess.levels, (CLOSE_RUN * model.first.spreads) ** 2)
+    guess = replace(estimate.guess, levels=levels, kicks=model.min_kicks)
+    trial = refit(replace(model, noise=noise, kicked=np.zeros_like(model.kicked)), guess)
+    if trial and (other := free_run(trial)).miss < min(CLOSE_RUN, BETTER_RUN * run.miss):
+        return trial, other
+    return estimate, run
