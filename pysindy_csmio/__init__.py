@@ -3,7 +3,7 @@
 from ._common import CSMIOWarning
 from ._differentiation import PenalizedDerivative
 from ._inputs import Constraints
-from ._model import TrajectorySINDy
+from ._model import Forecast, FormulaLibrary, ReactionLibrary, TrajectorySINDy, to_sympy
 from ._optimizer import CSMIOOptimizer
 from ._report import (
     EquationResult,
@@ -22,7 +22,10 @@ __all__ = [
     "CSMIOWarning",
     "Constraints",
     "EquationResult",
+    "Forecast",
+    "FormulaLibrary",
     "PenalizedDerivative",
+    "ReactionLibrary",
     "Rival",
     "SizeResult",
     "Summary",
@@ -31,4 +34,5 @@ __all__ = [
     "plot_inclusion",
     "plot_scores",
     "summary",
+    "to_sympy",
 ]

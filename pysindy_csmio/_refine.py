@@ -9,9 +9,10 @@ import numpy as np
 from ._common import Progress
 from ._inputs import Data, Inputs, check_inputs, residuals
 from ._regression import regress
-from ._report import Fit, Leftover
+from ._report import CLOSE_RIVAL, EquationFit, Fit, Leftover
 from ._structure import Formulas, Products, Structure, Timeline, read_formulas, read_structure
 from ._trajectory import (
+    FEW_STATES,
     CannotFit,
     Failed,
     Hopeless,
@@ -28,6 +29,9 @@ N_CHECKED_ROWS = 200
 WINDOW_ROWS = 12
 N_WINDOWS = 24
 EXACT_R2 = 1 - 1e-12
+# Past these rows times the square of the states, a fit is not spent on equations that are this good.
+SLOW_SIZE = 2e7
+SETTLED_R2 = 0.9
 
 
 def _follows_states(x: np.ndarray, u: np.ndarray) -> bool:
@@ -94,6 +98,19 @@ def _records(data: Data, structure: Structure, inputs: list[int]) -> Records:
     return Records(t[kept], x, u, weights[kept], last, velocities, is_map=structure.timeline.is_map)
 
 
+def _is_settled(data: Data, start: Fit) -> bool:
+    def is_clear(equation: EquationFit) -> bool:
+        lags = [own.behind for size, own in equation.by_size.items() if size != equation.size]
+        is_whole = (equation.filtered_r2 or equation.r2) > SETTLED_R2
+        return (
+            is_whole
+            and equation.leftover is not Leftover.STRUCTURE
+            and min(lags, default=np.inf) > CLOSE_RIVAL
+        )
+
+    return data.n_rows * data.n_targets**2 > SLOW_SIZE and all(map(is_clear, start.equations))
+
+
 def _task(inputs: Inputs, structure: Structure, start: Fit) -> tuple[Task, list[int]]:
     """The task, and the targets that it has equations for."""
     data, settings, constraints = inputs.data, inputs.settings, inputs.constraints
@@ -117,9 +134,17 @@ def _task(inputs: Inputs, structure: Structure, start: Fit) -> tuple[Task, list[
     if settings.refine == "auto" and structure.timeline.is_map and start.clippings:
         raise CannotFit("the map is clipped")
     targets = list(structure.timeline.states)
-    allowed = np.zeros_like(constraints.allowed)
-    for row, equation in zip(allowed, start.equations, strict=True):
-        row[equation.candidates] = True
+    allowed = constraints.allowed
+    if len(targets) <= FEW_STATES:  # Among few states, the regression's screen can be trusted.
+        allowed = np.zeros_like(allowed)
+        for row, equation in zip(allowed, start.equations, strict=True):
+            row[equation.candidates] = True
+    elif structure.timeline.is_map:
+        raise CannotFit(f"the map has {len(targets)} states, and its limit is {FEW_STATES}")
+    elif settings.refine == "auto" and _is_settled(data, start):
+        raise CannotFit(
+            "the regression has settled every equation, on rows that would take minutes"
+        )
     check_size(len(targets), allowed[targets].sum())
     if not set(constraints.linked_targets) <= set(targets):
         raise CannotFit("a constraint links a state that moves to one that does not")
@@ -201,6 +226,7 @@ def judged_by_regression(
         result.holds
         or task.settings.refine is True
         or task.constraints.linear is not None
+        or task.mechanism.reactions
         or not isinstance(task.library, KnownLibrary)
         or np.isnan(records.x).any()
         or np.ptp(steps) > 1e-4 * steps.mean()

@@ -1,18 +1,29 @@
 """The cases of a trial. All are from the development halves, with seeds from 100 up."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pysindy as ps
 
-from pysindy_csmio import CSMIOOptimizer, PenalizedDerivative, TrajectorySINDy
+from pysindy_csmio import (
+    CSMIOOptimizer,
+    FormulaLibrary,
+    PenalizedDerivative,
+    ReactionLibrary,
+    TrajectorySINDy,
+)
 
 from .. import noise, systems
+from ..compartments import DEVELOPMENT_MODELS, compartments
 from ..curved import CURVED, curved, curved_library
 from ..everyday import EVERYDAY, Runs, everyday, from_text
 from ..flows import FLOWS, flow
+from ..formulas import DEVELOPMENT_LAWS, FAMILIES, Law
+from ..kinetics import CANDIDATES, DESIGNS, SPECIES, random_network
+from ..networks import DEVELOPMENT_NETWORKS, network
 from ..outside import DEVELOPMENT_OUTSIDE, outside
 from ..suites.published import PROTOCOLS
 from ..suites.records import cut
@@ -121,6 +132,44 @@ def clipped_map(level: float, seed: int) -> Case:
     )
 
 
+def with_constants(name: str, level: float, seed: int) -> Case:
+    law = Law(name)
+    return _of_runs(TrajectorySINDy(None, law.library()), law.runs(), level, False, seed)
+
+
+def polynomial(name: str, family: str) -> Case:
+    """In a library with curved columns, which the truth does not have."""
+    runs, (text, constants, _) = everyday(name), FAMILIES[family]
+    curves = FormulaLibrary([text], list("xyzw"[: len(runs.coef)]), list(constants))
+    padded = replace(runs, coef=np.pad(runs.coef, ((0, 0), (0, len(curves.get_feature_names())))))
+    return _of_runs(
+        TrajectorySINDy(None, ps.PolynomialLibrary(runs.degree) + curves), padded, 0.05, True, SEED
+    )
+
+
+def reactions(design: str, number: int) -> Case:
+    n_runs, n_samples, level = DESIGNS[design]
+    model = TrajectorySINDy(None, ReactionLibrary(CANDIDATES, SPECIES))
+    return _of_runs(model, random_network(number, n_runs, n_samples), level, False, number)
+
+
+def unmeasured(name: str, seed: int) -> Case:
+    own = compartments(name)
+    return Case(
+        _fitting(TrajectorySINDy(None, own.library), own.measured(0.05, seed), own.runs.t),
+        own.runs.coef,
+    )
+
+
+def coupled(name: str) -> Case:
+    runs = network(name)
+    x, order = runs.measured(0.1, False, SEED), 1 + name.startswith("masses")
+    model = TrajectorySINDy(None, ps.PolynomialLibrary(runs.degree), order=order)
+    return Case(
+        _fitting(model, [own[:, : len(runs.coef) // order] for own in x], runs.t), runs.coef
+    )
+
+
 def _seeds(count: int) -> range:
     return range(SEED, SEED + count)
 
@@ -130,6 +179,7 @@ def _each(function: Callable[..., Case], *choices: Any) -> Iterator[tuple]:
 
 
 OSCILLATORS = ["damped spring", "hardening spring", "van der Pol", "driven spring"]
+POSITIVE = ["decay", "cooling", "dimerisation", "predator and prey", "competition", "SIR", "SEIR"]
 # For each kind, the function that makes a case, followed by its arguments.
 KINDS: dict[str, list[tuple]] = {
     kind: list(cases)
@@ -152,6 +202,17 @@ KINDS: dict[str, list[tuple]] = {
         "flows, regression": _each(long_flow, SOME_FLOWS, [0.01, 0.2], [""], [False]),
         "flows, short regression": _each(cut_flow, SOME_FLOWS, ["short", "tiny"], [False]),
         "many states, regression": _each(ring, [20, 40], [0.05, 0.1], _seeds(1), [False]),
+        "many states, ring": _each(ring, [20], [0.2, 0.4], _seeds(1)),
+        "many states, networks": _each(
+            coupled, [n for n in DEVELOPMENT_NETWORKS if n.endswith(("12", "20"))]
+        ),
+        "constants, 1%": _each(with_constants, DEVELOPMENT_LAWS, [0.01], _seeds(2)),
+        "constants, 5%": _each(with_constants, DEVELOPMENT_LAWS, [0.05], _seeds(2)),
+        "constants, 10%": _each(with_constants, DEVELOPMENT_LAWS, [0.1], _seeds(2)),
+        "constants, none": _each(polynomial, POSITIVE, ["saturation", "power", "activation"]),
+        "reactions, 3%": _each(reactions, list(DESIGNS)[:1], _seeds(20)),
+        "reactions, 10%": _each(reactions, list(DESIGNS)[1:], _seeds(20)),
+        "unmeasured": _each(unmeasured, DEVELOPMENT_MODELS, _seeds(3)),
         "clipped map": _each(clipped_map, [0.01, 0.1, 0.6], _seeds(2)),
     }.items()
 }

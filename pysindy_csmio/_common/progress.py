@@ -29,10 +29,10 @@ class Progress:
             # In a notebook without ipywidgets this import warns, so it waits until it is needed.
             from tqdm import auto
 
-            self._bar = auto.tqdm(unit=unit)
+            self._bar = auto.tqdm(desc=stage, total=total, unit=unit)
         self._stage, self._bar.unit, self._bar.total = stage, unit, total
+        self._bar.set_description_str(stage, refresh=False)
         self._bar.reset(total)
-        self._bar.set_description(stage)
 
     def counted(self, stage: str, items: Iterable[Item], total: int) -> Iterator[Item]:
         if not self._verbose:

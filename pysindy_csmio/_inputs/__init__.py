@@ -8,7 +8,7 @@ from .limits import Limit, find_limits
 from .moments import batches, library_products, plain_moments, residuals
 from .samples import Samples, check_samples, is_many, per_record
 from .settings import Settings, check_settings
-from .tables import as_inputs, as_table, column_names
+from .tables import as_inputs, as_table, as_times, column_names
 
 __all__ = [
     "Constraints",
@@ -20,6 +20,7 @@ __all__ = [
     "Settings",
     "as_inputs",
     "as_table",
+    "as_times",
     "batches",
     "check_inputs",
     "check_samples",

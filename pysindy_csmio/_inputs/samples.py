@@ -15,13 +15,18 @@ MIN_SPARE_VALUES = 4
 
 @dataclass(frozen=True)
 class Samples:
-    """An entry for each record. The names are a frame's columns, if there was one."""
+    """An entry for each record. The names are a frame's columns, if there was one.
+
+    `orders` has one for each column of `x`, and `unmeasured` lists columns.
+    """
 
     t: list[np.ndarray]
     x: list[np.ndarray]
     u: list[np.ndarray]
     state_names: list[str] | None
     input_names: list[str] | None
+    orders: np.ndarray
+    unmeasured: list[int]
 
 
 def _is_vector(values: Any) -> bool:
@@ -118,27 +123,27 @@ def _check_alike(tables: list[np.ndarray], name: str) -> None:
             )
 
 
-def _check_counts(states: list[np.ndarray], order: int) -> None:
+def _unmeasured(states: list[np.ndarray], orders: np.ndarray) -> list[int]:
+    """The states that have at most one value in any record. The others must have enough."""
     counts = np.array([np.count_nonzero(~np.isnan(own), axis=0) for own in states])
-    if len(never := np.flatnonzero(~counts.any(axis=0))):
-        raise ValueError(
-            f"x has a state that is never measured: state {never[0]} is NaN throughout. If it "
-            "is a velocity, leave it out and use order=2."
-        )
-    spare = np.maximum(counts - order, 0).sum(axis=0)
+    is_unmeasured = (counts.max(axis=0) < MIN_RECORD_LENGTH) & (counts.max() >= MIN_RECORD_LENGTH)
+    if len(both := np.flatnonzero(is_unmeasured & (orders == 2))):
+        raise ValueError(f"order must be 1 for state {both[0]}, which is never measured.")
+    spare = np.where(is_unmeasured, MIN_SPARE_VALUES, np.maximum(counts - orders, 0).sum(axis=0))
     if spare.min() < MIN_SPARE_VALUES:
         where = "record 0" if len(states) == 1 else f"records 0 to {len(states) - 1}"
         raise ValueError(
             f"x of {where} has too few points: state {spare.argmin()} needs {MIN_SPARE_VALUES} "
-            f"values beyond the first {order} of each record, and has {spare.min()}."
+            f"values beyond the first {orders[spare.argmin()]} of each record, and has {spare.min()}."
         )
+    return np.flatnonzero(is_unmeasured).tolist()
 
 
 def check_samples(
     x: Any,
     t: Any,
     u: Any,
-    order: int,
+    order: np.ndarray | int,
     states: list[str] | None = None,
     inputs: list[str] | None = None,
 ) -> Samples:
@@ -160,5 +165,9 @@ def check_samples(
     ]
     _check_alike(tables, "x")
     _check_alike(drives, "u")
-    _check_counts(tables, order)
-    return Samples(times, tables, drives, states, inputs)
+    if np.ndim(order) and np.size(order) != tables[0].shape[1]:
+        raise ValueError(
+            f"order must have an entry for each of the {tables[0].shape[1]} columns of x, got {np.size(order)}."
+        )
+    orders = np.broadcast_to(order, tables[0].shape[1])
+    return Samples(times, tables, drives, states, inputs, orders, _unmeasured(tables, orders))

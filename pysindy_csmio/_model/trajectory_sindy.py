@@ -28,50 +28,32 @@ from .._refine import judged_by_regression
 from .._report import with_verdicts
 from .._trajectory import (
     CannotFit,
-    Records,
     Task,
     check_size,
     first_path,
     fit_trajectory,
-    one_clock,
 )
-from .library import check_library, read_library, rough_variables
+from .columns import read_mechanism, set_constants, text_libraries
+from .forecast import Forecast, forecast, free_run_of
+from .library import ReadLibrary, check_library, read_library
+from .records import by_record, check_order, make_records, rough_variables, variable_names
+from .unmeasured import with_scales_fixed
 
 
-def _records(samples: Samples, order: int) -> Records:
-    x, (t, last) = np.vstack(samples.x), one_clock(samples.t)
-    d = x.shape[1]
-    return Records(
-        t,
-        np.hstack([x, np.full((len(x), d * (order - 1)), np.nan)]),
-        np.vstack(samples.u),
-        np.ones(len(x)),
-        last,
-        velocities={a: d + a for a in range(d * (order - 1))},
-        resolution=max(float(np.spacing(np.abs(own).max())) for own in samples.t),
-    )
+def _in_reactions(library: Any, n_variables: int) -> np.ndarray:
+    changed = np.zeros(n_variables, dtype=bool)
+    for column in (own for part in text_libraries(library) for own in part._columns.columns):
+        if len(column.direction) == n_variables:
+            changed |= np.array(column.direction) != 0
+    return changed
 
 
-def _by_record(rows: np.ndarray, records: Records) -> list[np.ndarray]:
-    return np.split(np.ascontiguousarray(rows), np.flatnonzero(records.last)[:-1] + 1)
-
-
-def _names(samples: Samples, given: Sequence[str] | None, order: int) -> list[str]:
-    """The positions, any velocities, then the inputs."""
-    d, m = samples.x[0].shape[1], samples.u[0].shape[1]
-    states = samples.state_names or [f"x{i}" for i in range(d)]
-    inputs = samples.input_names or [f"u{i}" for i in range(m)]
-    if given is not None:
-        given = [given] if isinstance(given, str) else list(given)
-        if len(given) == order * d + m:
-            return given
-        if len(given) not in (d, d + m):
-            raise ValueError(
-                f"feature_names must name the {d} measured states and then the {m} inputs, "
-                f"got {len(given)} names."
-            )
-        states, inputs = given[:d], given[d:] or inputs
-    return states + [f"{name}_dot" for name in states] * (order - 1) + inputs
+def _check_reactions(task: Task) -> None:
+    if task.mechanism.reactions and any(size is not None for size in task.settings.sizes):
+        raise ValueError(
+            "n_terms counts the terms of one equation, and a reaction spans several. Leave it "
+            "out, and say which reactions are required or allowed with Constraints."
+        )
 
 
 class TrajectorySINDy(ps.SINDy):
@@ -85,10 +67,10 @@ class TrajectorySINDy(ps.SINDy):
     optimizer : CSMIOOptimizer, optional
         Carries the settings and, after the fit, the results.
     feature_library : PySINDy library, default PolynomialLibrary()
-        Any library of states and inputs.
-    order : {1, 2}, default 1
-        With 2, `x` holds positions alone. The model's states are the positions and then their
-        velocities, so it prints and simulates as a first-order system.
+        Any library of states and inputs, with any `FormulaLibrary` or `ReactionLibrary`.
+    order : 1, 2 or a list of those for each column of `x`, default 1
+        A state of order 2 has a velocity that is not measured. The model's states are the columns
+        of `x` and then those velocities, so it prints and simulates as a first-order system.
 
     Attributes
     ----------
@@ -97,8 +79,10 @@ class TrajectorySINDy(ps.SINDy):
     outliers_ : list of bool arrays
         For each record, in the shape of `x`, the values that were given no weight.
     noise_levels_ : array
-        For each column of `x`, the standard deviation of its noise.
-    times_, measurements_ : lists of arrays
+        For each column of `x`, the standard deviation of its noise, or NaN if unmeasured.
+    constants_, constant_errors_ : dicts
+        By name, the constants of the chosen columns, and their standard errors.
+    times_, measurements_, inputs_ : lists of arrays
         Copies of what was fitted, for `plot_fit`.
     """
 
@@ -107,20 +91,19 @@ class TrajectorySINDy(ps.SINDy):
     # What a model that was pickled by version 0.2 lacks.
     _fine_paths: Mapping[int, tuple[np.ndarray, np.ndarray]] = {}
     _columns: tuple[list[str] | None, list[str] | None] = (None, None)
+    _posterior: dict[str, Any] | None = None
 
     def __init__(
         self,
         optimizer: CSMIOOptimizer | None = None,
         feature_library: Any = None,
         *,
-        order: int = 1,
+        order: int | Sequence[int] = 1,
     ) -> None:
         super().__init__(CSMIOOptimizer() if optimizer is None else optimizer, feature_library)
         self.order = order
 
     def _check_parameters(self) -> None:
-        if isinstance(self.order, bool) or self.order not in (1, 2):
-            raise ValueError(f"order must be 1 or 2, got {self.order!r}.")
         if not isinstance(self.optimizer, CSMIOOptimizer):
             raise TypeError(
                 f"optimizer must be a CSMIOOptimizer, got {type(self.optimizer).__name__}."
@@ -135,57 +118,106 @@ class TrajectorySINDy(ps.SINDy):
     def fit(
         self, x: Any, t: Any, u: Any = None, feature_names: Sequence[str] | None = None
     ) -> Self:
-        """Fit one record or a list of them. NaN in `x` is a missing value.
+        """Fit one record or a list of them. NaN in `x` is a missing value, and a column of
+        NaN is a state that was not measured. A state's only value in a record is taken as exact.
 
         `t` is a time step, or times: for all records or for each. A time that repeats marks
         replicates. The data decide whether an input `u` is held, interpolated or smoothed.
         The data are not changed, and if the fit fails, neither is the model.
         """
         self._check_parameters()
-        samples = check_samples(x, t, u, self.order)
-        names, records = (
-            _names(samples, feature_names, self.order),
-            _records(samples, int(self.order)),
-        )
-        variables, n_states = rough_variables(records), records.x.shape[1]
-        library = deepcopy(self.feature_library).fit(variables)
+        samples = check_samples(x, t, u, check_order(self.order))
+        names, are_named = variable_names(samples, feature_names, self.feature_library)
         parameters = self.optimizer.get_params(deep=False)
-        settings = check_settings(parameters, n_states, library.n_output_features_)
         try:
-            check_size(
-                n_states, count_allowed(settings.constraints, n_states, library.n_output_features_)
-            )
-            function, products, rows = read_library(library, records, variables)
-            constraints = resolve(settings.constraints, n_states, np.abs(rows).max(axis=0) > 0)
-            check_sizes(settings, constraints)
-            task = Task(records, function, products, constraints, settings, names[n_states:])
+            library, read, task = self._posed(samples, names, parameters)
             with Progress(self.optimizer.verbose) as progress:
                 result = fit_trajectory(task, progress)
-                fit = judged_by_regression(result, task, rows, parameters, progress)
+                fit = judged_by_regression(result, task, read.rows, parameters, progress)
         except CannotFit as reason:
             raise ValueError(
                 f"TrajectorySINDy cannot fit this: {reason}. "
                 "ps.SINDy(optimizer=CSMIOOptimizer()) has a regression to fall back on."
             ) from None
-        states, measured = result.states(), records.measured
-        fit = with_verdicts(fit, products, constraints)
-        labels = names if samples.state_names or feature_names is not None else None
-        self.optimizer._take(
-            fit, rows, rows, library.get_feature_names(names), labels, stacklevel=3
-        )
+        states, posterior, records = result.states(), result.posterior(fit, task), task.records
+        fit = with_verdicts(fit, read.products, task.constraints)
+        set_constants(library, {own.name: own.value for own in fit.constants})
+        terms, labels = library.get_feature_names(names), names if are_named else None
+        self.optimizer._take(fit, read.rows, read.rows, terms, labels, stacklevel=3)
 
-        self.feature_library.fit(variables)
+        # The user's library may serve other models, so fitted constants stay in a copy.
+        if not task.mechanism.constants or not hasattr(self.feature_library, "n_output_features_"):
+            self.feature_library.fit(rough_variables(records))
+        if task.mechanism.constants:
+            self.feature_library = library
         # PySINDy renamed this attribute after 2.1.
         self.feature_names = self.feature_names_ = names
-        self.n_control_features_ = records.u.shape[1]
+        self.n_control_features_, n_given = records.u.shape[1], len(samples.orders)
         self._fit_shape()
-        self.states_ = _by_record(states.path, records)
-        self.outliers_ = _by_record(states.outliers[:, measured], records)
-        self.noise_levels_ = states.noise_levels[measured]
-        self.times_, self.measurements_ = samples.t, samples.x
-        self._fine_paths = states.curves
-        self._columns = samples.state_names, samples.input_names
+        self.states_ = by_record(states.path, records)
+        self.outliers_ = by_record(states.outliers[:, :n_given], records)
+        self.noise_levels_ = states.noise_levels[:n_given]
+        self.times_, self.measurements_, self.inputs_ = samples.t, samples.x, samples.u
+        self._fine_paths, self._columns = states.curves, (samples.state_names, samples.input_names)
+        self._posterior, self._domain = posterior._asdict(), read.domain
         return self
+
+    def _posed(
+        self, samples: Samples, names: list[str], parameters: dict[str, Any]
+    ) -> tuple[Any, ReadLibrary, Task]:
+        """A fitted copy of the library, its reading, and the task."""
+        in_reactions = _in_reactions(self.feature_library, len(names))
+        records = make_records(samples, in_reactions.item)
+        variables, n_states = rough_variables(records), records.x.shape[1]
+        check_size(n_states, 0)
+        library = deepcopy(self.feature_library).fit(variables)
+        n_columns, mechanism = library.n_output_features_, read_mechanism(library, names, n_states)
+        settings = check_settings(parameters, n_states, n_columns)
+        check_size(n_states, count_allowed(settings.constraints, n_states, n_columns))
+        if records.hidden:
+            given = resolve(settings.constraints, n_states, np.ones(n_columns, dtype=bool))
+            records = with_scales_fixed(records, names, library, variables, given, in_reactions)
+            library.fit(variables := rough_variables(records))
+        read = read_library(library, records, variables, mechanism)
+        constraints = resolve(settings.constraints, n_states, np.abs(read.rows).max(axis=0) > 0)
+        task = Task(
+            records,
+            read.function,
+            read.products,
+            constraints,
+            settings,
+            names[n_states:],
+            mechanism=mechanism,
+        )
+        _check_reactions(task)
+        if not mechanism.reactions:
+            check_sizes(settings, constraints)
+        return library, read, task
+
+    @property
+    def constants_(self) -> dict[str, float]:
+        check_is_fitted(self)
+        return {own.name: own.value for own in self.optimizer._fitted.constants}
+
+    @property
+    def constant_errors_(self) -> dict[str, float]:
+        check_is_fitted(self)
+        return {own.name: own.error for own in self.optimizer._fitted.constants}
+
+    def forecast(
+        self, t: Any, x0: Any = None, u: Any = None, record: int = 0, level: float = 0.95
+    ) -> Forecast:
+        """All states at the times `t`: on from the end of a `record`, or from `x0` at `t[0]`.
+
+        `u` has the inputs at those times, or is a function of time. The band holds the true
+        states with the probability `level`, given the chosen terms. It allows for the errors of
+        the coefficients, the constants and the last state, and for kicks.
+        """
+        check_is_fitted(self)
+        return forecast(self, t, x0, u, record, level)
+
+    def _free_run(self, record: int, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return free_run_of(self, record, t)
 
     def _names_for(self, x: Any, u: Any) -> tuple[list[str], list[str]]:
         """The names by which frames are matched: the model's, or those of the frames it fitted."""
@@ -236,8 +268,19 @@ class TrajectorySINDy(ps.SINDy):
             return metric(*pair[:, ~np.isnan(pair).any(axis=(0, 2))], **metric_kws)
         n_given = len(self.noise_levels_)
         is_whole = as_table(x[0] if is_many(x, t, n_given) else x, "x").shape[1] == len(states)
-        samples = check_samples(x, t, u, 1, states if is_whole else states[:n_given], inputs)
-        records = _records(samples, 1 if is_whole else self.order)
+        samples = check_samples(
+            x,
+            t,
+            u,
+            1 if is_whole else check_order(self.order),
+            states if is_whole else states[:n_given],
+            inputs,
+        )
+        if samples.unmeasured:
+            raise ValueError(
+                "score needs every state, or x_dot. Pass states_ for those not measured."
+            )
+        records = make_records(samples)
         first = first_path(records)
         rows = first.weights.any(axis=0) & ~first.blind.any(axis=0)
         predicted = self.predict(first.path.T[rows], None if u is None else records.u[rows])

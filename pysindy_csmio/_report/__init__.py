@@ -1,10 +1,11 @@
 """The result of a fit, and all that is said of it. Every stage hands over a `Fit`."""
 
 from .attributes import Reporting
-from .confidence import Rival
+from .confidence import CLOSE_RIVAL, Rival
 from .doubts import warning_message
-from .findings import Clipping, Escape, InputWay, Misses
+from .findings import Clipping, Escape, FittedConstant, InputWay, Misses, Network, Reaction
 from .fit import EquationFit, Fit, Leftover, SizeFit
+from .names import variable_names_of
 from .plots import plot_fit, plot_inclusion, plot_scores
 from .results import EquationResult, SizeResult
 from .storage import from_plain, to_plain
@@ -12,14 +13,18 @@ from .summary import Summary, summary
 from .verdicts import with_verdicts
 
 __all__ = [
+    "CLOSE_RIVAL",
     "Clipping",
     "EquationFit",
     "EquationResult",
     "Escape",
     "Fit",
+    "FittedConstant",
     "InputWay",
     "Leftover",
     "Misses",
+    "Network",
+    "Reaction",
     "Reporting",
     "Rival",
     "SizeFit",
@@ -31,6 +36,7 @@ __all__ = [
     "plot_scores",
     "summary",
     "to_plain",
+    "variable_names_of",
     "warning_message",
     "with_verdicts",
 ]

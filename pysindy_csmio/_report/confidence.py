@@ -8,6 +8,8 @@ import numpy as np
 from .._search import WINDOW, Link, Support, explore, nonzero_terms, score_linked
 from .fit import EquationFit, Fit
 
+# Odds of ten to one.
+CLOSE_RIVAL = 4.6
 # Under linking constraints each model costs a constrained fit of all the equations.
 MAX_LINKED_MODELS = 150
 MAX_CLOSE_LINKED_MODELS = 6

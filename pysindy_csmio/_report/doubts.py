@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from .confidence import CLOSE_RIVAL
 from .fit import Fit, Leftover
 
 MAX_LISTED = 8
@@ -55,6 +56,19 @@ def percent(share: float) -> str:
 
 def _approximation(fit: Fit, target: int) -> str:
     equation, advice = fit.equations[target], ""
+    orders = list(fit.orders or [1] * len(fit.equations))
+    if (
+        orders[target : target + 1] == [1]
+        and (misses := equation.misses)
+        and np.isfinite(misses.noise)
+    ):
+        orders[target] = 2
+        order = (
+            f"order={orders if len(orders) > 1 else 2}"
+            if len(orders) <= MAX_LISTED
+            else "an order of 2"
+        )
+        advice = f" (TrajectorySINDy seeks one behind this state with {order})"
     explained = equation.r2 if equation.filtered_r2 is None else equation.filtered_r2
     sizes = [f"the terms miss {percent(np.sqrt(np.clip(1 - explained, 0, 1)))} of their target"]
     if misses := equation.misses:
@@ -83,6 +97,10 @@ def general_doubts(fit: Fit, states: Sequence[str] | None) -> Iterator[str]:
             f"blows up or runs far out of the data, after a time of {time:.3g}. Try a narrower "
             "library, or bounds on the signs of its terms."
         )
+    if (rivals := fit.network_rivals()) and rivals[0].behind < CLOSE_RIVAL:
+        labels = fit.labelled([""] * fit.coef.shape[1])
+        chosen = [own.column for own in fit.reactions if own.rate]
+        yield f"The reactions are ambiguous: there is a close rival, {describe_change(rivals[0].columns, chosen, labels)}."
     for name, _, noise in fit.inputs:
         if noise > NOISY_INPUT:
             yield (
@@ -115,7 +133,14 @@ def doubts(fit: Fit, target: int, names: Sequence[str] | None) -> Iterator[tuple
         yield equation.leftover, _approximation(fit, target)
     if equation.leftover in _LEFT_OVER:
         yield equation.leftover, _LEFT_OVER[equation.leftover]
-    if equation.close_rival is not None:
+    for name, value, error, doubt, _ in fit.unsettled(target):
+        yield (
+            f"constant {name}",
+            f"The data do not settle the constant {name}: {doubt}, at {value:.3g} with an error of {error:.2g}.",
+        )
+    changed = set(equation.close_rival or ()) ^ set(fit.terms(target))
+    # A change of reactions alone is told once, for the whole network.
+    if equation.close_rival is not None and not changed <= {own.column for own in fit.reactions}:
         change = describe_change(equation.close_rival, fit.terms(target), names)
         yield "ambiguous", f"The terms are ambiguous: there is a close rival, {change}."
     if not equation.screening_settled:
@@ -144,6 +169,7 @@ def _listed(targets: list[str]) -> str:
 
 def warning_message(fit: Fit, names: Sequence[str] | None, states: Sequence[str] | None) -> str:
     """Each kind of doubt once, however many equations share it. Empty if there is none."""
+    names = None if names is None else fit.labelled(names)
     by_kind: dict[str, dict[str, str]] = {}
     for target in range(len(fit.equations)):
         for kind, sentence in doubts(fit, target, names):

@@ -39,3 +39,29 @@ class Escape(NamedTuple):
     record: int
     time: float
     is_later: bool
+
+
+class FittedConstant(NamedTuple):
+    """`doubt` says why the data do not settle it, if they do not. `columns` are those that use it."""
+
+    name: str
+    value: float
+    error: float
+    doubt: str
+    columns: tuple[int, ...]
+
+
+class Reaction(NamedTuple):
+    """One that was not chosen has a rate of zero."""
+
+    column: int
+    label: str
+    rate: float
+    error: float
+
+
+class Network(NamedTuple):
+    """A set of reactions, and how far its score is behind the chosen one's."""
+
+    columns: tuple[int, ...]
+    behind: float

@@ -1,5 +1,6 @@
 """What a stage hands over: the chosen models, and what it takes to score others without rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._search import Link, Score, Support
-from .findings import Clipping, Escape, InputWay, Misses
+from .findings import Clipping, Escape, FittedConstant, InputWay, Misses, Network, Reaction
 
 
 class Leftover(StrEnum):
@@ -71,7 +72,8 @@ class EquationFit:
 class Fit:
     """`coef` and its standard `errors` are in the user's units, with a row for each equation.
 
-    `n_unused` counts the samples that no step links to another.
+    `n_unused` counts the samples that no step links to another. `orders` has one for each state
+    that is no velocity, or is empty if all are 1.
     """
 
     coef: np.ndarray
@@ -85,6 +87,26 @@ class Fit:
     inputs: tuple[InputWay, ...] = ()
     escape: Escape | None = None
     n_unused: int = 0
+    constants: tuple[FittedConstant, ...] = ()
+    reactions: tuple[Reaction, ...] = ()
+    networks: tuple[Network, ...] = ()
+    orders: tuple[int, ...] = ()
+
+    def labelled(self, names: Sequence[str]) -> list[str]:
+        """The names of the columns, with each reaction's text in place of its rate law."""
+        labels = {own.column: own.label for own in self.reactions}
+        return [labels.get(j, name) for j, name in enumerate(names)]
+
+    def unsettled(self, target: int) -> list[FittedConstant]:
+        return [
+            own
+            for own in self.constants
+            if own.doubt and self.coef[target, list(own.columns)].any()
+        ]
+
+    def network_rivals(self) -> list[Network]:
+        chosen = tuple(own.column for own in self.reactions if own.rate)
+        return [own for own in self.networks if own.columns != chosen]
 
     def terms(self, target: int) -> tuple[int, ...]:
         return tuple(np.flatnonzero(self.coef[target]).tolist())

@@ -15,6 +15,12 @@ class Named(NamedTuple):
     left_sides: list[str]
 
 
+def variable_names_of(model: Any) -> list[str]:
+    """PySINDy renamed this attribute after 2.1."""
+    names = getattr(model, "feature_names_", None)
+    return model.feature_names if names is None else names
+
+
 def named(model: Any, terms: Sequence[str] | None, equations: Sequence[str] | None) -> Named:
     """`model` is a PySINDy model, which knows the names, or a bare optimizer."""
     optimizer = getattr(model, "optimizer", model)
@@ -29,10 +35,7 @@ def named(model: Any, terms: Sequence[str] | None, equations: Sequence[str] | No
         own_terms = getattr(optimizer, "feature_names_in_", [f"f{j}" for j in range(n_columns)])
         own_equations, suffix = [f"y{i}" for i in range(n_targets)], ""
     else:
-        # PySINDy renamed this attribute after 2.1.
-        states = getattr(model, "feature_names_", None)
-        states = model.feature_names if states is None else states
-        own_terms, own_equations = model.get_feature_names(), states[:n_targets]
+        own_terms, own_equations = model.get_feature_names(), variable_names_of(model)[:n_targets]
         suffix = "[k+1]" if type(model).__name__.startswith("Discrete") else "'"
     term_names = [str(name) for name in (own_terms if terms is None else terms)]
     equation_names = [str(name) for name in (own_equations if equations is None else equations)]

@@ -88,7 +88,7 @@ def plot_inclusion(
     Terms that are below `min_probability` in every equation are left out.
     """
     optimizer, names, _, left_sides = named(model, terms, equations)
-    probabilities = optimizer.inclusion_probabilities_
+    probabilities, names = optimizer.inclusion_probabilities_, optimizer._fitted.labelled(names)
     shown = np.flatnonzero(((probabilities >= min_probability) | optimizer.ind_).any(axis=0))
     shown = shown if len(shown) else np.arange(min(len(names), MAX_LABELS))
     values, chosen = probabilities[:, shown], optimizer.ind_[:, shown]
@@ -116,10 +116,20 @@ def plot_inclusion(
     return ax
 
 
-def plot_fit(model: Any, record: int = 0, *, axes: Any = None) -> np.ndarray:
+def plot_fit(
+    model: Any,
+    record: int = 0,
+    *,
+    axes: Any = None,
+    free_run: bool = False,
+    forecast: Any = None,
+    u: Any = None,
+) -> np.ndarray:
     """One record of a `TrajectorySINDy`: measurements, path and outliers, and what is left over.
 
-    Returns the axes, with a row for each measured state and two columns.
+    `free_run` adds the law's own run from the fitted start. `forecast` has times past the record
+    at which to add one with its band, under the inputs `u`. Returns the axes, with a row for each
+    column of `x` and two columns.
     """
     names = named(model, None, None).equations
     if not hasattr(model, "states_"):
@@ -130,20 +140,43 @@ def plot_fit(model: Any, record: int = 0, *, axes: Any = None) -> np.ndarray:
     since, fine_path = model._fine_paths.get(
         record % len(model.states_), (t - t[0], model.states_[record])
     )
+    run = model._free_run(record, t[0] + since) if free_run else None
+    ahead = None if forecast is None else model.forecast(forecast, u=u, record=record)
     if axes is None:
         size = (10, 0.8 + 1.8 * x.shape[1])
-        axes = _pyplot().subplots(x.shape[1], 2, sharex=True, figsize=size, layout="constrained")[1]
+        axes = _pyplot().subplots(x.shape[1], 2, sharex="col", figsize=size, layout="constrained")[
+            1
+        ]
     axes = np.reshape(axes, (x.shape[1], 2))
     for a, (left, right) in enumerate(axes):
         path, spikes = model.states_[record][:, a], model.outliers_[record][:, a]
         left.plot(t[~spikes], x[~spikes, a], ".", color="0.55", markersize=3, label="measured")
         left.plot(t[0] + since, fine_path[:, a], color="tab:blue", lw=1.2, label="path")
         left.plot(t[spikes], x[spikes, a], "x", color="tab:red", label="outlier")
+        if run is not None:
+            left.plot(run[0], run[1][:, a], "--", color="tab:orange", lw=1.2, label="free run")
+        if ahead is not None:
+            left.plot(forecast, ahead.mean[:, a], color="tab:green", lw=1.2, label="forecast")
+            left.fill_between(
+                forecast, ahead.lower[:, a], ahead.upper[:, a], color="tab:green", alpha=0.2, lw=0
+            )
         left.set_ylabel(names[a], parse_math=False)
-        level = model.noise_levels_[a]
+        if np.isnan(level := model.noise_levels_[a]):
+            right.text(
+                0.5, 0.5, "not measured", ha="center", va="center", transform=right.transAxes
+            )
+            right.set_yticks([])
+            continue
         right.axhspan(-2 * level, 2 * level, color="tab:blue", alpha=0.15, lw=0)
         right.plot(t[~spikes], (x[:, a] - path)[~spikes], ".", color="0.35", markersize=3)
-    axes[0, 0].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    axes[0, 0].legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=5,
+        frameon=False,
+        columnspacing=1,
+        handlelength=1.5,
+    )
     axes[0, 1].set_title("left over, with twice the noise level", size="medium")
     for ax in axes[-1]:
         ax.set_xlabel("time")

@@ -6,14 +6,20 @@ A change of layout needs a new `FORMAT`, and a step here that upgrades the old o
 from typing import Any
 
 from .._search import LinearConstraints, Link, Score, SubsetProblem
-from .findings import Clipping, Escape, InputWay, Misses
+from .findings import Clipping, Escape, FittedConstant, InputWay, Misses, Network, Reaction
 from .fit import EquationFit, Fit, Leftover, SizeFit
 
 FORMAT = 3
 
 Plain = dict[str, Any]
 # The fields of a `Fit` that list named tuples.
-LISTS: Plain = {"clippings": Clipping, "inputs": InputWay}
+LISTS: Plain = {
+    "clippings": Clipping,
+    "inputs": InputWay,
+    "constants": FittedConstant,
+    "reactions": Reaction,
+    "networks": Network,
+}
 
 
 def _plain_equation(equation: EquationFit) -> Plain:

@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .confidence import Rival
+from .confidence import CLOSE_RIVAL, Rival, inclusion_probabilities
 from .doubts import describe_change, doubts, general_doubts, percent
 from .findings import Misses
 from .fit import Fit
 from .names import Named, named
 from .results import EquationResult
-from .verdicts import CLOSE_RIVAL
 
 LOW_R2 = 0.5
 # Filtering leaves few effective rows, on which a random walk reaches 0.8 by chance.
@@ -27,6 +26,7 @@ class _Section(NamedTuple):
     rows: list[tuple[str, ...]]
     rivals: list[str]
     cautions: list[str]
+    header: tuple[str, ...] = COLUMNS
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,7 +50,7 @@ class Summary:
 def _text_lines(section: _Section) -> Iterator[str]:
     yield section.equation
     yield f"  {section.facts}"
-    table = [COLUMNS, *section.rows] if section.rows else []
+    table = [section.header, *section.rows] if section.rows else []
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for name, *numbers in table:
         cells = (cell.rjust(width) for cell, width in zip(numbers, widths[1:], strict=True))
@@ -64,7 +64,7 @@ def _html(section: _Section) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     body = "".join(row("td", cells) for cells in section.rows)
-    table = f"<table><thead>{row('th', COLUMNS)}</thead><tbody>{body}</tbody></table>"
+    table = f"<table><thead>{row('th', section.header)}</thead><tbody>{body}</tbody></table>"
     notes = [f"<li>Rival: {escape(rival)}</li>" for rival in section.rivals]
     notes += [f"<li><b>Caution:</b> {escape(caution)}</li>" for caution in section.cautions]
     return (
@@ -110,7 +110,7 @@ def _proof(result: EquationResult) -> str:
 
 
 def _sections(model: Named, digits: int, n_rivals: int) -> Iterator[_Section]:
-    optimizer, names = model.optimizer, model.terms
+    optimizer, names = model.optimizer, model.optimizer._fitted.labelled(model.terms)
     errors, probabilities = optimizer.standard_errors_, optimizer.inclusion_probabilities_
     for i, result in enumerate(optimizer.results_):
         coef, nearest = optimizer.coef_[i], optimizer.rivals(i, max(n_rivals, 1))
@@ -124,7 +124,7 @@ def _sections(model: Named, digits: int, n_rivals: int) -> Iterator[_Section]:
             cautions.append("There is a close rival; the data do not clearly prefer these terms.")
         left = _left_over(result, optimizer._fitted.equations[i].misses)
         yield _Section(
-            f"{model.left_sides[i]} = {_right_side(coef, names, digits)}",
+            f"{model.left_sides[i]} = {_right_side(coef, model.terms, digits)}",
             f"{result.verdict}; {left}; {_proof(result)}",
             [
                 (
@@ -138,6 +138,40 @@ def _sections(model: Named, digits: int, n_rivals: int) -> Iterator[_Section]:
             [_describe(rival, result.terms, names) for rival in nearest[:n_rivals]],
             cautions,
         )
+
+
+def _reactions(fit: Fit, names: list[str], digits: int, n_rivals: int) -> _Section:
+    chosen, models = (
+        [own for own in fit.reactions if own.rate],
+        [Rival(*own) for own in fit.networks],
+    )
+    probabilities, columns = (
+        inclusion_probabilities(models, len(names)),
+        tuple(own.column for own in chosen),
+    )
+    return _Section(
+        "Reactions",
+        f"{len(chosen)} of {len(fit.reactions)} candidates",
+        [
+            (label, f"{rate:.{digits}g}", f"{error:.2g}", f"{probabilities[j]:.2f}")
+            for j, label, rate, error in chosen
+        ],
+        [
+            _describe(Rival(*own), columns, fit.labelled(names))
+            for own in fit.network_rivals()[:n_rivals]
+        ],
+        [],
+        ("reaction", "rate", *COLUMNS[2:]),
+    )
+
+
+def _constants(fit: Fit, digits: int) -> _Section:
+    unsettled = [own.name for own in fit.constants if own.doubt]
+    facts = f"the data do not settle {', '.join(unsettled)}" if unsettled else "settled by the data"
+    rows: list[tuple[str, ...]] = [
+        (own.name, f"{own.value:.{digits}g}", f"{own.error:.2g}") for own in fit.constants
+    ]
+    return _Section("Constants", facts, rows, [], [], ("constant", "value", COLUMNS[2]))
 
 
 def _closing_lines(fit: Fit, states: list[str]) -> Iterator[str]:
@@ -166,5 +200,9 @@ def summary(
     replace its names. `digits` counts significant digits.
     """
     model = named(model, terms, equations)
-    closing = "\n".join(_closing_lines(model.optimizer._fitted, model.equations))
-    return Summary(tuple(_sections(model, digits, n_rivals)), closing)
+    fit, sections = model.optimizer._fitted, list(_sections(model, digits, n_rivals))
+    if fit.reactions:
+        sections.insert(0, _reactions(fit, model.terms, digits, n_rivals))
+    if fit.constants:
+        sections.append(_constants(fit, digits))
+    return Summary(tuple(sections), "\n".join(_closing_lines(fit, model.equations)))

@@ -6,11 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from .._inputs import Resolved
-from .confidence import competing_models
+from .confidence import CLOSE_RIVAL, competing_models
 from .fit import EquationFit, Fit, Leftover
-
-# Odds of ten to one.
-CLOSE_RIVAL = 4.6
 
 
 class Twins(Protocol):
@@ -31,6 +28,8 @@ def _judged(fit: Fit, target: int, original: list[int]) -> EquationFit:
         is_same = sorted(original[j] for j in rival.terms) == sorted(original[j] for j in chosen)
         if rival.behind < CLOSE_RIVAL and not is_same:
             return replace(equation, verdict="ambiguous", close_rival=rival.terms)
+    if fit.unsettled(target):
+        return replace(equation, verdict="ambiguous")
     return replace(
         equation, verdict="adequate" if equation.leftover is Leftover.NOISE else "unchecked"
     )

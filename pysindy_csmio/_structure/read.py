@@ -20,8 +20,8 @@ from .records import find_clipping, find_records, in_time_order
 from .symptoms import are_integrals, are_truncated, has_noisy_column, has_uneven_steps, is_field
 from .timeline import Timeline, map_timeline, read_timeline
 
-# The proof reads every state in every row, which would slow a fit of many equations.
-MAX_TIMELINE_TARGETS = 16
+# The proof reads every state in every row, and the trajectory fit takes no more than this.
+MAX_TIMELINE_TARGETS = 100
 
 
 class Origin(Enum):

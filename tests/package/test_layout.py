@@ -8,7 +8,16 @@ import pytest
 import pysindy_csmio
 
 PACKAGE = Path(pysindy_csmio.__file__).parent
-STAGES = ["_common", "_search", "_inputs", "_report", "_structure", "_regression", "_trajectory"]
+STAGES = [
+    "_common",
+    "_formulas",
+    "_search",
+    "_inputs",
+    "_report",
+    "_structure",
+    "_regression",
+    "_trajectory",
+]
 FACES = ["_differentiation", "_refine", "_optimizer", "_model", "__init__"]
 ORDER = STAGES + FACES
 LAYERS = ["data", "model", "estimate", "search", "result", "__init__"]

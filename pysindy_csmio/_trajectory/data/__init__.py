@@ -2,11 +2,12 @@
 
 from .first_path import FirstPath, first_path
 from .grid import Grid, make_grid
-from .inputs import stage_inputs
+from .inputs import Drive, read_drive, stage_inputs
 from .outliers import bridged, find_spikes, spike_threshold
-from .records import Records, are_replicates, one_clock, piece_bounds
+from .records import Records, are_replicates, one_clock, piece_bounds, with_hidden_spread
 
 __all__ = [
+    "Drive",
     "FirstPath",
     "Grid",
     "Records",
@@ -17,6 +18,8 @@ __all__ = [
     "make_grid",
     "one_clock",
     "piece_bounds",
+    "read_drive",
     "spike_threshold",
     "stage_inputs",
+    "with_hidden_spread",
 ]

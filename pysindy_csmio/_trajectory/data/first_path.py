@@ -146,15 +146,28 @@ def first_path(records: Records, is_trusting: bool = False) -> FirstPath:
         spline, weights[state] = _without_spikes(records, x, noise[state], is_trusting)
         path[state], slopes[state] = spline.values, spline.slopes
         blind[state] = _kept_in_range(records, path[state], slopes[state], weights[state] > 0)
+    for state, (least, most) in records.hidden.items():
+        path[state], blind[state], weights[state] = (
+            (least + most) / 2,
+            True,
+            records.known[:, state],
+        )
+    for row, state in np.argwhere(records.known):
+        path[state, records.number == records.number[row]] = records.x[row, state]
+        weights[state, row], blind[state, records.number == records.number[row]] = 1.0, True
     for position, velocity in records.velocities.items():
         path[velocity] = slopes[position]
         spline = fit_spline(records.t, records.steps, path[velocity], np.sign(weights[position]))
         slopes[velocity], blind[velocity] = spline.slopes, blind[position]
     known = weights.any(axis=0) & ~blind
+    known[~known.any(axis=1)] = True
     largest = np.abs(path).max(axis=1, where=known, initial=0)
     spreads = np.maximum(np.sqrt(path.var(axis=1, where=known) + noise), 1e-9 * largest)
     spreads[spreads == 0] = 1.0
     # A state that stands still is given the pace at which it would have been seen to move.
     duration = records.steps.sum() / records.last.sum()
     speeds = np.maximum(np.sqrt(np.mean(slopes**2, axis=1, where=known)), 0.1 * spreads / duration)
+    for state, (least, most) in records.hidden.items():
+        spreads[state] = (most - least) / np.sqrt(12)
+        speeds[state] = spreads[state] * (speeds / spreads)[records.measured].max()
     return FirstPath(path, slopes, weights, spreads, speeds, noise, blind)

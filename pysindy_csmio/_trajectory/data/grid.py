@@ -31,7 +31,7 @@ MAX_SPIKE = 30.0
 class Grid:
     """Nodes run along the last axis. `x` is the first path wherever `weights` is zero.
 
-    `suspect` marks values that look like spikes, and `unsure` the steps in which an input jumps
+    `suspect` marks values that look like spikes, `known` those that are exact, and `unsure` the steps in which an input jumps
     at an unknown moment. `n_unused` counts the samples that have a gap on both sides.
     """
 
@@ -42,6 +42,7 @@ class Grid:
     suspect: np.ndarray
     path: np.ndarray
     blind: np.ndarray
+    known: np.ndarray
     unsure: np.ndarray
     drive: Drive
     records: Records
@@ -76,8 +77,8 @@ def _gaps(steps: np.ndarray, path: np.ndarray, first: FirstPath) -> np.ndarray:
     return gaps & ~(leaves_one & (is_slow | is_gradual)[runs])
 
 
-def _pools(t: np.ndarray, last: np.ndarray, jumps: np.ndarray, rate: float) -> np.ndarray:
-    """The first sample of each pool. None spans a time at which an input `jumps`."""
+def _pools(t: np.ndarray, last: np.ndarray, apart: np.ndarray, rate: float) -> np.ndarray:
+    """The first sample of each pool. None goes on past a time in `apart`."""
     steps = steps_between(t, last)
     typical = typical_step(steps)
     length = min(POOLED_STEP / rate, steps.sum() / max(MIN_NODES, MIN_RECORD_NODES * last.sum()))
@@ -85,7 +86,7 @@ def _pools(t: np.ndarray, last: np.ndarray, jumps: np.ndarray, rate: float) -> n
         return np.arange(len(t))
     since_start = (t - t[piece_bounds(last)[0]]) / typical + 0.5
     pool = since_start // (length // (2 * typical) * 2 + 1)  # An odd number has a centre.
-    breaks = last[:-1] | (np.diff(np.searchsorted(jumps, t)) > 0)
+    breaks = last[:-1] | (np.diff(np.searchsorted(apart, t)) > 0)
     return np.flatnonzero(np.append(True, breaks | (np.diff(pool) != 0)))
 
 
@@ -108,7 +109,17 @@ def make_grid(records: Records, first: FirstPath, drive: Drive | None = None) ->
     if records.is_map:
         path, none = first.path, first.blind
         return Grid(
-            records.t, records.last, path, first.weights, none, path, none, none[0], drive, records
+            records.t,
+            records.last,
+            path,
+            first.weights,
+            none,
+            path,
+            none,
+            none,
+            none[0],
+            drive,
+            records,
         )
     given = np.where(np.isnan(records.x.T), 0.0, records.weights)
     rows = np.flatnonzero(given.any(axis=0))
@@ -119,7 +130,9 @@ def make_grid(records: Records, first: FirstPath, drive: Drive | None = None) ->
 
     jumps = np.flatnonzero(suggested.jumps)
     is_rare = len(jumps) < RARE_JUMPS * len(records.t)
-    starts = _pools(t, last, drive.t[jumps], rate) if is_rare else np.arange(len(t))
+    exact = np.flatnonzero(records.known[rows].any(axis=1))
+    apart = np.sort(np.r_[drive.t[jumps], t[exact], t[exact - 1]])
+    starts = _pools(t, last, apart, rate) if is_rare else np.arange(len(t))
     ends = np.append(starts[1:], len(t)) - 1
     centres = rows[(starts + ends) // 2]
     # A pool keeps its spikes only if it has nothing else, and then a model may clear them.
@@ -154,6 +167,7 @@ def make_grid(records: Records, first: FirstPath, drive: Drive | None = None) ->
         spread_out(~trusted & (totals > 0)),
         path,
         first.blind[:, np.searchsorted(records.t, times, "right") - 1],
+        spread_out(records.known[centres].T),
         np.isin(times, drive.t[jumps]) & is_rare,
         drive,
         records,

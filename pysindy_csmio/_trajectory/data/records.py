@@ -16,6 +16,8 @@ class Records:
 
     `velocities` maps a state to the unmeasured state that is its derivative. `resolution` is the
     rounding error of the times as they were given. The law of a map gives the next state itself.
+
+    `hidden` has the other states that are never measured, each with the range it is expected in.
     """
 
     t: np.ndarray
@@ -26,6 +28,7 @@ class Records:
     velocities: dict[int, int] = field(default_factory=dict)
     resolution: float = 0.0
     is_map: bool = False
+    hidden: dict[int, tuple[float, float]] = field(default_factory=dict)
 
     @cached_property
     def steps(self) -> np.ndarray:
@@ -33,7 +36,18 @@ class Records:
 
     @cached_property
     def measured(self) -> list[int]:
-        return [a for a in range(self.x.shape[1]) if a not in self.velocities.values()]
+        unmeasured = {*self.velocities.values(), *self.hidden}
+        return [a for a in range(self.x.shape[1]) if a not in unmeasured]
+
+    @cached_property
+    def known(self) -> np.ndarray:
+        """The values that are exact: those that are the only one of their state in a record."""
+        seen = ~np.isnan(self.x)
+        if seen[:, self.measured].all() and not self.hidden:
+            return np.zeros_like(seen)
+        counts = np.add.reduceat(seen, np.flatnonzero(np.append(True, self.last[:-1])), dtype=int)
+        # A lone row says nothing of the law, and may be what is left of a measured record.
+        return seen & ((counts == 1) & (counts.max(axis=1, keepdims=True) > 1))[self.number]
 
     @cached_property
     def number(self) -> np.ndarray:
@@ -87,3 +101,11 @@ def piece_bounds(last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     ends = np.flatnonzero(last)
     lengths = np.diff(ends, prepend=-1)
     return np.repeat(ends - lengths + 1, lengths), np.repeat(ends, lengths)
+
+
+def with_hidden_spread(rows: np.ndarray, records: Records) -> np.ndarray:
+    """Rows of variables, with each unmeasured state all over its range, to judge columns by."""
+    for state, (least, most) in records.hidden.items():
+        shares = (np.random.default_rng(state).permutation(len(rows)) + 0.5) / len(rows)
+        rows[:, state] = least + (most - least) * shares
+    return rows

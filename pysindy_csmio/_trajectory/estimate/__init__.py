@@ -2,15 +2,22 @@
 
 from .between import doubt_at, path_at
 from .leftover import has_structure, unexplained_by_library
+from .linear import Rows
+from .narrow import Narrow
 from .refit import MAX_SUBSTEPS, Estimate, refit, with_enough_substeps
 from .residuals import SMALL_KICKS, fails, is_white, kick_shares
-from .run import run_forward
+from .run import advance, ensemble_slopes, run_forward
+from .unknowns import unknowns_of
 
 __all__ = [
     "MAX_SUBSTEPS",
     "SMALL_KICKS",
     "Estimate",
+    "Narrow",
+    "Rows",
+    "advance",
     "doubt_at",
+    "ensemble_slopes",
     "fails",
     "has_structure",
     "is_white",
@@ -19,5 +26,6 @@ __all__ = [
     "refit",
     "run_forward",
     "unexplained_by_library",
+    "unknowns_of",
     "with_enough_substeps",
 ]

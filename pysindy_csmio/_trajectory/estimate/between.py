@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..data import Records, stage_inputs
-from .flow import ends_of
 from .refit import Estimate
+from .run import ends_of
 
 MAX_FILL_SUBSTEPS = 512
 # Stages times samples whose inputs are held at once.
@@ -16,7 +16,7 @@ FILL_BLOCK = 200_000
 def _carried(estimate: Estimate, nodes: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Where the law takes each of `nodes` by its time. NaN where it blows up."""
     model, guess = estimate.model, estimate.guess
-    grid, law = model.grid, model.law(guess)
+    grid, (library, law) = model.grid, model.law(guess)
     start, steps = guess.path[:, nodes], times - grid.t[nodes]
     needed = np.clip(np.abs(steps) / grid.steps.max() * guess.substeps, 1, MAX_FILL_SUBSTEPS)
     needed = np.where(steps == 0, 0, 2 ** np.ceil(np.log2(needed)).astype(int))
@@ -25,7 +25,7 @@ def _carried(estimate: Estimate, nodes: np.ndarray, times: np.ndarray) -> np.nda
         rows = np.flatnonzero(needed == substeps)
         for part in np.array_split(rows, 4 * substeps * len(rows) // FILL_BLOCK + 1):
             inputs = stage_inputs(grid.drive, grid.t[nodes[part]], steps[part], substeps)
-            end[:, part] = ends_of(model.library, law, start[:, part], steps[part], inputs)
+            end[:, part] = ends_of(library, law, start[:, part], steps[part], inputs)
     reach = 10 * np.ptp(guess.path, axis=1)[:, None] + model.first.spreads[:, None]
     return np.where(np.abs(end - start) < reach, end, np.nan)
 

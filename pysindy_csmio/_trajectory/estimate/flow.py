@@ -76,33 +76,34 @@ def _pull_back(
 
 @kernel
 def term_effects(
-    by_slope: np.ndarray, columns: np.ndarray, equations: np.ndarray, places: np.ndarray,
-    first: int, out: np.ndarray,
+    by_slope: np.ndarray, values: np.ndarray, owners: np.ndarray, equations: np.ndarray,
+    places: np.ndarray, weights: np.ndarray, first: int, out: np.ndarray,
 ) -> None:  # fmt: skip
-    """Add to `out[a, term]` how far a unit of each term moves state `a`, from node `first` on.
+    """Add to `out[a, owner]` how far a unit of it moves state `a`, from node `first` on.
 
-    A term is column `places[term]` of `columns` in equation `equations[term]`.
+    `values` has, for each stage, the rows in which the entries' `places` count.
     """
-    for term in range(len(equations)):
+    for entry in range(len(owners)):
+        weight = weights[entry]
         for a in range(by_slope.shape[1]):
-            total = out[a, term]
+            total = out[a, owners[entry]]
             for stage in range(len(by_slope)):
-                pull = by_slope[stage, a, equations[term], first:]
-                column = columns[stage, places[term]]
+                pull = by_slope[stage, a, equations[entry], first:]
+                column = values[stage, places[entry]]
                 for i in range(len(total)):
-                    total[i] += pull[i] * column[i]
+                    total[i] += weight * pull[i] * column[i]
 
 
-class _Stages(NamedTuple):
+class Stages(NamedTuple):
     end: np.ndarray
     points: np.ndarray
     jacobians: np.ndarray
     columns: np.ndarray
 
 
-def _forward(
+def stages_of(
     library: Library, law: Law, start: np.ndarray, h: np.ndarray, inputs: np.ndarray
-) -> _Stages:
+) -> Stages:
     """Substeps of length `h`, with the law at each of their stages."""
     (d, n), n_stages = start.shape, len(inputs)
     points = np.empty((n_stages + 1, d + inputs.shape[1], n))
@@ -113,7 +114,7 @@ def _forward(
         out = Slopes(np.zeros((d, n)), jacobians[stage], columns[stage])
         library.evaluate(points[stage], law, out)
         _advance(points, out.value, h, stage, end)
-    return _Stages(end, points[:-1], jacobians, columns)
+    return Stages(end, points[:-1], jacobians, columns)
 
 
 def integrate(
@@ -121,21 +122,10 @@ def integrate(
 ) -> Flow:
     """`inputs` has the inputs at each stage, and so gives the number of substeps."""
     h = steps * (4 / len(inputs))
-    end, points, jacobians, columns = _forward(library, law, start, h, inputs)
+    end, points, jacobians, columns = stages_of(library, law, start, h, inputs)
     by_start, by_slope = np.zeros_like(jacobians[0]), np.empty_like(jacobians)
     _pull_back(jacobians, h, by_start, by_slope)
     return Flow(end, by_start, by_slope, points, columns)
-
-
-def ends_of(
-    library: Library, law: Law, start: np.ndarray, steps: np.ndarray, inputs: np.ndarray
-) -> np.ndarray:
-    """Where `integrate` ends, without the backward pass and in the memory of one substep."""
-    substeps = len(inputs) // 4
-    h = steps / substeps
-    for own in np.split(inputs, substeps):
-        start = _forward(library, law, start, h, own).end
-    return start
 
 
 def iterate(library: Library, law: Law, start: np.ndarray, inputs: np.ndarray) -> Flow:

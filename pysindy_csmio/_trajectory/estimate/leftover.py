@@ -6,7 +6,7 @@ from math import comb
 
 import numpy as np
 
-from .linearise import finer_ends
+from .linear import finer_ends
 from .refit import Estimate
 from .residuals import SMALL_KICKS, is_white, kick_shares
 
@@ -66,8 +66,8 @@ def _misses_are_lawful(estimate: Estimate) -> np.ndarray:
 def unexplained_by_library(estimate: Estimate) -> float:
     """The share of the kicks that a regression on every column would leave, in the median state."""
     model, at = estimate.model, _probed_nodes(estimate)
-    points = estimate.linearised.flow.points[1][:, at]
-    columns = model.library.values(points, np.arange(model.prior.n_columns))
+    points = estimate.linearised.points[1][:, at]
+    columns = model.library.values(points, np.arange(model.prior.terms.shape[1]))
     columns /= np.linalg.norm(columns, axis=1, keepdims=True) + 1e-300
     pulls = estimate.smoothed.kick_pull[np.flatnonzero(model.kicked)][:, at].T
     left = pulls - columns.T @ np.linalg.lstsq(columns.T, pulls)[0]
@@ -76,7 +76,7 @@ def unexplained_by_library(estimate: Estimate) -> float:
 
 def _kicks_are_random(estimate: Estimate, state: int) -> bool:
     at, freedom = _probed_nodes(estimate), estimate.kick_freedom[state]
-    points, pulls = estimate.linearised.flow.points[0][:, at], estimate.smoothed.kick_pull[[state]]
+    points, pulls = estimate.linearised.points[0][:, at], estimate.smoothed.kick_pull[[state]]
     return bool(freedom > RANDOM_KICKS and _unexplained(points, pulls[:, at], freedom / 4)[0] > 0.5)
 
 

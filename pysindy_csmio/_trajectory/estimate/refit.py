@@ -4,15 +4,16 @@ The score is minus twice the log of the marginal likelihood, plus the price of e
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
-from ..._search import LinearConstraints, SubsetProblem, fit_jointly
-from ..model import Guess, Model, Prior
-from .kalman import Smoothed, smooth
-from .linearise import Linearised, finer_ends, linearise, renewals
+from ..model import MIN_WORK, Guess, Model
+from .kalman import Smoothed
+from .linear import Linearised, finer_ends
+from .narrow import linearise_narrow, renewals
+from .posterior import solve_step
+from .unknowns import unknowns_of
+from .wide import linearise_wide
 
 MAX_ITERATIONS = 25
 TOLERANCE = 0.3
@@ -35,6 +36,13 @@ LAWLESS_PRICE = 5.0
 LAWLESS_SHARE = 0.4
 # The width of the dip in a coefficient's prior, in variances of its estimate.
 VISIBLE = 10.0
+# After so many iterations, constants move less by this factor in each, which ends any see-saw.
+FREE_STEPS = 6
+SHRINKING = 0.8
+# What an unmeasured amount pays for being negative by one spread, or more.
+NEGATIVE_PRICE = 100.0
+# The work of a search of many states is this many iterations.
+WIDE_ITERATIONS = 120
 MAX_SUBSTEPS = 32
 # What the integrator's error may be worth in the score.
 STEP_ERROR = 1.0
@@ -44,13 +52,14 @@ STEP_ERROR = 1.0
 class Estimate:
     """`guess` has the new coefficients and path; the rest is from the step to it.
 
+    `covariance` is that of the coefficients, and then of the coordinates of the constants in use.
     `kick_freedom` is, for each state, the number of parameters that its kicks amount to. `ratios`
     are the factors by which the likelihood would change the noise levels and the kicks.
     """
 
     guess: Guess
     score: float
-    errors: np.ndarray
+    covariance: np.ndarray
     innovations: np.ndarray
     smoothed: Smoothed
     kick_freedom: np.ndarray
@@ -61,6 +70,10 @@ class Estimate:
     @property
     def model(self) -> Model:
         return self.linearised.model
+
+    @property
+    def errors(self) -> np.ndarray:
+        return np.sqrt(np.maximum(self.covariance.diagonal()[: len(self.guess.terms)], 0))
 
     @property
     def kicked(self) -> np.ndarray:
@@ -75,53 +88,9 @@ class Estimate:
 
     @property
     def work(self) -> int:
+        if self.model.is_wide:
+            return int(self.iterations * MIN_WORK / WIDE_ITERATIONS)
         return self.iterations * self.guess.substeps * self.guess.path.shape[1]
-
-
-class _Solution(NamedTuple):
-    """In units of the prior's widths."""
-
-    change: np.ndarray
-    variances: np.ndarray
-    log_volume: float
-
-
-def _solve(prior: Prior, guess: Guess, widths: np.ndarray, gram: np.ndarray) -> _Solution | None:
-    """The step to the posterior's peak, or None if the constraints rule the terms out."""
-    terms, now = guess.terms, guess.coef / widths
-    free = ~prior.fixed[terms]
-    scales, identity = widths * free, np.eye(len(terms))
-    precision = gram[:-1, :-1] * scales * scales[:, None] + identity
-    pull = -gram[:-1, -1] * scales - now * free
-    change, variances, log_volume = pull, pull, 0.0
-    if len(terms):
-        root, solved, failed = dposv(precision, np.column_stack([pull, identity]))
-        if failed:
-            return None
-        change, variances = solved[:, 0], solved.diagonal(1) * free
-        log_volume = 2 * float(np.log(root.diagonal()).sum())
-    lower, upper = ((bound[terms] - guess.coef) / widths for bound in (prior.lower, prior.upper))
-    if prior.linear is None and ((lower <= change) & (change <= upper)).all():
-        return _Solution(change, variances, log_volume)
-
-    # The constraints' tolerances are relative, so they are posed on coefficients, not changes.
-    norms = np.sqrt(precision.diagonal())
-    units = widths / norms
-    rows = LinearConstraints(np.empty((0, len(terms))), np.empty(0), np.empty(0))
-    if prior.linear is not None:
-        rows = prior.linear._replace(matrix=prior.linear.matrix[:, terms].toarray() * units)
-    problem = SubsetProblem(
-        precision / norms / norms[:, None],
-        (pull + precision @ now) / norms,
-        0.0,
-        np.zeros(len(terms)),
-        free,
-        prior.lower[terms] / units,
-        prior.upper[terms] / units,
-    )
-    if (fit := fit_jointly([problem], [tuple(range(len(terms)))], [1.0], rows)) is None:
-        return None
-    return _Solution(fit.coef[0] / norms - now, fit.variances[0] / norms**2, log_volume)
 
 
 def _ratio(weights: np.ndarray, pull: np.ndarray, information: np.ndarray) -> np.ndarray:
@@ -135,6 +104,13 @@ def _idleness(coef: np.ndarray, variances: np.ndarray) -> float:
     return float(2 * np.log1p(VISIBLE * variances / (coef**2 + variances + 1e-300)).sum())
 
 
+def _negativity(model: Model, guess: Guess) -> float:
+    amounts = [a for a, (least, _) in model.grid.records.hidden.items() if least == 0]
+    return NEGATIVE_PRICE * sum(
+        np.clip(-guess.path[a].min() / model.first.spreads[a], 0, 1) for a in amounts
+    )
+
+
 def _lawlessness(model: Model, guess: Guess) -> float:
     """By the variance that the noise and a random walk of the kicks would give each state."""
     walked = guess.kicks * model.grid.steps.sum() / model.grid.last.sum() / 6
@@ -143,32 +119,36 @@ def _lawlessness(model: Model, guess: Guess) -> float:
 
 
 @np.errstate(all="ignore")
-def _step(model: Model, guess: Guess) -> Estimate | None:
+def _step(model: Model, guess: Guess, trust: float) -> Estimate | None:
     """One Gauss-Newton step, or None if it overflows."""
-    prior, d, steps = model.prior, len(guess.path), model.grid.steps
-    linear = linearise(model, guess)
-    rows, means = linear.own_rows()
-    gram, widths = rows.T @ rows, prior.widths_at(guess.terms, guess.coef)
-    if not np.isfinite(gram).all() or (solution := _solve(prior, guess, widths, gram)) is None:
+    prior, d, steps, k = model.prior, len(guess.path), model.grid.steps, len(guess.terms)
+    model.effort.check()
+    linear = (linearise_wide if model.is_wide else linearise_narrow)(model, guess)
+    unknowns = unknowns_of(model, guess, trust)
+    gram, solve = linear.whitened(unknowns)
+    widths = unknowns.widths
+    if (
+        not np.isfinite(gram.sum() + widths.sum())
+        or (solution := solve_step(unknowns, gram)) is None
+    ):
         return None
-    change = np.append(solution.change * widths, 1.0)
-    coef = np.clip(guess.coef + change[:-1], prior.lower[guess.terms], prior.upper[guess.terms])
-    innovations = rows @ change
-    s = smooth(linear.system, linear.gains, innovations.reshape(-1, d), means @ change)
+    innovations, s = solve(np.append(solution.change * widths, 1.0))
+    peak = unknowns.values / widths + solution.change
 
     freedom = np.maximum(guess.kicks * (s.kick_information[:d] @ steps), 0) * model.kicked
     score = float(
-        innovations @ innovations
+        np.square(innovations).sum()
         + linear.log_variances
         + model.outlier_score
         + solution.log_volume
-        + np.square(coef / widths).sum()
+        + peak @ peak
         + prior.prices[guess.terms].sum()
-        + _idleness(coef / widths, solution.variances)
+        + _idleness(peak[:k], solution.covariance.diagonal()[:k])
         + KICK_PRICE * (freedom / (1 + freedom)).sum()
         + _lawlessness(model, guess)
     )
-    if not np.isfinite(score + s.correction.sum()):
+    guess = unknowns.stepped(solution.change * widths)
+    if not np.isfinite(score + s.correction.sum() + guess.coef.sum()):
         return None
     kick_ratio = _ratio(steps, s.kick_pull[:d], s.kick_information[:d])
     kick_ratio /= 1 + KICK_PRICE / (1 + freedom) ** 2
@@ -182,10 +162,19 @@ def _step(model: Model, guess: Guess) -> Estimate | None:
         rise = (level_ratio - 1) * shares.sum(axis=1) / (np.square(shares).sum(axis=1) + 1e-300)
         guess = replace(guess, levels=np.maximum(guess.levels, rise / 4))
     reach = MAX_MOVE * model.first.spreads[:, None]
-    better = replace(guess, coef=coef, path=guess.path + np.clip(s.correction, -reach, reach))
-    errors = np.sqrt(solution.variances) * widths
+    better = replace(guess, path=guess.path + np.clip(s.correction, -reach, reach))
+    covariance = unknowns.plain_covariance(solution.covariance * widths * widths[:, None])
     ratios = np.clip([level_ratio, kick_ratio], 1e-9, 1e9)
-    return Estimate(better, score, errors, innovations.reshape(-1, d).T, s, freedom, ratios, linear)
+    return Estimate(
+        better,
+        score + _negativity(model, better),
+        covariance,
+        innovations,
+        s,
+        freedom,
+        ratios,
+        linear,
+    )
 
 
 def _with_new_variances(model: Model, estimate: Estimate, paces: np.ndarray) -> Guess:
@@ -200,8 +189,9 @@ def refit(
 ) -> Estimate | None:
     """Iterate until the score settles, or will plainly not get below `goal`. None if it fails."""
     estimate, paces = None, FIRST_PACES
+    tolerance *= len(guess.path) if model.is_wide else 1
     for iteration in range(1, MAX_ITERATIONS + 1):
-        if (latest := _step(model, guess)) is None:
+        if (latest := _step(model, guess, SHRINKING ** max(iteration - FREE_STEPS, 0))) is None:
             break
         gain = np.inf if estimate is None else abs(estimate.score - latest.score)
         if estimate is not None:
@@ -220,9 +210,9 @@ def with_enough_substeps(estimate: Estimate) -> Estimate:
     model = estimate.model
     while (substeps := estimate.guess.substeps) < MAX_SUBSTEPS:
         linear = estimate.linearised
-        error = finer_ends(model, linear.guess) - linear.flow.end
-        effects = np.stack([error, error], axis=1)
-        worth = np.square(linear.whitened(effects)[:, 0]).sum() / STEP_ERROR
+        # Each of many equations has few terms that an error could pay for.
+        allowed = STEP_ERROR * (len(linear.end) if model.is_wide else 1)
+        worth = linear.worth(finer_ends(model, linear.guess) - linear.end) / allowed
         if not worth > 1:
             break
         # The error falls with the fourth power of the step, and is squared.

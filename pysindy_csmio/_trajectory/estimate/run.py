@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._common import kernel
-from ..model import Law, Library
+from ..model import Entries, Law, Library
 
 
 @kernel
@@ -60,6 +60,25 @@ def advance(
     return x
 
 
+def ends_of(
+    library: Library, law: Law, start: np.ndarray, steps: np.ndarray, inputs: np.ndarray
+) -> np.ndarray:
+    """Where steps end, without their derivatives."""
+    matrix = law.matrix(len(start))
+    return advance(
+        lambda points: matrix @ library.values(points, law.columns), start, steps, inputs
+    )
+
+
+def ensemble_slopes(
+    library: Library, entries: Entries, coef: np.ndarray, n_states: int
+) -> Callable[[np.ndarray], np.ndarray]:
+    """For runs that each have a column of `coef`, and of the library's constants."""
+    spread = Law(entries.equations, entries.columns, entries.weights).matrix(n_states)
+    rates = coef[entries.owners]
+    return lambda points: spread @ (rates * library.values(points, entries.columns))
+
+
 def run_forward(
     library: Library,
     law: Law,
@@ -93,12 +112,9 @@ def run_forward(
             work,
         )
         return path
-    coef = (law.equations == np.arange(len(path))[:, None]) * law.coef
     at = np.flatnonzero(is_first)
     while len(at := at[(steps[at] > 0) & np.isfinite(path[:, at]).all(axis=0)]):
-        ends = advance(
-            lambda x: coef @ library.values(x, law.columns), path[:, at], steps[at], inputs[..., at]
-        )
+        ends = ends_of(library, law, path[:, at], steps[at], inputs[..., at])
         at = at + 1
         path[:, at] = np.where(held[:, at], path[:, at], ends)
     # What follows a run that has blown up is unknown.

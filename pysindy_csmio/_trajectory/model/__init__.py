@@ -1,16 +1,37 @@
 """The model of the data: its library, its prior, its noise, and the effort it may cost."""
 
-from .effort import Effort, OutOfTime
-from .library import JoinedLibrary, KnownLibrary, Law, Library, OpaqueLibrary, Slopes
-from .model import MAX_EVIDENCE, MIN_EVIDENCE, MIN_NOISE, RESOLVED, Guess, Model, Noise
-from .prior import Prior, make_prior, with_velocities
+from .constants import MAX_VARIANTS, Constants, Shape, with_waves_chosen
+from .directions import with_directions
+from .effort import MIN_WORK, Effort, OutOfTime
+from .library import JoinedLibrary, KnownLibrary, Law, Library, OpaqueLibrary, Slopes, TreeLibrary
+from .model import (
+    FEW_STATES,
+    MAX_EVIDENCE,
+    MIN_EVIDENCE,
+    MIN_NOISE,
+    RESOLVED,
+    UNSCREENED_TERMS,
+    Guess,
+    Model,
+    Noise,
+)
+from .prior import BASE_PRICE, TERM_SIZE, Prior, make_prior, with_tails, with_velocities
+from .terms import Entries
 
 __all__ = [
+    "BASE_PRICE",
+    "FEW_STATES",
     "MAX_EVIDENCE",
+    "MAX_VARIANTS",
     "MIN_EVIDENCE",
     "MIN_NOISE",
+    "MIN_WORK",
     "RESOLVED",
+    "TERM_SIZE",
+    "UNSCREENED_TERMS",
+    "Constants",
     "Effort",
+    "Entries",
     "Guess",
     "JoinedLibrary",
     "KnownLibrary",
@@ -21,7 +42,12 @@ __all__ = [
     "OpaqueLibrary",
     "OutOfTime",
     "Prior",
+    "Shape",
     "Slopes",
+    "TreeLibrary",
     "make_prior",
+    "with_directions",
+    "with_tails",
     "with_velocities",
+    "with_waves_chosen",
 ]

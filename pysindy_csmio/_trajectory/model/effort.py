@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+import numpy as np
 from joblib import effective_n_jobs
 
 from ..._common import Progress, clock
@@ -25,16 +26,20 @@ class OutOfTime(Exception):
 
 
 class Effort:
-    def __init__(self, settings: Settings, progress: Progress) -> None:
+    def __init__(self, settings: Settings, progress: Progress, n_cores: int) -> None:
         self.limits = Limits(settings.time_limit, settings.mip_gap, settings.nodes_when_choosing)
         self._deadline = clock() + settings.time_limit
         self._work_left = MIN_WORK
         self._n_threads = effective_n_jobs(settings.n_jobs)
-        self._progress = progress
+        self._progress, self._n_cores = progress, n_cores
 
     def renew(self, n_nodes: int) -> None:
         """Allow the work of one search. The clock runs on."""
         self._work_left = max(MIN_WORK, WORK_PER_NODE * n_nodes)
+
+    def finish(self) -> None:
+        """What is read from a finished search is not timed."""
+        self._deadline = np.inf
 
     @property
     def is_spent(self) -> bool:
@@ -54,18 +59,34 @@ class Effort:
         self, function: Callable[[Item], Result], items: Iterable[Item]
     ) -> Iterator[tuple[Item, Result]]:
         """Spare threads work ahead, so what the caller takes does not depend on their number."""
-        if self._n_threads == 1:
-            yield from ((item, function(item)) for item in items)
+        return self._working_ahead(
+            lambda item: (item, function(item)), items, self._n_threads, self._n_threads
+        )
+
+    def ahead(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """A stage of a pipeline. It takes a thread of its own if BLAS was allowed more than one."""
+        return self._working_ahead(function, items, 1, min(self._n_cores, 2))
+
+    def _working_ahead(
+        self, function: Callable[[Item], Result], items: Iterable[Item], n_threads: int, depth: int
+    ) -> Iterator[Result]:
+        def checked(item: Item) -> Result:
+            self.check()
+            with np.errstate(all="ignore"):
+                return function(item)
+
+        if depth == 1:
+            yield from map(checked, items)
             return
-        ahead: deque[tuple[Item, Future[Result]]] = deque()
-        with ThreadPoolExecutor(self._n_threads) as pool:
+        waiting: deque[Future[Result]] = deque()
+        with ThreadPoolExecutor(n_threads) as pool:
             try:
                 for item in items:
-                    ahead.append((item, pool.submit(function, item)))
-                    if len(ahead) == self._n_threads:
-                        item, future = ahead.popleft()
-                        yield item, future.result()
-                yield from ((item, future.result()) for item, future in ahead)
+                    waiting.append(pool.submit(checked, item))
+                    if len(waiting) == depth:
+                        yield waiting.popleft().result()
+                while waiting:
+                    yield waiting.popleft().result()
             except KeyboardInterrupt:
                 self.limits.cancel()
                 raise

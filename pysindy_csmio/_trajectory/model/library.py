@@ -1,12 +1,14 @@
 """A library as a function of points, which have a row for each state and then each input."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._common import inner_kernel, kernel
+from ..._formulas import VARIABLE, Node, differentiate, evaluate
 from ..._structure import Formulas
 
 # The step of a forward difference, as a share of a state's spread.
@@ -20,6 +22,10 @@ class Law(NamedTuple):
     columns: np.ndarray
     coef: np.ndarray
 
+    def matrix(self, n_states: int) -> np.ndarray:
+        """What turns the values of its columns into slopes."""
+        return (self.equations == np.arange(n_states)[:, None]) * self.coef
+
 
 class Slopes(NamedTuple):
     """A law at some points, which run along the last axis: its value, Jacobian and columns."""
@@ -29,15 +35,22 @@ class Slopes(NamedTuple):
     columns: np.ndarray
 
 
-class Library(Protocol):
+class Library(ABC):
+    @abstractmethod
     def values(self, points: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """A row for each of `columns`."""
 
+    @abstractmethod
     def evaluate(self, points: np.ndarray, law: Law, out: Slopes) -> None:
         """Add the law's value and Jacobian to `out`, and write its columns there."""
 
     def compiled(self, columns: np.ndarray) -> tuple[Formulas, np.ndarray] | None:
         """Formulas that hold all of `columns`, and their places there, if there are such."""
+        return None
+
+    def at(self, constants: np.ndarray) -> "Library":
+        """With other constants. Each may be an array, with an entry for each point."""
+        return self
 
 
 @inner_kernel
@@ -78,7 +91,7 @@ def _products(
 
 
 @dataclass(frozen=True)
-class KnownLibrary:
+class KnownLibrary(Library):
     """Columns whose formulas are known, and so can be compiled and differentiated."""
 
     formulas: Formulas
@@ -111,7 +124,7 @@ class KnownLibrary:
 
 
 @dataclass(frozen=True)
-class OpaqueLibrary:
+class OpaqueLibrary(Library):
     """Any `function` from rows of variables to rows of columns, differentiated numerically.
 
     The data on which it is finite lie between `least` and `most`.
@@ -120,9 +133,6 @@ class OpaqueLibrary:
     function: Callable[[np.ndarray], np.ndarray]
     least: np.ndarray
     most: np.ndarray
-
-    def compiled(self, columns: np.ndarray) -> None:
-        return None
 
     def values(self, points: np.ndarray, columns: np.ndarray) -> np.ndarray:
         if not np.isfinite(points).all():
@@ -141,27 +151,65 @@ class OpaqueLibrary:
         moved = np.repeat(points[:, None], n_states + 1, axis=1)
         moved[np.arange(n_states), np.arange(n_states) + 1] += nudges[:, None]
         columns = self.values(moved.reshape(len(points), -1), law.columns)
-        coef = (law.equations == np.arange(n_states)[:, None]) * law.coef
-        value = (coef @ columns).reshape(n_states, n_states + 1, n)
+        value = (law.matrix(n_states) @ columns).reshape(n_states, n_states + 1, n)
         out.value[:] += value[:, 0]
         out.jacobian[:] += (value[:, 1:] - value[:, :1]) / nudges[:, None]
         out.columns[:] = columns[:, :n]
 
 
 @dataclass(frozen=True)
-class JoinedLibrary:
-    """Libraries side by side, each called only when its columns are in use.
+class TreeLibrary(Library):
+    """Formulas that were given as text."""
 
-    Part `i` has the columns from `edges[i]` up to `edges[i + 1]`.
+    nodes: tuple[Node, ...]
+    constants: np.ndarray
+
+    def at(self, constants: np.ndarray) -> "TreeLibrary":
+        return TreeLibrary(self.nodes, constants)
+
+    def values(self, points: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        values, wanted = np.empty((len(columns), points.shape[1])), columns.tolist()
+        found = {j: evaluate(self.nodes[j], points, self.constants) for j in set(wanted)}
+        for row, j in zip(values, wanted, strict=True):
+            row[:] = found[j]
+        return values
+
+    def evaluate(self, points: np.ndarray, law: Law, out: Slopes) -> None:
+        wanted = law.columns.tolist()
+        found = {
+            j: differentiate(self.nodes[j], points, self.constants, VARIABLE) for j in set(wanted)
+        }
+        for row, j, equation, coef in zip(
+            out.columns, wanted, law.equations, law.coef, strict=True
+        ):
+            row[:], slopes = found[j]
+            out.value[equation] += coef * row
+            for variable, slope in slopes.items():
+                if variable < len(out.value):
+                    out.jacobian[equation, variable] += coef * slope
+
+
+@dataclass(frozen=True)
+class JoinedLibrary(Library):
+    """Several libraries, each called only when its columns are in use.
+
+    Column `j` is column `places[j]` of the part `owners[j]`.
     """
 
     parts: tuple[Library, ...]
-    edges: tuple[int, ...]
+    owners: np.ndarray
+    places: np.ndarray
+
+    def at(self, constants: np.ndarray) -> "JoinedLibrary":
+        return JoinedLibrary(
+            tuple(part.at(constants) for part in self.parts), self.owners, self.places
+        )
 
     def _in_use(self, columns: np.ndarray) -> Iterator[tuple[Library, np.ndarray, np.ndarray]]:
-        for part, first, end in zip(self.parts, self.edges, self.edges[1:], strict=False):
-            if len(places := np.flatnonzero((columns >= first) & (columns < end))):
-                yield part, places, columns[places] - first
+        owners = self.owners[columns]
+        for number, part in enumerate(self.parts):
+            if len(at := (owners == number).nonzero()[0]):
+                yield part, at, self.places[columns[at]]
 
     def compiled(self, columns: np.ndarray) -> tuple[Formulas, np.ndarray] | None:
         parts = list(self._in_use(columns))

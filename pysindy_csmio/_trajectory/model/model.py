@@ -15,6 +15,9 @@ from .effort import Effort
 from .library import Law, Library
 from .prior import Prior
 
+# Past so many states the filter is faster in BLAS. Then, or past so many terms, terms are screened.
+FEW_STATES = 10
+UNSCREENED_TERMS = 1000
 # The least noise, as a share of a state's spread. The filter's rounding is not far below.
 MIN_NOISE = 1e-6
 # Kicks never fall so low that the whole motion is worth more than this in the score, since a Gram
@@ -57,7 +60,7 @@ class Model:
 
     @cached_property
     def counted(self) -> np.ndarray:
-        return (self.grid.weights > 0) & ~self.noise.outliers
+        return (self.grid.weights > 0) & ~self.noise.outliers & ~self.grid.known
 
     @cached_property
     def n_counted(self) -> int:
@@ -67,7 +70,7 @@ class Model:
     def unit_variances(self) -> np.ndarray:
         """The variance of each measurement at a level of 1, were it no outlier."""
         weights = self.grid.weights
-        return self.noise.shape / np.where(weights > 0, weights, 1.0)
+        return self.noise.shape / np.where(weights > 0, weights, 1.0) * ~self.grid.known
 
     @cached_property
     def distrust(self) -> np.ndarray:
@@ -91,13 +94,27 @@ class Model:
         """Kicks that would by themselves move each state about as much as it moves."""
         return self.first.speeds**2 / self.first.rate * self.kicked
 
-    def law(self, guess: "Guess") -> Law:
-        return Law(*np.divmod(guess.terms, self.prior.n_columns), guess.coef)
+    @property
+    def is_wide(self) -> bool:
+        return len(self.kicked) > FEW_STATES
+
+    @cached_property
+    def needs_screen(self) -> bool:
+        return self.is_wide or int(self.prior.allowed.sum()) > UNSCREENED_TERMS
+
+    def law(self, guess: "Guess") -> tuple[Library, Law]:
+        owners, equations, columns, weights = self.prior.terms.entries(guess.terms)
+        return self.library.at(guess.constants), Law(
+            equations, columns, guess.coef[owners] * weights
+        )
 
 
 @dataclass(frozen=True)
 class Guess:
-    """`levels` are variances of the noise, and `kicks` variances per unit of time."""
+    """`levels` are variances of the noise, and `kicks` variances per unit of time.
+
+    `constants` has a value for each, whether or not a term uses it.
+    """
 
     terms: np.ndarray
     coef: np.ndarray
@@ -105,6 +122,7 @@ class Guess:
     levels: np.ndarray
     kicks: np.ndarray
     substeps: int
+    constants: np.ndarray
 
     @property
     def key(self) -> tuple[int, ...]:

@@ -1,4 +1,4 @@
-"""What is known of the terms before the data. They are numbered `equation * n_columns + column`."""
+"""What is known of the terms before the data."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,6 +9,8 @@ from ..._inputs import Resolved, Settings
 from ..._search import LinearConstraints
 from ..._structure import Products
 from ..data import FirstPath
+from .constants import Constants
+from .terms import Terms
 
 # Prices are twice the log odds against a term. They come on top of the Occam factor of its
 # coefficient, and follow how often each kind of term occurs in the development systems.
@@ -16,6 +18,8 @@ BASE_PRICE = 2.5
 DEGREE_WEIGHT = 5.0
 CONSTANT_PRICE = 2.0
 OWN_STATE_DISCOUNT = 2.5
+# A curved column can mimic most polynomials, and must lose to one that does as well.
+CURVED_PRICE = 0.0
 # A term is expected to move its state about this many times as fast as the state moves.
 TERM_SIZE = 1.5
 # The prices were counted on states whose size is up to this many spreads.
@@ -28,10 +32,12 @@ MIN_OWN_SHARE = 1e-10
 class Prior:
     """`widths` are the coefficients' standard deviations. `sizes` are each equation's limits.
 
-    The `independent` terms can be fitted all at once.
+    That of a curved column's term is for a column of size one. The `independent` terms can be
+    fitted all at once.
     """
 
-    n_columns: int
+    terms: Terms
+    constants: Constants
     prices: np.ndarray
     widths: np.ndarray
     degrees: np.ndarray
@@ -48,17 +54,32 @@ class Prior:
         return self.lower == self.upper
 
     def permits(self, terms: np.ndarray) -> bool:
-        counts = np.bincount(terms // self.n_columns, minlength=len(self.sizes))
+        counts = np.bincount(self.terms.entries(terms).equations, minlength=len(self.sizes))
         return all(count in own for count, own in zip(counts.tolist(), self.sizes, strict=True))
 
-    def widths_at(self, terms: np.ndarray, coef: np.ndarray) -> np.ndarray:
-        """A width grows with its coefficient, which gives the prior heavy tails."""
-        return np.hypot(self.widths[terms], coef)
+    @cached_property
+    def is_curved(self) -> np.ndarray:
+        return np.isin(self.terms.columns(np.arange(len(self.allowed))), list(self.constants.uses))
+
+    @cached_property
+    def is_joint(self) -> np.ndarray:
+        """The terms with constants or a direction."""
+        return self.is_curved | (np.arange(len(self.allowed)) >= self.terms.n_plain)
+
+    @cached_property
+    def has_joint_terms(self) -> bool:
+        return bool((self.is_joint & self.allowed).any())
 
 
-def _widths(columns: np.ndarray, first: FirstPath) -> np.ndarray:
+def with_tails(widths: np.ndarray, coef: np.ndarray) -> np.ndarray:
+    """A width grows with its coefficient, which gives the prior heavy tails."""
+    return np.hypot(widths, coef)
+
+
+def _widths(columns: np.ndarray, first: FirstPath, curved: list[int]) -> np.ndarray:
     """States that vary little about a large mean call for large terms that nearly cancel."""
     sizes = np.maximum(columns.std(axis=1), np.sqrt(np.mean(columns**2, axis=1)) / first.offset)
+    sizes[curved] = 1.0
     return (TERM_SIZE * first.speeds[:, None] / np.where(sizes > 0, sizes, 1.0)).ravel()
 
 
@@ -101,15 +122,26 @@ def make_prior(
     points: np.ndarray,
     columns: np.ndarray,
     first: FirstPath,
+    constants: Constants,
+    reactions: list[int],
 ) -> Prior:
-    """`columns` is the library at `points`, which lie along the first path."""
+    """`columns` is the library at `points`, which lie along the first path.
+
+    The columns of `reactions` are no rivals of plain terms, so they do not raise those' prices.
+    """
+    curved = list(constants.uses)
     shape, offset = constraints.allowed.shape, first.offset
     is_multiple = _multiples(points, columns)
+    is_multiple[:, curved + reactions] = False
+    products = replace(
+        products, distinct=products.distinct & ~np.isin(np.arange(shape[1]), reactions)
+    )
     degrees = _degrees(products, is_multiple.sum(axis=0) > 0)
     if settings.term_costs is None:
         prices = _prices(products, degrees, is_multiple[: shape[0]], len(points))
         # An origin is arbitrary, so the constant that only makes up for it gets its width back.
         prices = prices - 2 * np.log(max(offset / USUAL_OFFSET, 1)) * products.constant
+        prices[:, curved] += CURVED_PRICE
     else:
         odds = max(products.distinct.sum(), 3)
         prices = np.broadcast_to(settings.term_costs + 2 * np.log(odds), shape)
@@ -122,9 +154,10 @@ def make_prior(
         allowed[:, j] &= ~(same & allowed[:, twin] & (twin != j))
     most = min(settings.max_terms, max(int(np.count_nonzero(first.weights.sum(axis=0))) // 2, 1))
     return Prior(
-        shape[1],
+        Terms(shape),
+        constants,
         prices.ravel(),
-        _widths(columns, first),
+        _widths(columns, first, curved),
         np.tile(degrees, shape[0]),
         allowed.ravel(),
         constraints.required.ravel(),
@@ -148,7 +181,7 @@ def with_velocities(
     """Fix `position' = velocity`. Left free, the scale of an unmeasured velocity would drift."""
     if not velocities:
         return prior
-    shape = len(prior.sizes), prior.n_columns
+    shape = prior.terms.shape
     allowed, required, lower, upper = (
         np.array(a).reshape(shape)
         for a in (prior.allowed, prior.required, prior.lower, prior.upper)
@@ -162,7 +195,7 @@ def with_velocities(
                 f"equation {position} must be the velocity alone, with a coefficient of 1, and the "
                 "library or the constraints rule that out"
             )
-        allowed[position] = required[position] = np.arange(prior.n_columns) == fits.argmax()
+        allowed[position] = required[position] = np.arange(shape[1]) == fits.argmax()
         lower[position, fits.argmax()] = upper[position, fits.argmax()] = 1.0
         sizes[position] = range(1, 2)
     return replace(

@@ -1,11 +1,19 @@
 """The whole fit, and what is reported of it."""
 
-from .fit import CannotFit, Failed, Hopeless, Task, TrajectoryFit, check_size, fit_trajectory
+from .ensemble import MAX_STEPS, Ensemble
+from .fit import TrajectoryFit, fit_trajectory
+from .posterior import Posterior
+from .task import CannotFit, Failed, Hopeless, Mechanism, Step, Task, check_size
 
 __all__ = [
+    "MAX_STEPS",
     "CannotFit",
+    "Ensemble",
     "Failed",
     "Hopeless",
+    "Mechanism",
+    "Posterior",
+    "Step",
     "Task",
     "TrajectoryFit",
     "check_size",

@@ -62,9 +62,7 @@ def _runs(
     model, guess, grid, count = estimate.model, estimate.guess, estimate.model.grid, len(starts)
     for substeps in (guess.substeps, FINER * guess.substeps):
         inputs = np.tile(stage_inputs(grid.drive, grid.t, grid.steps, substeps), count)
-        ends = run_forward(
-            model.library, model.law(guess), np.hstack(starts), np.tile(grid.steps, count), inputs
-        )
+        ends = run_forward(*model.law(guess), np.hstack(starts), np.tile(grid.steps, count), inputs)
         runs = np.array(np.hsplit(ends, count))
         if (escape := _first_escape(estimate, runs, reach, is_later)) is None:
             break

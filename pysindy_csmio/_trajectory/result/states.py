@@ -63,5 +63,8 @@ def read_states(estimate: Estimate) -> States:
     dropped = (model.first.weights == 0) & (at_samples(grid.suspect) < 0.5)
     outliers = is_far & (dropped | (at_samples(model.noise.outliers) >= 0.5))
     return States(
-        _known(estimate, records.t, path).T, outliers.T, np.sqrt(levels), _curves(estimate)
+        _known(estimate, records.t, path).T,
+        outliers.T,
+        np.where(model.counted.any(axis=1), np.sqrt(levels), np.nan),
+        _curves(estimate),
     )

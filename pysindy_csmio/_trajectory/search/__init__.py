@@ -2,6 +2,18 @@
 
 from .climb import Summit
 from .discount import discounted
+from .neighbourhood import Neighbourhood
+from .proposals import PlainNeighbourhood
 from .search import is_convincing, is_hopeless, search
+from .starts import Start
 
-__all__ = ["Summit", "discounted", "is_convincing", "is_hopeless", "search"]
+__all__ = [
+    "Neighbourhood",
+    "PlainNeighbourhood",
+    "Start",
+    "Summit",
+    "discounted",
+    "is_convincing",
+    "is_hopeless",
+    "search",
+]

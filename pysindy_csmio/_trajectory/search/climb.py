@@ -10,7 +10,8 @@ import numpy as np
 from ..._search import Support
 from ..estimate import Estimate, refit, with_enough_substeps
 from ..model import Guess
-from .proposals import Neighbourhood
+from .around import searched_around
+from .neighbourhood import Neighbourhood
 
 MAX_ROUNDS = 15
 PROPOSALS_PER_ROUND = 4
@@ -27,8 +28,28 @@ def _score(estimate: Estimate) -> float:
 
 
 class Tried(NamedTuple):
+    """The best of some `attempts` at one set of terms."""
+
     score: float
     guess: Guess
+    attempts: int = 1
+
+
+def note_trial(tried: dict[Support, Tried], guess: Guess, trial: Estimate | None) -> None:
+    new = Tried(np.inf, guess) if trial is None else Tried(trial.score, trial.guess)
+    if (old := tried.get(guess.key)) is not None:
+        new = min(old, new, key=lambda own: own.score)._replace(attempts=old.attempts + 1)
+    tried[guess.key] = new
+
+
+def is_fresh(
+    near: Neighbourhood, support: Support, lag: float, tried: dict[Support, Tried]
+) -> bool:
+    """Constants or a hidden path may have gone astray, so a much better promise gets a second try."""
+    if (old := tried.get(near.key(support))) is None:
+        return True
+    can_stray = near.model.prior.has_joint_terms and old.attempts == 1
+    return can_stray and near.estimate.score + lag < old.score - MAX_LAG_WITH_KICKS
 
 
 @dataclass(frozen=True)
@@ -53,27 +74,26 @@ class Summit:
         return replace(other if other.score < self.score else self, tried=tried)
 
 
-def _worth_refitting(near: Neighbourhood, tried: frozenset[Support]) -> Iterator[Guess]:
+def _worth_refitting(near: Neighbourhood, tried: dict[Support, Tried]) -> Iterator[Guess]:
     must_move = _score(near.estimate) == np.inf
-    # The prediction knows nothing of constraints that link terms.
-    is_rough = near.estimate.kicked.any() or near.model.prior.linear is not None
+    # The prediction knows nothing of constraints that link terms, and little of constants.
+    prior = near.model.prior
+    is_rough = near.estimate.kicked.any() or prior.linear is not None or prior.has_joint_terms
     most = np.inf if must_move else MAX_LAG_WITH_KICKS if is_rough else MAX_LAG
     for support, lag in near.ranked():
         if lag > most:
             break
         # One more term changes the path too little to spoil the prediction.
         is_nested = lag > 1 and not is_rough and set(support) > set(near.here)
-        if (must_move or not is_nested) and near.key(support) not in tried:
+        if (must_move or not is_nested) and is_fresh(near, support, lag, tried):
             yield near.guess(support)
 
 
 def _improved(near: Neighbourhood, tried: dict[Support, Tried]) -> Estimate | None:
     model, goal = near.model, _score(near.estimate)
-    guesses = islice(_worth_refitting(near, frozenset(tried)), PROPOSALS_PER_ROUND)
+    guesses = islice(_worth_refitting(near, dict(tried)), PROPOSALS_PER_ROUND)
     for guess, trial in model.effort.in_order(lambda guess: refit(model, guess, goal), guesses):
-        tried[guess.key] = (
-            Tried(np.inf, guess) if trial is None else Tried(trial.score, trial.guess)
-        )
+        note_trial(tried, guess, trial)
         if trial is not None:
             model.effort.spend(trial.work)
             if trial.score < goal - MIN_GAIN:
@@ -89,9 +109,9 @@ def climb(estimate: Estimate, known: Summit | None = None) -> Summit:
             if estimate.score > known.score - 1:
                 return replace(known, tried=tried)
         estimate = with_enough_substeps(estimate)
-        tried[estimate.guess.key] = Tried(estimate.score, estimate.guess)
-        near = Neighbourhood(estimate)
-        near.search()
+        attempts = tried.get(estimate.guess.key, Tried(np.inf, estimate.guess)).attempts
+        tried[estimate.guess.key] = Tried(estimate.score, estimate.guess, attempts)
+        near = searched_around(estimate)
         is_last = not rounds_left or (near.model.effort.is_spent and _score(estimate) < np.inf)
         if is_last or (better := _improved(near, tried)) is None:
             near.prove()

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..estimate import Estimate, is_white, refit
+from ..estimate import Estimate, Narrow, is_white, refit, unknowns_of
 from ..model import Model
 
 COLOURS = (0.1, 0.25, 0.45, 0.6, 0.7, 0.8, 0.87, 0.92, 0.96)
@@ -22,11 +22,11 @@ def _coloured(model: Model, colour: float) -> Model:
 def _likeliest_colour(estimate: Estimate) -> float:
     """Downhill from the present one, with the path held and the level that suits each."""
     linear, model = estimate.linearised, estimate.model
+    assert isinstance(linear, Narrow)
 
     def score(place: int) -> float:
         trial = linear.under(_coloured(model, COLOURS[place]))
-        rows = trial.own_rows()[0]
-        gram = rows.T @ rows
+        gram = trial.whitened(unknowns_of(model, linear.guess)).gram
         if not np.isfinite(gram).all():
             return np.inf
         left = gram[-1, -1] - gram[-1, :-1] @ np.linalg.pinv(gram[:-1, :-1]) @ gram[:-1, -1]
@@ -65,7 +65,8 @@ def with_settled_colour(estimate: Estimate) -> Estimate:
         white = refit(_coloured(model, 0.0), estimate.guess, goal)
         return white if white and white.score < goal else estimate
     is_plain = not estimate.kicked.any() and is_white(estimate).all()
-    if is_plain or len(model.grid.t) < MIN_COLOUR_NODES:
+    # It would double the states, and so take eight times as long.
+    if is_plain or model.is_wide or len(model.grid.t) < MIN_COLOUR_NODES:
         return estimate
     # Under the white model, the kicks have taken most of any coloured noise.
     levels = guess.levels + 3 * guess.kicks * model.grid.typical_step

@@ -45,7 +45,10 @@ def _suspect_square(columns: np.ndarray, slope: np.ndarray, left: float) -> floa
 
 def _least_kicks(estimate: Estimate) -> np.ndarray:
     model, guess = estimate.model, estimate.guess
-    columns = estimate.linearised.flow.columns[0][:, :: len(model.grid.t) // 500 + 1]
+    library, law = model.law(guess)
+    columns = library.values(
+        estimate.linearised.points[0][:, :: len(model.grid.t) // 500 + 1], law.columns
+    )
     norms = np.linalg.norm(columns, axis=1) + 1e-300
     shares, speeds = kick_shares(estimate), model.first.speeds
     # Small terms that still leave structure are the first of an endless series.
@@ -54,8 +57,8 @@ def _least_kicks(estimate: Estimate) -> np.ndarray:
         np.inf if has_structure(estimate).any() else shares.max() ** 2,
     )
     for equation, speed in enumerate(speeds):
-        own = guess.terms // model.prior.n_columns == equation
-        slope = guess.coef[own] @ columns[own] / speed
+        own = law.equations == equation
+        slope = law.coef[own] @ columns[own] / speed
         suspect[equation] = _suspect_square(columns[own] / norms[own, None], slope, others)
     left = np.zeros(len(speeds)) if is_white(estimate).all() else shares**2
     small = (suspect + left * (shares < SMALL_KICKS)).max() / SMALL_WORTH

@@ -12,11 +12,11 @@ WAY_PRICE = 4.0
 
 def _matters(estimate: Estimate, place: int) -> bool:
     model, guess = estimate.model, estimate.guess
-    points = estimate.linearised.flow.points[0]
-    moved, columns = points.copy(), model.law(guess).columns
+    points = estimate.linearised.points[0]
+    moved, (library, law) = points.copy(), model.law(guess)
     moved[len(guess.path) + place] = points[len(guess.path) + place, ::-1]
     return not np.array_equal(
-        model.library.values(points, columns), model.library.values(moved, columns)
+        library.values(points, law.columns), library.values(moved, law.columns)
     )
 
 

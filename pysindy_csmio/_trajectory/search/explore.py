@@ -4,15 +4,15 @@ It goes best first: the best set of terms that has not been opened has its propo
 """
 
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 
 import numpy as np
 
 from ..._search import Support
-from ..estimate import refit
+from ..estimate import Estimate, refit
 from ..model import Guess
-from .climb import MIN_GAIN, Summit, Tried, climb
-from .proposals import Neighbourhood
+from .around import searched_around
+from .climb import MIN_GAIN, Summit, climb, is_fresh, note_trial
 
 MAX_OPENED = 6
 PROPOSALS_PER_OPENING = 4
@@ -25,32 +25,31 @@ def explored(summit: Summit, seeds: list[Guess]) -> Summit:
     best, model = summit.estimate, summit.estimate.model
     tried, opened = dict(summit.tried), set[Support]()
 
-    def note(guess: Guess) -> None:
+    def take(guess: Guess, goal: float) -> Estimate | None:
         nonlocal best
-        if (trial := refit(model, guess, best.score + OPENING_WINDOW)) is None:
-            tried.setdefault(guess.key, Tried(np.inf, guess))
-            return
-        model.effort.spend(trial.work)
-        if guess.key not in tried or trial.score < tried[guess.key].score:
-            tried[guess.key] = Tried(trial.score, trial.guess)
-        if trial.score < best.score - MIN_GAIN and model.prior.permits(guess.terms):
-            best = trial
+        note_trial(tried, guess, trial := refit(model, guess, goal))
+        if trial is not None:
+            model.effort.spend(trial.work)
+            if trial.score < best.score - MIN_GAIN and model.prior.permits(guess.terms):
+                best = trial
+        return trial
 
     def next_to_open() -> Guess | None:
         waiting = [own for key, own in tried.items() if key not in opened]
-        score, guess = min(waiting, key=lambda own: own.score, default=(np.inf, None))
-        return guess if score < best.score + OPENING_WINDOW else None
+        first = min(waiting, key=lambda own: own.score, default=None)
+        return first.guess if first and first.score < best.score + OPENING_WINDOW else None
 
     for guess in chain(seeds, islice(iter(next_to_open, None), MAX_OPENED)):
         opened.add(guess.key)
-        if model.effort.is_spent or (estimate := refit(model, guess)) is None:
-            continue
-        note(estimate.guess)
-        near = Neighbourhood(estimate)
-        near.search()
-        most = best.score + 2 * OPENING_WINDOW - estimate.score
-        fresh = (own for own, lag in near.ranked() if lag < most and near.key(own) not in tried)
+        near = summit.neighbourhood
+        if guess is not near.estimate.guess:
+            if model.effort.is_spent or (estimate := take(guess, np.inf)) is None:
+                continue
+            near = searched_around(estimate)
+        most = best.score + 2 * OPENING_WINDOW - near.estimate.score
+        close = takewhile(lambda item, most=most: item[1] < most, near.ranked())  # type: ignore[misc]
+        fresh = (own for own, lag in close if is_fresh(near, own, lag, tried))
         for support in list(islice(fresh, PROPOSALS_PER_OPENING)):
-            note(near.guess(support))
+            take(near.guess(support), best.score + OPENING_WINDOW)
     seen = replace(summit, tried=tried)
     return seen if best is summit.estimate else seen.joined(climb(best))

@@ -22,8 +22,8 @@ MAX_SETBACK = 50.0
 
 def _outliers(model: Model, estimate: Estimate) -> np.ndarray:
     """Each value is judged against what all the others predict for it."""
-    s, known, noise = estimate.smoothed, model.noise.outliers, estimate.linearised.system.noise
-    seen, outliers = model.grid.weights > 0, np.zeros_like(known)
+    s, known, noise = estimate.smoothed, model.noise.outliers, estimate.linearised.noise
+    seen, outliers = (model.grid.weights > 0) & ~model.grid.known, np.zeros_like(known)
     usual = estimate.linearised.guess.levels[:, None] * model.unit_variances
     usual += model.min_noise[:, None]
     for a, own in enumerate(seen):
@@ -45,7 +45,7 @@ def _shape(model: Model, estimate: Estimate, counted: np.ndarray) -> np.ndarray:
         squares = (grid.x - path)[a, own] ** 2 * grid.weights[a, own] + model.min_noise[a]
         squares += grid.records.rounding[a]  # Values that round to zero are not exact.
         if not model.noise.colour:  # The path takes a share of each value's noise with it.
-            left = estimate.linearised.system.noise * estimate.smoothed.noise_information
+            left = estimate.linearised.noise * estimate.smoothed.noise_information
             if left[a, own].mean() < MIN_LEFT:
                 continue
             squares /= np.clip(left[a, own], MIN_LEFT, 1)

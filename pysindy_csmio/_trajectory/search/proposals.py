@@ -1,4 +1,4 @@
-"""Other terms that might do better, from the linearised model as a best-subset problem."""
+"""Proposals among plain terms, where each equation is a best-subset problem."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._search import (
     Score,
-    SubsetProblem,
     SubsetSolution,
     Support,
     coefficients,
@@ -18,15 +17,14 @@ from ..._search import (
     swap_search,
 )
 from ..estimate import Estimate
-from ..model import Guess, Model
+from ..model import Guess, with_tails
+from .neighbourhood import Coefficients, Neighbourhood, posed
 
 # Sizes are searched this far past the best so far.
 OVERSHOOT = 3
 MAX_SWEEPS = 4
 DENSE_DEGREES = (1, 2, 3)
 NEIGHBOURS_PER_MOVE = 3
-# A fixed term is part of the target. Its column keeps this coefficient, since zero means absent.
-PRESENT = 1e-30
 
 
 class Conditional(NamedTuple):
@@ -43,53 +41,26 @@ class Conditional(NamedTuple):
         return tuple(self.places[list(self.by_size[size].support)].tolist())
 
 
-def _joint_problem(
-    model: Model, guess: Guess, gram: np.ndarray
-) -> tuple[SubsetProblem, np.ndarray]:
-    """The problem over all allowed terms, and the units of its coefficients."""
-    prior, terms = model.prior, np.flatnonzero(model.prior.allowed)
-    own, coef = np.searchsorted(terms, guess.terms), np.zeros(len(terms))
-    coef[own] = guess.coef
-    fixed, widths = prior.fixed[terms], prior.widths_at(terms, coef)
-    scales = np.append(widths * ~fixed, 1.0)
-    gram = gram * scales * scales[:, None]
-    now = coef / widths * ~fixed
-    cross = gram[:-1, :-1] @ now - gram[:-1, -1]
-    precision = gram[:-1, :-1] + np.eye(len(terms))
-    # A constant is added to the RSS that makes a unit of it worth a unit of the score.
-    misfit = max(gram[-1, -1] + now @ now, model.n_counted)
-    total = misfit + now @ (2 * cross - precision @ now)
-    norms = np.sqrt(precision.diagonal())
-    units = widths / norms * np.sqrt(total)
-    problem = SubsetProblem(
-        precision / norms / norms[:, None],
-        cross / norms / np.sqrt(total),
-        1.0,
-        prior.prices[terms] / model.n_counted,
-        prior.required[terms],
-        np.where(fixed, PRESENT, prior.lower[terms] / units),
-        np.where(fixed, PRESENT, prior.upper[terms] / units),
-        1 / model.n_counted,
-        norms**2,
-    )
-    return problem, units
-
-
-class Neighbourhood:
-    """The subsets around an estimate. Supports count within `terms`, the allowed ones."""
-
-    def __init__(self, estimate: Estimate) -> None:
-        model, linear = estimate.model, estimate.linearised
-        self.model, self.estimate = model, estimate
-        self.terms = np.flatnonzero(model.prior.allowed)
-        self.equations, columns = np.divmod(self.terms, model.prior.n_columns)
-        columns, places = np.unique(columns, return_inverse=True)
-        gram = linear.gram(self.equations, places, lambda at: model.library.values(at, columns))
-        self.problem, self.units = _joint_problem(model, linear.guess, gram)
-        self.here: Support = tuple(np.searchsorted(self.terms, estimate.guess.terms).tolist())
+class PlainNeighbourhood(Neighbourhood):
+    def __init__(self, estimate: Estimate, terms: np.ndarray) -> None:
+        model, linear, prior = estimate.model, estimate.linearised, estimate.model.prior
+        self.model, self.estimate, self.terms = model, estimate, terms
+        self.here = tuple(np.searchsorted(terms, estimate.guess.terms).tolist())
+        entries, coef = prior.terms.entries(terms), np.zeros(len(terms))
+        self.equations, coef[list(self.here)] = entries.equations, linear.guess.coef
+        columns, places = np.unique(entries.columns, return_inverse=True)
+        gram = linear.gram(
+            entries._replace(columns=places),
+            len(terms),
+            lambda at: model.library.values(at, columns),
+        )
+        known = (own[terms] for own in (prior.prices, prior.required, prior.lower, prior.upper))
+        self.problem, self.units = posed(
+            model, Coefficients(coef, with_tails(prior.widths[terms], coef), *known), gram
+        )
         self._arrays = kernel_arrays(self.problem)
         self._conditionals: dict[tuple[int, Support], Conditional] = {}
-        self._values: dict[Support, float] = {}
+        self._values = {}
 
     def _extend(self, base: Support) -> np.ndarray:
         values = np.empty(len(self.terms))
@@ -100,9 +71,6 @@ class Neighbourhood:
         if support not in self._values:
             self._extend(support)
         return self._values[support]
-
-    def _permits(self, support: Support) -> bool:
-        return self.model.prior.permits(self.terms[list(support)])
 
     def others(self, equation: int, support: Support) -> Support:
         return tuple(j for j in support if self.equations[j] != equation)
@@ -138,7 +106,7 @@ class Neighbourhood:
             self._value(tuple(sorted(others + conditional.support(size))))
         return conditional.support(sizes[0]) if sizes else ()
 
-    def _sweep(self, support: Support) -> None:
+    def _sweep(self, support: Support) -> Support:
         """Give each equation in turn its best terms."""
         for _ in range(MAX_SWEEPS):
             before = support
@@ -148,6 +116,7 @@ class Neighbourhood:
             if support == before:
                 break
         self._value(support)
+        return support
 
     def _thinned(self, support: np.ndarray) -> Support:
         """Drop the weakest term while that helps. Unlike a sweep, it favours no equation."""
@@ -173,7 +142,7 @@ class Neighbourhood:
 
     def _best(self) -> Support:
         ranked = sorted(self._values, key=self._values.__getitem__)
-        return next(filter(self._permits, ranked), self.here)
+        return next(filter(self.permits, ranked), self.here)
 
     def _swap(self, support: Support) -> None:
         """Note the best additions, removals and exchanges, also between equations."""
@@ -198,28 +167,29 @@ class Neighbourhood:
             if self._best() == best:
                 break
 
+    def _solve_exactly(self, equation: int) -> list[Support]:
+        """The best supports with the equation at its size and the one below."""
+        others = self.others(equation, self.here)
+        conditional, size = self.conditional(equation, others), len(self.here) - len(others)
+        sizes = {size - 1, size} & set(conditional.by_size)
+        for k in sizes:
+            self.model.effort.check()
+            start = conditional.by_size[k].support
+            conditional.by_size[k] = solve_native(
+                conditional.score.problem, start, self.model.effort.limits
+            )
+        return [tuple(sorted(others + conditional.support(k))) for k in sizes]
+
     def prove(self) -> None:
-        """Search each equation exactly, at its size and the one below."""
         for equation in range(len(self.model.prior.sizes)):
-            others = self.others(equation, self.here)
-            conditional, size = self.conditional(equation, others), len(self.here) - len(others)
-            for k in {size - 1, size} & set(conditional.by_size):
-                self.model.effort.check()
-                start = conditional.by_size[k].support
-                conditional.by_size[k] = solve_native(
-                    conditional.score.problem, start, self.model.effort.limits
-                )
-                self._value(tuple(sorted(others + conditional.support(k))))
+            for support in self._solve_exactly(equation):
+                self._value(support)
 
     def ranked(self) -> Iterator[tuple[Support, float]]:
-        """The subsets that were found, best first, with their predicted lag behind this one."""
         reference = self._value(self.here)
         for support in sorted(self._values, key=self._values.__getitem__):
-            if support != self.here and self._values[support] < np.inf and self._permits(support):
+            if support != self.here and self._values[support] < np.inf and self.permits(support):
                 yield support, self.model.n_counted * (self._values[support] - reference)
-
-    def key(self, support: Support) -> Support:
-        return tuple(self.terms[list(support)].tolist())
 
     def guess(self, support: Support) -> Guess:
         prior, terms = self.model.prior, self.terms[list(support)]

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data import bridged, make_grid
+from ..data import make_grid
 from ..estimate import (
-    MAX_SUBSTEPS,
     SMALL_KICKS,
     Estimate,
     fails,
@@ -14,7 +13,6 @@ from ..estimate import (
     kick_shares,
     path_at,
     refit,
-    run_forward,
     unexplained_by_library,
 )
 from ..model import Guess, Model
@@ -23,18 +21,13 @@ from .colour import with_settled_colour
 from .drive import with_settled_drive
 from .explore import explored
 from .noise import with_settled_noise
+from .starts import Start, given_start, seeds_of, starts_of
 
-# The kicks at a start, as a share of those that would explain all motion.
-FIRST_KICKS = 0.05
-# The length of a first substep, in the time in which the fastest state moves by its spread.
-FIRST_SUBSTEP = 0.3
-START_DEGREES = (2, 3)
 START_TOLERANCE = 1.0
-# The noise that the last start assumes, as a share of the spread.
-RAW_NOISE = 0.03
 # In samples, and in nodes.
 LARGE_POOL = 9
 LONG_RECORD = 1000
+STRAY_STATES = 0.1
 # For each state.
 FEW_VALUES = 40
 # A search is dear once its Gram matrix takes this many products. It is hopeless if the noise is
@@ -44,48 +37,6 @@ QUIET = 0.02
 HOPELESS_SHARE = 0.3
 # Less is not worth another climb.
 REPOOLING_GAIN = 50.0
-
-
-def with_blind_spots_filled(model: Model, guess: Guess) -> Guess:
-    """Where a state has no first path, it follows the law from the states that have one."""
-    grid, path = model.grid, guess.path
-    if not grid.blind.any():
-        return guess
-    inputs = grid.inputs(guess.substeps)
-    run = run_forward(model.library, model.law(guess), path, grid.steps, inputs, ~grid.blind)
-    least, most = path.min(axis=1, keepdims=True), path.max(axis=1, keepdims=True)
-    return replace(guess, path=np.where(np.isfinite(run), np.clip(run, least, most), path))
-
-
-def _starts(model: Model, given: np.ndarray | None) -> list[Guess]:
-    """The given law, then all terms of low degree."""
-    prior, first, grid = model.prior, model.first, model.grid
-    substeps = int(np.ceil(grid.steps.max() * first.rate / FIRST_SUBSTEP))
-    substeps = 1 if grid.records.is_map else substeps
-    path = bridged(grid.t, grid.path, model.noise.outliers & ~grid.suspect)
-    # Differences see only the part of coloured noise that is new in each step.
-    levels = np.maximum(first.noise / (1 - model.noise.colour) ** 2, model.min_noise)
-    kicks = np.maximum(FIRST_KICKS * model.loose_kicks, model.min_kicks)
-
-    def guess(mask: np.ndarray, coef: np.ndarray) -> Guess:
-        terms = np.flatnonzero(mask & prior.allowed | prior.required)
-        coef = np.clip(coef, prior.lower, prior.upper)[terms]
-        return Guess(terms, coef, path, levels, kicks, min(substeps, MAX_SUBSTEPS))
-
-    zeros, linked = np.zeros(len(prior.allowed)), np.zeros_like(prior.allowed)
-    if prior.linear is not None:
-        linked[prior.linear.matrix.indices] = True
-    dense = [
-        guess(linked | (prior.degrees <= top) & prior.independent, zeros) for top in START_DEGREES
-    ]
-    starts = [] if given is None else [with_blind_spots_filled(model, guess(given != 0, given))]
-    starts += {start.key: start for start in dense}.values()
-    # With few samples in a period, the first path takes much of the motion for noise.
-    if (levels > (low := (RAW_NOISE * first.spreads) ** 2)).any():
-        raw = np.where(model.counted, grid.x, path)
-        kicks = np.maximum(model.loose_kicks, model.min_kicks)
-        starts.append(replace(dense[0], path=raw, levels=np.minimum(levels, low), kicks=kicks))
-    return starts
 
 
 def _repooled(estimate: Estimate) -> Estimate:
@@ -118,6 +69,8 @@ def is_convincing(summit: Summit) -> bool:
     estimate = summit.estimate
     is_known = estimate.model.noise.colour > 0 or is_white(estimate).all()
     is_noise = bool(is_known and not estimate.kicked.any())
+    if estimate.model.is_wide:  # One of many states fails a test by chance.
+        is_noise = bool(np.mean(estimate.kicked | ~is_white(estimate)) < STRAY_STATES)
     if len(estimate.model.grid.t) >= LONG_RECORD:  # There, a wrong summit needs large kicks.
         is_quiet = (estimate.guess.levels < (0.1 * estimate.model.first.spreads) ** 2).all()
         is_noise |= bool(is_quiet and kick_shares(estimate).max() < SMALL_KICKS / 2)
@@ -135,34 +88,21 @@ def _with_other_starts(best: Summit, starts: list[Guess]) -> Summit:
         if estimate is not None:
             model.effort.spend(estimate.work)
             best = best.joined(climb(estimate, best))
-        if is_convincing(best) or model.effort.is_spent:
+        # Many laws explain what is measured, each with its own hidden path.
+        if (is_convincing(best) and not model.grid.records.hidden) or model.effort.is_spent:
             break
     return best
 
 
-def is_hopeless(model: Model, given: np.ndarray) -> bool:
+def is_hopeless(model: Model, given: Start) -> bool:
     """Whether a dear search could only be a regression again, on a law outside the library."""
     size = len(model.grid.t) * len(model.grid.x) * int(model.prior.allowed.sum()) ** 2
     if size < DEAR_SEARCH or (model.first.noise > QUIET * model.first.spreads**2).any():
         return False
-    estimate = refit(model, _starts(model, given)[0], -np.inf)
+    estimate = refit(model, given_start(model, given), -np.inf)
     if estimate is None or not fails(estimate) or kick_shares(estimate).max() < 2 * SMALL_KICKS:
         return False
     return unexplained_by_library(estimate) > HOPELESS_SHARE
-
-
-def _seeds(model: Model) -> list[Guess]:
-    """All terms of low degree, the linear ones, and a random walk. A climb seldom finds back."""
-    dense, prior = _starts(model, None)[0], model.prior
-    own = prior.required[dense.terms]
-    raw = np.where(model.counted, model.grid.x, dense.path)
-    levels = np.maximum((RAW_NOISE * model.first.spreads) ** 2, model.min_noise)
-    kicks = np.maximum(model.loose_kicks, model.min_kicks)
-    walk = replace(
-        dense, terms=dense.terms[own], coef=dense.coef[own], path=raw, levels=levels, kicks=kicks
-    )
-    low = own | (prior.degrees[dense.terms] <= 1)
-    return [dense, replace(dense, terms=dense.terms[low], coef=dense.coef[low]), walk]
 
 
 def _has_few_values(model: Model) -> bool:
@@ -170,17 +110,22 @@ def _has_few_values(model: Model) -> bool:
     return model.n_counted < max(FEW_VALUES, len(model.grid.t) / 4) * len(model.grid.x)
 
 
-def search(model: Model, given: np.ndarray | None) -> Summit | None:
-    """`given` has a coefficient for every term. None if no start can be followed."""
-    for number, start in enumerate(_starts(model, given)):  # noqa: B007
+def search(model: Model, given: Start | None) -> Summit | None:
+    """None if no start can be followed."""
+    is_hidden, starts = bool(model.grid.records.hidden), starts_of(model, given)
+    for number, start in enumerate(starts):  # noqa: B007
         if estimate := refit(model, start, tolerance=START_TOLERANCE):
             break
     else:
         return None
-    best = _settled(climb(with_settled_noise(estimate)))
-    if not is_convincing(best):
-        other = _with_other_starts(best, _starts(best.estimate.model, given)[number + 1 :])
+    if is_hidden:
+        best = _settled(explored(_with_other_starts(climb(estimate), starts[number + 1 :]), []))
+    else:
+        best = _settled(climb(with_settled_noise(estimate)))
+    if not is_hidden and not is_convincing(best):
+        other = _with_other_starts(best, starts_of(best.estimate.model, given)[number + 1 :])
         best = other if other.estimate is best.estimate else _settled(other)
-    if best.score < np.inf and _has_few_values(model):
-        best = explored(best, _seeds(best.estimate.model))
+    is_short = _has_few_values(model) and not model.is_wide
+    if best.score < np.inf and (is_short or model.prior.has_joint_terms):
+        best = explored(best, seeds_of(best.estimate.model) if is_short else [])
     return best if best.score < np.inf else None

@@ -1,0 +1,115 @@
+"""Any fitted PySINDy model as sympy expressions. They are built, and never parsed from text."""
+
+import operator
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+import pysindy as ps
+from sklearn.utils.validation import check_is_fitted
+
+from .._formulas import CONSTANT, OPERATORS, VARIABLE, Node
+from .._report import variable_names_of
+from .._structure import Formulas
+from .columns import recognised, summands
+from .formula_library import TextLibrary
+
+
+def _number(value: float) -> Any:
+    import sympy
+
+    return (
+        sympy.Integer(int(value))
+        if value == round(value) and abs(value) < 1e6
+        else sympy.Float(float(value))
+    )
+
+
+def expression(node: Node, symbols: list[Any], constants: dict[str, Any]) -> Any:
+    import sympy
+
+    if not node.parts:
+        return (
+            symbols[node.key]
+            if node.kind == VARIABLE
+            else constants[node.key]
+            if node.kind == CONSTANT
+            else _number(node.key)
+        )
+    others = {
+        **{kind: OPERATORS[kind].function for kind in ("+", "-", "*", "negative")},
+        **dict.fromkeys(("power", "whole power"), operator.pow),
+        **{"/": operator.truediv, "abs": sympy.Abs, "min": sympy.Min, "max": sympy.Max},
+        **{f"log{base}": lambda a, base=base: sympy.log(a, base) for base in (2, 10)},
+    }
+    function: Any = others.get(node.kind) or getattr(sympy, node.kind)
+    return function(*(expression(part, symbols, constants) for part in node.parts))
+
+
+def _columns(library: Any, symbols: list[Any]) -> Iterator[Callable[[], Any]]:
+    """Each is made on call, since few of thousands are wanted."""
+    import sympy
+
+    def analytic(formulas: Formulas, j: int, own: list[Any]) -> Any:
+        atoms = own + [f(k * own[v]) for v, k in formulas.waves for f in (sympy.sin, sympy.cos)]
+        return _number(formulas.scales[j]) * prod(atoms[a] for a in formulas.factors[j] if a >= 0)
+
+    def named(name: str, own: list[Any]) -> Any:
+        used = [
+            each for each in own if re.search(rf"(?<!\w){re.escape(each.name)}(?![^\W_])", name)
+        ]
+        return sympy.Function(str(name))(*(used or own))
+
+    for part, places in summands(library, np.arange(len(symbols))):
+        own = [symbols[place] for place in places]
+        if isinstance(part, TextLibrary):
+            values = {name: _number(value) for name, value in part.constants_.items()}
+            yield from (
+                partial(expression, column.node, own, values) for column in part._columns.columns
+            )
+        elif formulas := recognised(part, np.arange(len(own)), len(own)):
+            yield from (partial(analytic, formulas, j, own) for j in range(len(formulas.scales)))
+        elif type(part) is ps.TensoredLibrary:
+            pairs = zip(part.libraries, part.inputs_per_library, strict=True)
+            factors = (
+                _columns(each, [own[place] for place in dict.fromkeys(inputs)])
+                for each, inputs in pairs
+            )
+            yield from (
+                partial(lambda makers: prod(make() for make in makers), makers)
+                for makers in product(*factors)
+            )
+        else:
+            yield from (
+                partial(named, name, own)
+                for name in part.get_feature_names([each.name for each in own])
+            )
+
+
+def to_sympy(model: Any) -> dict[Any, Any]:
+    """For each state's `Symbol`, its derivative or, in a map, its next value.
+
+    Polynomial, Fourier, formula and reaction columns are written out, with their fitted
+    constants. Any other column becomes a function with the column's name.
+    """
+    import sympy
+
+    if not hasattr(model, "feature_library"):
+        raise TypeError(f"model must be a PySINDy model, got {type(model).__name__}.")
+    check_is_fitted(model)
+    names, coef = [str(name) for name in variable_names_of(model)], np.asarray(model.coefficients())
+    if len(set(names)) < len(names) or len(coef) > len(names):
+        raise ValueError(f"Each of the {len(coef)} equations needs a name of its own, got {names}.")
+    symbols = [sympy.Symbol(name) for name in names]
+    columns = list(_columns(model.feature_library, symbols))
+    intercepts = np.broadcast_to(getattr(model.optimizer, "intercept_", 0.0), len(coef))
+    return {
+        symbol: sympy.Add(
+            _number(intercept), *(_number(row[j]) * columns[j]() for j in np.flatnonzero(row))
+        )
+        for symbol, row, intercept in zip(symbols, coef, intercepts, strict=False)
+    }

@@ -1,0 +1,167 @@
+"""The linearised model of a few states, on compiled kernels that take the nodes side by side."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..model import Entries, Guess, Model
+from .flow import Flow, integrate, iterate, term_effects
+from .kalman import Gains, Smoothed, System, filter_gains, smooth, whiten
+from .linear import (
+    Ends,
+    Linearised,
+    Rows,
+    Whitened,
+    combined,
+    kick_variances,
+    start_variances,
+    wild_steps,
+)
+from .unknowns import Unknowns
+
+# Entries of the effects that are held at once, few enough to stay in the cache.
+BLOCK_ENTRIES = 100_000
+# Up to this many, the whitened effects of a guess's own terms are kept, which saves a pass.
+KEPT_ENTRIES = 4_000_000
+NO_MEANS = np.empty((0, 0, 0))
+
+
+def renewals(model: Model) -> np.ndarray:
+    """The share of coloured noise that is new after each step."""
+    return 1 - model.noise.colour ** (2 * model.grid.steps / model.grid.typical_step)
+
+
+def _system(model: Model, guess: Guess, flow: Flow) -> System:
+    grid, d = model.grid, len(guess.path)
+    kicks, start = kick_variances(model, guess), start_variances(model)
+    variances = guess.levels[:, None] * model.unit_variances
+    if not model.noise.colour:
+        noise = variances + model.distrust
+        return System(flow.by_start, kicks, noise, noise, start, grid.last)
+    transition, fresh = np.zeros((2 * d, 2 * d, len(grid.t))), renewals(model)
+    transition[:d, :d] = flow.by_start
+    transition[np.arange(d, 2 * d), np.arange(d, 2 * d)] = np.sqrt(1 - fresh)
+    return System(
+        transition,
+        np.vstack([kicks, np.tile(fresh, (d, 1))]),
+        model.distrust,
+        np.sqrt(variances),
+        np.append(start, np.ones(d)),
+        grid.last,
+    )
+
+
+@dataclass(frozen=True)
+class Narrow(Linearised):
+    flow: Flow
+    system: System
+    gains: Gains
+
+    @property
+    def precisions(self) -> np.ndarray:
+        return self.gains.precision
+
+    def under(self, model: Model) -> "Narrow":
+        """The same path and law with another kind of noise."""
+        system = _system(model, self.guess, self.flow)
+        return replace(
+            self, model=model, noise=system.noise, system=system, gains=filter_gains(system)
+        )
+
+    def _effects(
+        self, entries: Entries, count: int, values: np.ndarray, first: int = 0
+    ) -> np.ndarray:
+        """On the nodes from `first` on, for which `values` has the rows. The defects come last."""
+        effects = np.zeros((len(self.end), count + 1, values.shape[2]))
+        term_effects(self.flow.by_slope, values, *entries, first, effects)
+        effects[:, -1] = self.defects[:, first : first + values.shape[2]]
+        return effects
+
+    def _blocks(self, entries: Entries, count: int, rows: Rows) -> Iterator[tuple[int, np.ndarray]]:
+        length = max(BLOCK_ENTRIES // (len(self.end) * (count + 1)), 100)
+        for first in range(0, self.end.shape[1], length):
+            self.model.effort.check()
+            values = np.array([rows(stage) for stage in self.points[:, :, first : first + length]])
+            yield first, self._effects(entries, count, values, first)
+
+    def _filtered(self, effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The whitened rows of all nodes, and the filter's predictions for each column."""
+        d, width, n = effects.shape
+        rows, means = np.empty((n, d, width)), np.empty((d, n, width))
+        mean = np.zeros((2, len(self.system.start), width))
+        whiten(self.system, self.gains, effects, self.misfit, 0, mean, rows, means)
+        return rows, means
+
+    def _own_effects(self, unknowns: Unknowns) -> np.ndarray:
+        values = self.flow.columns
+        if derivatives := unknowns.derivative_rows(self.points.swapaxes(0, 1)):
+            values = np.concatenate([values, np.stack(derivatives, axis=1)], axis=1)
+        return self._effects(unknowns.entries, len(unknowns.values), values)
+
+    def _smoothed(
+        self, rows: np.ndarray, means: np.ndarray, change: np.ndarray
+    ) -> tuple[np.ndarray, Smoothed]:
+        innovations = (rows.reshape(-1, len(change)) @ change).reshape(rows.shape[:2])
+        return innovations.T, smooth(self.system, self.gains, innovations, means @ change)
+
+    def gram(self, entries: Entries, count: int, rows: Rows) -> np.ndarray:
+        gram, mean = (
+            np.zeros((count + 1, count + 1)),
+            np.zeros((2, len(self.system.start), count + 1)),
+        )
+        for first, effects in self._blocks(entries, count, rows):
+            whitened = np.empty((effects.shape[2], len(self.end), count + 1))
+            whiten(self.system, self.gains, effects, self.misfit, first, mean, whitened, NO_MEANS)
+            flat = whitened.reshape(-1, count + 1)
+            gram += flat.T @ flat
+        return gram
+
+    def whitened(self, unknowns: Unknowns) -> Whitened:
+        count = len(unknowns.values)
+        if self.end.size * count <= KEPT_ENTRIES:
+            rows, means = self._filtered(self._own_effects(unknowns))
+            flat = rows.reshape(-1, count + 1)
+            return Whitened(flat.T @ flat, partial(self._smoothed, rows, means))
+
+        def solve(change: np.ndarray) -> tuple[np.ndarray, Smoothed]:
+            blocks = self._blocks(combined(unknowns.entries, change), 1, unknowns.rows)
+            effects = np.concatenate([own for _, own in blocks], axis=2)
+            return self._smoothed(*self._filtered(effects), np.ones(2))
+
+        return Whitened(self.gram(unknowns.entries, count, unknowns.rows), solve)
+
+    def worth(self, errors: np.ndarray) -> float:
+        return float(np.square(self._filtered(np.stack([errors, errors], axis=1))[0][..., 0]).sum())
+
+    def ends(self, unknowns: Unknowns, nodes: np.ndarray) -> Ends:
+        rows, means = self._filtered(self._own_effects(unknowns))
+        d, precision = len(self.end), self.gains.precision[nodes, :, None]
+        roots = np.divide(
+            self.gains.gain[nodes, :, :d],
+            precision,
+            out=np.zeros((len(nodes), d, d)),
+            where=precision > 0,
+        )
+        slopes = means[:, nodes].swapaxes(0, 1) + roots.swapaxes(1, 2) @ rows[nodes]
+        return Ends(
+            slopes[..., :-1], self.gains.predicted[nodes, :d, :d] - roots.swapaxes(1, 2) @ roots
+        )
+
+
+def linearise_narrow(model: Model, guess: Guess) -> Narrow:
+    grid, (library, law) = model.grid, model.law(guess)
+    if grid.records.is_map:
+        flow = iterate(library, law, guess.path, grid.inputs(1)[0])
+    else:
+        flow = integrate(library, law, guess.path, grid.steps, grid.inputs(guess.substeps))
+    if (wild := wild_steps(model, guess.path, flow.end)).any():
+        flow.end[:, wild] = guess.path[:, wild]
+        flow.by_start[..., wild] = flow.by_slope[..., wild] = flow.columns[..., wild] = 0.0
+        flow.points[..., wild] = flow.points[:1, :, wild]
+    model.effort.check()
+    system = _system(model, guess, flow)
+    return Narrow(
+        model, guess, flow.points, flow.end, system.noise, flow, system, filter_gains(system)
+    )

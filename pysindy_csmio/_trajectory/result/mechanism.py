@@ -1,0 +1,58 @@
+"""What a fit says of the constants and the reactions."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._report import FittedConstant, Network, Reaction
+from ..._search import Support
+from ..estimate import Estimate
+from ..model import Prior
+from .task import Mechanism
+
+# The data do not settle a constant whose error is this share of its prior's, for most a factor of 2.
+UNSETTLED = 0.4
+
+
+def fitted_constants(
+    mechanism: Mechanism, estimate: Estimate, values: np.ndarray
+) -> Iterator[FittedConstant]:
+    """Those of the chosen columns."""
+    constants, names = estimate.model.prior.constants, list(mechanism.constants)
+    columns = estimate.model.law(estimate.guess)[1].columns
+    errors = np.sqrt(estimate.covariance.diagonal()[len(estimate.guess.terms) :])
+    for k, error in zip(constants.active(columns).tolist(), errors.tolist(), strict=True):
+        own, value = constants.suited[k], float(values[k])
+        at_bound = (
+            own.lower < own.upper and np.isclose(value, [own.lower, own.upper], 1e-6, 0).any()
+        )
+        doubt = (
+            "it rests on a bound"
+            if at_bound
+            else "it is loose"
+            if error > UNSETTLED * own.plain_width
+            else ""
+        )
+        used = tuple(j for j in sorted(set(columns.tolist())) if k in constants.uses.get(j, ()))
+        yield FittedConstant(
+            names[k], value, error * (abs(value) if own.is_log else 1), doubt, used
+        )
+
+
+def fitted_reactions(
+    mechanism: Mechanism, coef: np.ndarray, errors: np.ndarray
+) -> Iterator[Reaction]:
+    for column, (label, direction, _) in mechanism.reactions.items():
+        at = np.abs(direction).argmax()
+        rate, error = np.abs([coef[at, column], errors[at, column]] / direction[at]).tolist()
+        yield Reaction(column, label, rate, error)
+
+
+def networks(mechanism: Mechanism, prior: Prior, lags: dict[Support, float]) -> Iterator[Network]:
+    """The sets of reactions that compete, each as its best model has them."""
+    found: dict[Support, float] = {}
+    for key, lag in lags.items() if mechanism.reactions else ():
+        columns = prior.terms.columns(np.array(key, dtype=int)).tolist()
+        if lag < np.inf:
+            found.setdefault(tuple(j for j in columns if j in mechanism.reactions), lag)
+    return (Network(*own) for own in found.items())

@@ -1,0 +1,79 @@
+"""What a forecast needs of a fit, as plain arrays that a pickle can hold."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._report import Fit
+from ..estimate import Estimate, unknowns_of
+
+
+class Posterior(NamedTuple):
+    """`covariance` is that of `coef`, and then of the coordinates of the `active` constants.
+    By those, the logarithm of the size of each term's column has the slopes `growths`.
+
+    Each record ends in one of `states`, `times` after its start. Given the unknowns, that state
+    has one of `state_covariances`, and it moves with them by one of `state_slopes`. `step` is a
+    substep that suits the data, and `freedom` the number of values from which the noise is known.
+    """
+
+    entries: tuple[np.ndarray, ...]
+    coef: np.ndarray
+    bounds: np.ndarray
+    constants: np.ndarray
+    constant_bounds: np.ndarray
+    active: np.ndarray
+    is_log: np.ndarray
+    growths: np.ndarray
+    covariance: np.ndarray
+    times: np.ndarray
+    states: np.ndarray
+    state_slopes: np.ndarray
+    state_covariances: np.ndarray
+    kicks: np.ndarray
+    spreads: np.ndarray
+    step: float
+    freedom: float
+
+
+def read_posterior(estimate: Estimate, fit: Fit, names: list[str]) -> Posterior:
+    """About the coefficients and the constants that `fit` reports. `names` are all constants'."""
+    model, guess, linear = estimate.model, estimate.guess, estimate.linearised
+    grid, prior, unknowns = model.grid, model.prior, unknowns_of(linear.model, linear.guess)
+    starts = grid.records.t[np.append(True, grid.records.last[:-1])]
+    nodes = np.searchsorted(grid.t, grid.records.t[grid.records.last], "right") - 1
+    slopes, covariances = linear.ends(unknowns, nodes)
+    terms, covariance, k = guess.terms, estimate.covariance, len(guess.terms)
+    slopes[..., k:] += slopes[..., :k] @ unknowns.trades
+    growths = unknowns.trades / np.where(linear.guess.coef == 0, 1, linear.guess.coef)[:, None]
+    if not fit.refined:
+        terms = np.flatnonzero(fit.coef)
+        growths = np.zeros((len(terms), 0))
+        covariance, slopes = (
+            np.diag(fit.errors.flat[terms] ** 2),
+            np.zeros((*slopes.shape[:2], len(terms))),
+        )
+    values = dict(zip(names, guess.constants, strict=True)) | {
+        own.name: own.value for own in fit.constants
+    }
+    # The noise was estimated as if the unknowns were known.
+    freedom = max(model.n_counted - len(covariance) - guess.path[:, grid.last].size, 3)
+    return Posterior(
+        tuple(prior.terms.entries(terms)),
+        prior.terms.from_matrix(fit.coef)[terms],
+        np.array([prior.lower[terms], prior.upper[terms]]),
+        np.array(list(values.values()), dtype=float),
+        np.reshape([(own.lower, own.upper) for own in prior.constants.suited], (-1, 2)).T,
+        unknowns.active,
+        prior.constants.is_log,
+        growths,
+        covariance * (1 + len(covariance) / freedom),
+        grid.t[nodes] - starts,
+        guess.path[:, nodes].T,
+        slopes,
+        covariances,
+        guess.kicks * estimate.kicked,
+        model.first.spreads,
+        float(grid.steps.max() / guess.substeps),
+        float(freedom),
+    )

@@ -1,0 +1,156 @@
+"""The sets of terms that compete with the chosen one, and what they say of each equation."""
+
+from collections.abc import Iterator
+from itertools import combinations, islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._report import SizeFit
+from ..._search import WINDOW, Score, SubsetProblem, Support, coefficients
+from ..model import Model
+from ..search import Neighbourhood, PlainNeighbourhood, Summit
+
+MAX_RIVALS = 200
+
+
+def _exchanges(model: Model) -> Iterator[np.ndarray]:
+    """For each exchange of two unmeasured states, where every cell goes, or -1."""
+    prior, (d, p) = model.prior, model.prior.terms.shape
+    library, every = model.library.at(np.ones(len(prior.constants.suited))), np.arange(p)
+    points = np.random.default_rng(0).uniform(0.5, 2, (len(prior.constants.points), 3))
+    for a, b in combinations(model.grid.records.hidden, 2):
+        order = np.arange(len(points))
+        order[[a, b]] = b, a
+        before, after = library.values(points, every), library.values(points[order], every)
+        is_same = np.isclose(after[:, None], before).all(axis=2)
+        columns = np.where(is_same.any(axis=1), is_same.argmax(axis=1), -d * p)
+        firsts = np.isclose(before[:, None], before).all(axis=2).argmax(axis=1)
+        yield np.array([order[:d, None] * p + columns, np.arange(d)[:, None] * p + firsts]).reshape(
+            2, -1
+        )
+
+
+def _without_mirrors(
+    model: Model, chosen: Support, lags: dict[Support, float]
+) -> dict[Support, float]:
+    """Each model once, whichever unmeasured state plays which part."""
+
+    def pattern(key: Support, cells: np.ndarray) -> frozenset:
+        owners, equations, columns, weights = model.prior.terms.entries(np.array(key, dtype=int))
+        moved = cells[equations * model.prior.terms.shape[1] + columns]
+        return frozenset(
+            frozenset(zip(moved[owners == k], weights[owners == k], strict=True))
+            for k in range(len(key))
+        )
+
+    for exchanged, same in _exchanges(model):
+        kept, mirrors = dict[Support, float](), set[frozenset]()
+        for key in sorted(lags, key=lambda key: (key != chosen, lags[key])):
+            if pattern(key, same) not in mirrors:
+                kept[key] = lags[key]
+                mirrors.add(pattern(key, exchanged))
+        lags = kept
+    return lags
+
+
+def rival_lags(summit: Summit) -> dict[Support, float]:
+    """How far other sets of terms are behind, the nearest first: as refitted, or else as predicted."""
+    near, model = summit.neighbourhood, summit.estimate.model
+    predicted = () if model.prior.linear else islice(near.ranked(), MAX_RIVALS)
+    lags = {near.key(support): lag for support, lag in predicted}
+    lags |= {key: own.score - summit.score for key, own in summit.tried.items()}
+    lags[summit.estimate.guess.key] = 0.0
+    lags = _without_mirrors(model, summit.estimate.guess.key, lags)
+    permitted = (
+        key for key in sorted(lags, key=lags.__getitem__) if model.prior.permits(np.array(key, int))
+    )
+    return {key: max(lags[key], 0.0) for key in permitted}
+
+
+class Contest(NamedTuple):
+    """The fields of an `EquationFit` that tell of its rivals."""
+
+    candidates: np.ndarray
+    score: Score
+    by_size: dict[int, SizeFit]
+    size: int
+    rival_sizes: range
+    refitted: dict[Support, float]
+
+
+def _searched(near: PlainNeighbourhood, lags: dict[Support, float], equation: int) -> Contest:
+    """With the equation's own subset problem, in which further rivals can be sought later."""
+    prior, others = near.model.prior, near.others(equation, near.here)
+    conditional = near.conditional(equation, others)
+    place = {term: i for i, term in enumerate(near.terms[conditional.places].tolist())}
+
+    def own(key: Support) -> Support:
+        return tuple(place[term] for term in key if term in place)
+
+    known, rest = dict[Support, float](), near.key(others)
+    for key, lag in lags.items():
+        if lag < WINDOW or tuple(term for term in key if term not in place) == rest:
+            known.setdefault(own(key), lag)
+    chosen = own(near.estimate.guess.key)
+    known[chosen], size = 0.0, len(chosen)
+    rss = conditional.score.problem.rss(coefficients(conditional.score.problem, chosen))
+    reference, scores = conditional.score.of(chosen, rss), conditional.scores()
+    by_size = {
+        k: SizeFit(
+            best.support,
+            known.get(best.support, max(scores[k] - reference, 0.0)),
+            None,
+            best.status,
+            best.gap,
+        )
+        for k, best in conditional.by_size.items()
+        if prior.linear is None or k == size
+    }
+    if size not in by_size or by_size[size].support != chosen:
+        by_size[size] = SizeFit(chosen, 0.0, None, "local", 0.0)
+    candidates = prior.terms.columns(near.terms[conditional.places])
+    sizes = range(0) if prior.linear else prior.sizes[equation]
+    return Contest(candidates, conditional.score, dict(sorted(by_size.items())), size, sizes, known)
+
+
+def _listed(near: Neighbourhood, lags: dict[Support, float], equation: int) -> Contest:
+    """With the rivals that the joint search met, and a subset problem that adds none."""
+    prior = near.model.prior
+
+    def columns(terms: Any) -> np.ndarray:
+        entries = prior.terms.entries(np.unique(np.array(terms, dtype=int)))
+        return np.unique(entries.columns[entries.equations == equation])
+
+    candidates = columns([*near.terms, *(term for key in lags for term in key)])
+    chosen = tuple(np.searchsorted(candidates, columns(near.estimate.guess.key)).tolist())
+    known = {chosen: 0.0}
+    for key, lag in lags.items():
+        if lag < np.inf:
+            known.setdefault(tuple(np.searchsorted(candidates, columns(key)).tolist()), lag)
+    by_size = {
+        len(own): SizeFit(own, lag, None, "local", 0.0) for own, lag in reversed(known.items())
+    }
+    none, required = (
+        np.zeros(len(candidates)),
+        np.isin(candidates, columns(np.flatnonzero(prior.required))),
+    )
+    problem = SubsetProblem(
+        np.eye(len(none)), none, 1.0, none, required, none - np.inf, none + np.inf
+    )
+    return Contest(
+        candidates,
+        Score(problem, 1.0, 0.0),
+        dict(sorted(by_size.items())),
+        len(chosen),
+        range(0),
+        known,
+    )
+
+
+def contest(near: Neighbourhood, lags: dict[Support, float], equation: int) -> Contest:
+    return (
+        _searched(near, lags, equation)
+        if isinstance(near, PlainNeighbourhood)
+        else _listed(near, lags, equation)
+    )

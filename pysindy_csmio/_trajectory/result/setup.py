@@ -1,0 +1,91 @@
+"""From a task to the model of its data."""
+
+import numpy as np
+
+from ..._formulas import suit
+from ..data import FirstPath, Records, first_path, make_grid, with_hidden_spread
+from ..model import (
+    MAX_EVIDENCE,
+    MIN_EVIDENCE,
+    MIN_NOISE,
+    RESOLVED,
+    Constants,
+    Effort,
+    Model,
+    Noise,
+    Prior,
+    make_prior,
+    with_directions,
+    with_velocities,
+    with_waves_chosen,
+)
+from .task import MAX_JOINT_COLUMNS, CannotFit, Task, check_size
+
+# Samples from which to judge the size of a column.
+N_SIZE_SAMPLES = 500
+
+
+def _points(records: Records, first: FirstPath) -> tuple[np.ndarray, np.ndarray]:
+    """Variables along the first path, and the states' slopes there."""
+    rows = np.flatnonzero(first.weights.any(axis=0))
+    rows = rows[:: len(rows) // N_SIZE_SAMPLES + 1]
+    points = np.vstack([first.path[:, rows], records.u[rows].T])
+    return with_hidden_spread(points.T, records).T, first.slopes[:, rows]
+
+
+def _prior(task: Task, first: FirstPath) -> Prior:
+    mechanism, allowed = task.mechanism, task.constraints.allowed
+    points, slopes = _points(task.records, first)
+    declared = dict(enumerate(mechanism.constants.values()))
+    suited = suit(list(mechanism.formulas.values()), declared, points) if declared else {}
+    constants = Constants(mechanism.formulas, [suited[k] for k in declared], points, first.offset)
+    columns = task.library.at(constants.first_values).values(points, np.arange(allowed.shape[1]))
+    if declared:
+        plain = np.vstack([np.ones(len(slopes.T)), points[: len(allowed)]])
+        constants = with_waves_chosen(constants, slopes, plain)
+    prior = make_prior(
+        task.settings,
+        task.constraints,
+        task.products,
+        points,
+        columns,
+        first,
+        constants,
+        list(mechanism.reactions),
+    )
+    steps = {column: (step.direction, step.order) for column, step in mechanism.reactions.items()}
+    try:
+        prior = with_velocities(prior, allowed, task.records.velocities, points, columns)
+        prior = with_directions(prior, steps, task.settings.term_costs is not None)
+    except ValueError as error:
+        raise CannotFit(str(error)) from None
+    if declared:
+        curved = prior.terms.columns(np.flatnonzero(prior.allowed & prior.is_curved)).tolist()
+        if sum(map(constants.most_columns, curved)) > MAX_JOINT_COLUMNS:
+            raise CannotFit(
+                f"its {len(curved)} terms with constants, at all their starts, are past the limit "
+                f"of {MAX_JOINT_COLUMNS:,} columns; allow each formula in fewer equations"
+            )
+    return prior
+
+
+def make_model(task: Task, effort: Effort, is_trusting: bool = False) -> Model:
+    records, allowed = task.records, task.constraints.allowed
+    check_size(len(allowed), allowed.sum())
+    first = first_path(records, is_trusting)
+    effort.check()
+    grid = make_grid(records, first)
+    check_size(len(allowed), allowed.sum(), len(grid.t))
+    effort.renew(len(grid.t))
+    evidence = np.clip(RESOLVED / first.offset**2, MIN_EVIDENCE, MAX_EVIDENCE)
+    return Model(
+        grid,
+        task.library,
+        _prior(task, first),
+        first,
+        Noise(np.ones_like(grid.x), grid.suspect),
+        kicked=~np.isin(np.arange(len(allowed)), list(records.velocities)),
+        min_noise=(MIN_NOISE * first.spreads) ** 2 + (first.speeds * records.resolution) ** 2,
+        min_kicks=first.speeds**2 * grid.steps.sum() / evidence,
+        effort=effort,
+    )

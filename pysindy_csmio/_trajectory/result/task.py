@@ -1,0 +1,82 @@
+"""What the trajectory fit is asked, and how large that may be."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._formulas import Declared, Node
+from ..._inputs import Resolved, Settings
+from ..._structure import Products
+from ..data import Records
+from ..model import FEW_STATES, UNSCREENED_TERMS, Library
+
+MAX_STATES = 100
+MAX_TERMS = 1_000_000
+# For few states: steps times states times the terms that are whitened at once. For many: steps
+# times the square of the states, of which the filter keeps three matrices.
+MAX_SIZE = 1e8
+# The columns of the linear problem that terms with constants or directions make.
+MAX_JOINT_COLUMNS = 6000
+
+
+class CannotFit(Exception):
+    """The message says why, as a clause."""
+
+
+class Hopeless(CannotFit):
+    """No terms of the library would leave only noise."""
+
+
+class Failed(CannotFit):
+    """The fit was tried, and came to nothing."""
+
+
+class Step(NamedTuple):
+    """A reaction: its text, its change of each state, and the degree of its rate law."""
+
+    label: str
+    direction: np.ndarray
+    order: int
+
+
+@dataclass(frozen=True)
+class Mechanism:
+    """By column, the `formulas` that have constants, and the `reactions`.
+
+    The formulas' constants are places in `constants`.
+    """
+
+    formulas: dict[int, Node] = field(default_factory=dict)
+    constants: dict[str, Declared] = field(default_factory=dict)
+    reactions: dict[int, Step] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Task:
+    """`start` is a first guess at the coefficients. If that `may_stand`, a vain fit is given up."""
+
+    records: Records
+    library: Library
+    products: Products
+    constraints: Resolved
+    settings: Settings
+    input_names: list[str]
+    start: np.ndarray | None = None
+    may_stand: bool = False
+    mechanism: Mechanism = field(default_factory=Mechanism)
+
+
+def check_size(n_states: int, n_terms: int, n_nodes: int = 0) -> None:
+    if n_states > MAX_STATES:
+        raise CannotFit(f"there are {n_states} states, and its limit is {MAX_STATES}")
+    if n_terms > MAX_TERMS:
+        raise CannotFit(
+            f"there are {n_terms:,} candidate terms in all, and its limit is {MAX_TERMS:,}"
+        )
+    width = n_states if n_states > FEW_STATES else min(n_terms, UNSCREENED_TERMS)
+    if n_nodes * n_states * width > MAX_SIZE:
+        factor = "that again" if n_states > FEW_STATES else f"{width} candidate terms"
+        raise CannotFit(
+            f"{n_nodes:,} steps times {n_states} states times {factor} are past its limit of {MAX_SIZE:.0e}"
+        )

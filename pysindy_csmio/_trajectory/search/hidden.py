@@ -1,0 +1,117 @@
+"""Starts for states that nobody measured, and so have no first path.
+
+Random laws are run forward, with the measured states held to their first path. The runs under
+which some law best explains the measured slopes become starts.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ..estimate import advance, ensemble_slopes
+from ..model import TERM_SIZE, Guess, Model
+
+N_RANDOM_LAWS = 200
+N_HIDDEN_STARTS = 8
+# A random law has about this many terms in an equation, whose sizes vary by this in the logarithm.
+RANDOM_TERMS = 2.5
+RANDOM_SPREAD = 1.2
+MAX_RUN_NODES = 400
+# Two runs are one start if they correlate more than this.
+ALIKE = 0.98
+
+
+def _random_laws(
+    model: Model, base: Guess, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Coefficients and constants, with a column for each law."""
+    prior, terms, constants = model.prior, base.terms, model.prior.constants
+    values = np.array([rng.choice(own.starts[:5], N_RANDOM_LAWS) for own in constants.suited])
+    widths, shape = np.tile(prior.widths[terms, None], N_RANDOM_LAWS), (len(terms), N_RANDOM_LAWS)
+    for place, column in enumerate(prior.terms.columns(terms).tolist()):
+        if column in constants.uses:
+            widths[place] /= constants.shape(column, values[:, :, None]).size
+    entries, chances = prior.terms.entries(terms), np.exp(-prior.prices[terms] / 4)
+    chances *= RANDOM_TERMS * len(base.path) / chances[entries.owners].sum()
+    is_used = (rng.random(shape) < chances[:, None]) | prior.required[terms, None]
+    signs = np.where(prior.lower[terms, None] >= 0, 1, rng.choice([-1, 1], shape))
+    coef = is_used * signs * widths / TERM_SIZE * np.exp(RANDOM_SPREAD * rng.normal(size=shape))
+    return np.clip(coef, prior.lower[terms, None], prior.upper[terms, None]), values.reshape(
+        -1, N_RANDOM_LAWS
+    )
+
+
+def _runs(
+    model: Model, base: Guess, coef: np.ndarray, values: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Laws by states by nodes."""
+    grid, entries, d = model.grid, model.prior.terms.entries(base.terms), len(base.path)
+    slopes = ensemble_slopes(model.library.at(values), entries, coef, d)
+    hidden, (least, most) = (
+        list(grid.records.hidden),
+        np.array(list(grid.records.hidden.values())).T[..., None],
+    )
+    runs, inputs = np.repeat(base.path[None], N_RANDOM_LAWS, axis=0), grid.inputs(base.substeps)
+    for i in range(len(grid.t)):
+        if i == 0 or grid.last[i - 1]:
+            x = rng.uniform(least, most, (len(hidden), N_RANDOM_LAWS))
+        else:
+            own = np.repeat(inputs[..., i - 1, None], N_RANDOM_LAWS, axis=2)
+            x = advance(slopes, runs[:, :, i - 1].T, grid.steps[i - 1], own)[hidden]
+            x = np.clip(np.nan_to_num(x), 2 * least - most, 2 * most - least)
+        runs[:, hidden, i] = np.where(grid.known[hidden, i, None], grid.x[hidden, i, None], x).T
+    return runs
+
+
+def _regressed(model: Model, guess: Guess) -> tuple[float, Guess]:
+    """The law that best explains the path's steps, and a score of how well."""
+    grid, prior, terms, d = model.grid, model.prior, guess.terms, len(guess.path)
+    at = np.flatnonzero(~grid.last)
+    at, entries = at[:: len(at) // MAX_RUN_NODES + 1], prior.terms.entries(terms)
+    points = np.vstack([(guess.path[:, at] + guess.path[:, at + 1]) / 2, grid.inputs(1)[1][:, at]])
+    columns = model.library.at(guess.constants).values(points, entries.columns)
+    design, weights = (
+        np.zeros((len(terms), d, len(at))),
+        np.sqrt(grid.steps[at] / grid.steps.max()) / model.first.speeds[:, None],
+    )
+    np.add.at(design, (entries.owners, entries.equations), columns * entries.weights[:, None])
+    design = np.nan_to_num(design * weights, posinf=0.0, neginf=0.0).reshape(len(terms), -1)
+    coef = np.where(prior.fixed[terms], prior.lower[terms], 0.0)
+    target = (np.diff(guess.path)[:, at] / grid.steps[at] * weights).ravel() - coef @ design
+    # A term of either sign enters as two.
+    owners = np.concatenate(
+        [
+            np.flatnonzero(~prior.fixed[terms] & own)
+            for own in (prior.upper[terms] > 0, prior.lower[terms] < 0)
+        ]
+    )
+    signs = np.where(
+        np.arange(len(owners)) < np.sum(~prior.fixed[terms] & (prior.upper[terms] > 0)), 1, -1
+    )
+    units = signs / (np.linalg.norm(design[owners], axis=1) + 1e-300)
+    rows = design[owners] * units[:, None]
+    root = np.linalg.cholesky(rows @ rows.T + 1e-4 * np.eye(len(rows)))
+    rates = nnls(root.T, np.linalg.solve(root, rows @ target), maxiter=50 * len(rows))[0]
+    np.add.at(coef, owners, rates * units)
+    miss = np.square(target - rates @ rows).sum() + 1e-3 * rates @ rates
+    return float(miss), replace(guess, coef=np.clip(coef, prior.lower[terms], prior.upper[terms]))
+
+
+def hidden_starts(model: Model, base: Guess) -> list[Guess]:
+    """Like `base`, and with some of its terms, the best first. They are the same in every fit."""
+    rng, hidden = np.random.default_rng(0), list(model.grid.records.hidden)
+    coef, values = _random_laws(model, base, rng)
+    runs = _runs(model, base, coef, values, rng)
+    guesses = (
+        replace(base, path=run, constants=own) for run, own in zip(runs, values.T, strict=True)
+    )
+    starts, shapes = list[Guess](), list[np.ndarray]()
+    for _, guess in sorted((_regressed(model, guess) for guess in guesses), key=lambda own: own[0]):
+        shape = (guess.path[hidden] - guess.path[hidden].mean(axis=1, keepdims=True)).ravel()
+        shape /= np.linalg.norm(shape) + 1e-300
+        if len(starts) < N_HIDDEN_STARTS and all(shape @ other < ALIKE for other in shapes):
+            used = (guess.coef != 0) | model.prior.required[guess.terms]
+            starts.append(replace(guess, terms=guess.terms[used], coef=guess.coef[used]))
+            shapes.append(shape)
+    return starts

@@ -1,0 +1,213 @@
+"""Proposals where terms have constants or directions, so that no exact search applies.
+
+Equations that share a term form a block. Each block in turn is searched best first, by adding,
+dropping and exchanging candidates.
+"""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ..._search import Support
+from ..estimate import Estimate
+from ..model import Guess
+from .groups import Groups, group_extensions
+from .neighbourhood import Neighbourhood, posed
+from .variants import candidates_of
+
+# The subsets that are expanded for each equation of a block, and how far behind they may be.
+EXPANSIONS = 15
+EXPANSION_WINDOW = 30.0
+ADDITIONS_PER_MOVE = 4
+MAX_JOINT_SWEEPS = 2
+# A constant may be predicted to move this many of its reaches. Further on, another start is nearer.
+OVERREACH = 2.0
+NO_VALUES = np.empty(0)
+
+
+def _extended(
+    groups: Groups, base: Support, values: np.ndarray = NO_VALUES
+) -> tuple[float, bool, np.ndarray]:
+    coef = np.empty((len(base) + 1) * groups.members.shape[1])
+    value, is_sound = group_extensions(groups, np.array(base, dtype=np.int64), values, coef)
+    return value, is_sound, coef
+
+
+class JointNeighbourhood(Neighbourhood):
+    """Supports count within `candidates`."""
+
+    def __init__(self, estimate: Estimate, terms: np.ndarray) -> None:
+        self.model, self.estimate = estimate.model, estimate
+        # The estimate's own constants are a step ahead of its linearisation.
+        own = self.candidates = candidates_of(self.model, estimate.linearised.guess, terms)
+        gram = estimate.linearised.gram(own.entries, len(own.columns.values), own.rows)
+        problem, self.units = posed(self.model, own.columns, gram)
+        prior, units = self.model.prior, self.units[own.members]
+        self.terms, self.here = own.terms, tuple(np.flatnonzero(own.is_present).tolist())
+        conflict = own.terms == own.terms[:, None]
+        for values in own.values.T:
+            at = np.flatnonzero(~np.isnan(values))
+            conflict[at[:, None], at] |= values[at] != values[at, None]
+        is_loose = prior.required[own.terms, None] & own.is_present[:, None]
+        assert problem.information is not None
+        self.groups = Groups(
+            problem.gram,
+            problem.cross,
+            problem.information,
+            own.members,
+            own.prices / self.model.n_counted,
+            (1.0 * (prior.lower == 0) - (prior.upper == 0))[own.terms] * ~prior.required[own.terms],
+            np.where(is_loose, np.inf, OVERREACH * own.reaches * units[:, :1] / units),
+            own.terms,
+            conflict,
+            1.0,
+            0.0,
+            problem.occam,
+        )
+        self._values = {}
+
+    def _blocks(self) -> list[tuple[np.ndarray, int]]:
+        """The candidates of each block, and its number of equations."""
+        entries, mains = self.candidates.entries, self.candidates.members[:, 0]
+        touches = np.zeros((len(self.groups.cross), len(self.estimate.guess.path)))
+        touches[entries.owners, entries.equations] = 1
+        count, labels = connected_components(touches.T @ touches)
+        of_candidates = labels[touches[mains].argmax(axis=1)]
+        return [
+            (np.flatnonzero(of_candidates == k), int(np.sum(labels == k))) for k in range(count)
+        ]
+
+    def _given(self, block: np.ndarray, others: Support) -> Groups:
+        """The problem of one block, while the `others` stay."""
+        g = self.groups
+        own, rest = (g.members[np.array(part, dtype=int)] for part in (block, others))
+        columns, rest = own[own >= 0], rest[rest >= 0]
+        shared = np.column_stack([g.gram[np.ix_(rest, columns)], g.cross[rest]])
+        taken = shared.T @ np.linalg.solve(
+            g.gram[np.ix_(rest, rest)] + 1e-13 * np.eye(len(rest)), shared
+        )
+        total = max(1 - taken[-1, -1], 1e-15)
+        return Groups(
+            g.gram[np.ix_(columns, columns)] - taken[:-1, :-1],
+            g.cross[columns] - taken[-1, :-1],
+            g.information[columns],
+            np.where(own >= 0, np.searchsorted(columns, own), -1),
+            np.where(g.conflict[list(others)][:, block].any(axis=0), np.inf, g.costs[block]),
+            g.signs[block],
+            g.reaches[block],
+            g.terms[block],
+            g.conflict[np.ix_(block, block)],
+            total,
+            _extended(g, others)[0] - np.log(total),
+            g.occam,
+        )
+
+    def _best_of(self, block: np.ndarray, budget: int, support: Support) -> Support:
+        """`support` with the best that is found for one block."""
+        place = {candidate: i for i, candidate in enumerate(block.tolist())}
+        others, start = (
+            tuple(c for c in support if c not in place),
+            tuple(place[c] for c in support if c in place),
+        )
+        groups, values, terms = (
+            self._given(block, others),
+            np.empty(len(block)),
+            self.terms[block].tolist(),
+        )
+        required = {term for term in terms if self.model.prior.required[term]}
+        least = tuple(i for i in start if terms[i] in required)
+        found, best, best_value = dict[Support, float](), start, np.inf
+        queue, done, visits = (
+            [(-np.inf, start), (-np.inf, least)],
+            set[Support](),
+            Counter[Support](),
+        )
+        for _ in range(budget + len(start)):
+            # The same terms at other constants would crowd out other terms.
+            while queue and visits[key := tuple(terms[i] for i in queue[0][1])] > 1:
+                heapq.heappop(queue)
+            if not queue or queue[0][0] > best_value + EXPANSION_WINDOW / self.model.n_counted:
+                break
+            visits[key] += 1
+            subset = heapq.heappop(queue)[1]
+            for base in (subset, *(subset[:i] + subset[i + 1 :] for i in range(len(subset)))):
+                if base in done:
+                    continue
+                done.add(base)
+                value, is_sound, _ = _extended(groups, base, values)
+                nearest = values.argsort()[:ADDITIONS_PER_MOVE].tolist()
+                for own, worth in [
+                    (base, value),
+                    *((tuple(sorted((*base, c))), values[c]) for c in nearest),
+                ]:
+                    if worth < np.inf and required <= {terms[i] for i in own}:
+                        if own is base and is_sound and worth < best_value:
+                            best, best_value = own, worth
+                        if own not in found:
+                            found[own] = worth
+                            heapq.heappush(queue, (worth, own))
+
+        def whole(own: Support) -> Support:
+            return tuple(sorted(others + tuple(block[list(own)].tolist())))
+
+        close = sorted(found, key=found.__getitem__)[: ADDITIONS_PER_MOVE * budget]
+        self._values |= {whole(own): found[own] for own in [*close, best] if own in found}
+        return whole(best)
+
+    def search(self) -> None:
+        guess, blocks = self.estimate.guess, self._blocks()
+        # Rates that a dense fit holds at zero are as good as absent.
+        is_kept = (guess.coef != 0) | self.model.prior.required[guess.terms]
+        support = tuple(np.array(self.here, dtype=int)[is_kept].tolist())
+        for _ in range(MAX_JOINT_SWEEPS if len(blocks) > 1 else 1):
+            before = support
+            for block, n_equations in blocks:
+                self.model.effort.check()
+                support = self._best_of(block, EXPANSIONS * n_equations, support)
+            if self.key(support) == self.key(before):
+                break
+
+    def prove(self) -> None:
+        """Nothing can be proven here."""
+
+    def ranked(self) -> Iterator[tuple[Support, float]]:
+        reference, seen = _extended(self.groups, self.here)[0], set[Support]()
+        for support in sorted(self._values, key=self._values.__getitem__):
+            lag, key = self.model.n_counted * (self._values[support] - reference), self.key(support)
+            # The present terms at other constants count only if those are in another valley.
+            is_same = key == self.estimate.guess.key and (
+                support == self.here or lag > -EXPANSION_WINDOW
+            )
+            if (
+                not is_same
+                and key not in seen
+                and _extended(self.groups, support)[1]
+                and self.permits(support)
+            ):
+                seen.add(key)
+                yield support, lag
+
+    def guess(self, support: Support) -> Guess:
+        own, prior, at = self.candidates, self.model.prior, list(support)
+        members, terms = own.members[at], self.terms[at]
+        solved = np.zeros(members.shape)
+        solved[members >= 0] = _extended(self.groups, support)[2][: np.sum(members >= 0)]
+        solved *= self.units[members]
+        coef = np.clip(solved[:, 0], prior.lower[terms], prior.upper[terms])
+        moves = np.nan_to_num(np.clip(solved / coef[:, None], -own.reaches[at], own.reaches[at]))
+        values, columns = self.estimate.guess.constants.copy(), prior.terms.columns(terms).tolist()
+        curved = [
+            (i, prior.constants.uses[j]) for i, j in enumerate(columns) if j in prior.constants.uses
+        ]
+        for i, used in curved:
+            values[used] = prior.constants.moved(
+                used, own.values[at[i], used], moves[i, 1 : 1 + len(used)]
+            )
+        for i, _ in curved:
+            coef[i] *= own.rms[at[i]] / prior.constants.shape(columns[i], values).rms
+        coef = np.clip(coef, prior.lower[terms], prior.upper[terms])
+        return replace(self.estimate.guess, terms=terms, coef=coef, constants=values)

@@ -1,0 +1,41 @@
+"""Proposals for many equations, which change all of them in one refit."""
+
+import numpy as np
+
+from ..._search import Support
+from .proposals import PlainNeighbourhood
+
+
+class ManyNeighbourhood(PlainNeighbourhood):
+    def _value(self, support: Support) -> float:
+        """By one factorisation. A kernel that extends a support is too slow on hundreds of terms."""
+        if support not in self._values:
+            own = self.problem.restricted(np.array(support, dtype=int))
+            coef = np.linalg.solve(own.gram + 1e-15 * np.eye(len(support)), own.cross)
+            self._values[support] = np.log(own.rss(coef)) + self.problem.cost_of(support)
+        return self._values[support]
+
+    def _best_for(self, equation: int, others: Support) -> Support:
+        self.model.effort.check()
+        conditional = self.conditional(equation, others)
+        scores = conditional.scores()
+        return conditional.support(min(scores, key=scores.__getitem__)) if scores else ()
+
+    def _note(self, support: Support) -> None:
+        """All of its changes, and each half of them, in case the whole is too much."""
+        changed = np.unique(self.equations[list(set(support) ^ set(self.here))])
+        for part in (changed, changed[::2], changed[1::2]):
+            is_taken = np.isin(self.equations, part)
+            mixed = [j for j in support if is_taken[j]] + [j for j in self.here if not is_taken[j]]
+            self._value(tuple(sorted(mixed)))
+
+    def search(self) -> None:
+        self._note(self._sweep(self._thinned(np.array(self.here, dtype=int))))
+
+    def prove(self) -> None:
+        support = self.here
+        for equation in range(len(self.model.prior.sizes)):
+            self._solve_exactly(equation)
+            own = self._best_for(equation, self.others(equation, self.here))
+            support = tuple(sorted(self.others(equation, support) + own))
+        self._note(support)

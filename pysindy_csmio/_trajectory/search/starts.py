@@ -1,0 +1,115 @@
+"""Where searches begin."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data import bridged
+from ..estimate import MAX_SUBSTEPS, run_forward
+from ..model import UNSCREENED_TERMS, Guess, Model
+from .hidden import hidden_starts
+from .screen import screened_start
+
+# The kicks at a start, as a share of those that would explain all motion.
+FIRST_KICKS = 0.05
+# The length of a first substep, in the time in which the fastest state moves by its spread.
+FIRST_SUBSTEP = 0.3
+START_DEGREES = (2, 3)
+# The noise that the last start assumes, as a share of the spread.
+RAW_NOISE = 0.03
+
+
+class Start(NamedTuple):
+    """A law that was found otherwise, as a matrix of coefficients."""
+
+    coef: np.ndarray
+    constants: np.ndarray | None = None
+
+
+def _with_blind_spots_filled(model: Model, guess: Guess) -> Guess:
+    """Where a state has no first path, it follows the law from the states that have one."""
+    grid, path = model.grid, guess.path
+    if not grid.blind.any():
+        return guess
+    run = run_forward(*model.law(guess), path, grid.steps, grid.inputs(guess.substeps), ~grid.blind)
+    least, most = path.min(axis=1, keepdims=True), path.max(axis=1, keepdims=True)
+    return replace(guess, path=np.where(np.isfinite(run), np.clip(run, least, most), path))
+
+
+def _on_first_path(model: Model, mask: np.ndarray, coef: np.ndarray | float = 0.0) -> Guess:
+    """With the allowed terms of `mask`, and the required ones."""
+    prior, first, grid = model.prior, model.first, model.grid
+    substeps = (
+        1 if grid.records.is_map else int(np.ceil(grid.steps.max() * first.rate / FIRST_SUBSTEP))
+    )
+    terms = np.flatnonzero(mask & prior.allowed | prior.required)
+    return Guess(
+        terms,
+        np.clip(coef, prior.lower, prior.upper)[terms],
+        bridged(grid.t, grid.path, model.noise.outliers & ~grid.suspect),
+        # Differences see only the part of coloured noise that is new in each step.
+        np.maximum(first.noise / (1 - model.noise.colour) ** 2, model.min_noise),
+        np.maximum(FIRST_KICKS * model.loose_kicks, model.min_kicks),
+        min(substeps, MAX_SUBSTEPS),
+        prior.constants.first_values,
+    )
+
+
+def _dense(model: Model, degree: int) -> Guess:
+    prior = model.prior
+    mask = (prior.degrees <= degree) & prior.independent & ~prior.is_curved
+    if prior.linear is not None:
+        mask[prior.linear.matrix.indices] = True
+    return _on_first_path(model, mask)
+
+
+def _raw(model: Model, guess: Guess) -> Guess:
+    """Through the data, with little noise and large kicks."""
+    levels = np.minimum(guess.levels, (RAW_NOISE * model.first.spreads) ** 2)
+    path, kicks = (
+        np.where(model.counted, model.grid.x, guess.path),
+        np.maximum(model.loose_kicks, model.min_kicks),
+    )
+    return replace(guess, path=path, levels=levels, kicks=kicks)
+
+
+def given_start(model: Model, given: Start) -> Guess:
+    coef = model.prior.terms.from_matrix(given.coef)
+    guess = _on_first_path(model, coef != 0, coef)
+    return _with_blind_spots_filled(
+        model, guess if given.constants is None else replace(guess, constants=given.constants)
+    )
+
+
+def starts_of(model: Model, given: Start | None) -> list[Guess]:
+    """The given law, then all terms of low degree or else what a screen finds."""
+    prior = model.prior
+    if model.grid.records.hidden:
+        return hidden_starts(model, _on_first_path(model, prior.degrees <= START_DEGREES[0]))
+    starts = [] if given is None else [given_start(model, given)]
+    dense = [_dense(model, top) for top in START_DEGREES]
+    dense = list({own.key: own for own in dense if len(own.terms) <= UNSCREENED_TERMS}.values())
+    if model.is_wide or not dense:
+        coef = screened_start(model)
+        dense = [_on_first_path(model, coef != 0, coef)]
+        # Noise empties many of the regression's equations, so it comes second.
+        starts = (
+            [dense[0], *starts]
+            if model.is_wide and not model.grid.blind.any()
+            else [*starts, dense[0]]
+        )
+    else:
+        starts += dense
+    # With few samples in a period, the first path takes much of the motion for noise.
+    if (dense[0].levels > (RAW_NOISE * model.first.spreads) ** 2).any():
+        starts.append(_raw(model, dense[0]))
+    return starts
+
+
+def seeds_of(model: Model) -> list[Guess]:
+    """All terms of low degree, the linear ones, and a random walk. A climb seldom finds back."""
+    if model.grid.records.hidden or model.needs_screen:
+        return []
+    walk = _raw(model, _on_first_path(model, model.prior.required))
+    return [_dense(model, START_DEGREES[0]), _dense(model, 1), walk]
