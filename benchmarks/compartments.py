@@ -9,12 +9,13 @@ from pysindy_csmio import ReactionLibrary
 from .everyday import Runs
 from .kinetics import kinetics
 
+# No list has a step that would give the same equations as the true ones.
 EPIDEMIC = "S + I -> 2 I, I ->, S ->, S -> I, I -> S, -> S, -> I, S -> 2 S, I -> 2 I, S + I -> I, S + I -> S"
 LATENT = "S + I -> E + I, S + I -> 2 I, S + E -> 2 E, E -> I, I ->, E ->, S ->, I -> S, E -> S, S -> E, I -> E, -> S"
 RECOVERY = "S + I -> 2 I, I -> R, R -> S, I -> S, S -> R, R -> I, I ->, S ->, R ->, -> S, R + I -> 2 I, S -> I"
 ENZYME = "E + S -> C, C -> E + S, C -> E + P, S -> P, E + S -> E + P, E + P -> C, P ->, S ->, E ->, C ->, P -> S, C -> P"
-SENSOR = "-> H, H ->, H -> H + T, T ->, -> T, T -> T + H, H -> T, T -> H, 2 H -> H, 2 T -> T"
-VIRUS = "T + V -> I + V, I ->, I -> I + V, V ->, T ->, -> T, I -> T, T -> I, T + I -> 2 I, V -> 2 V, I -> V, T -> 2 T"
+SENSOR = "-> H, H ->, H -> H + T, T ->, -> T, T -> T + H, T -> H, 2 H -> H, 2 T -> T"
+VIRUS = "T + V -> I + V, I ->, I -> I + V, V ->, T ->, -> T, I -> T, T -> I, T + I -> 2 I, V -> 2 V, T -> 2 T"
 # name: species; the unmeasured one, and whether its first value is given; the true rates; the
 # candidates, where none means all first-order steps; starts; duration; samples in a run.
 MODELS: dict[str, tuple[str, str, bool, dict[str, float], str, list, float, int]] = {

@@ -211,7 +211,7 @@ KINDS: dict[str, list[tuple]] = {
         "constants, 10%": _each(with_constants, DEVELOPMENT_LAWS, [0.1], _seeds(2)),
         "constants, none": _each(polynomial, POSITIVE, ["saturation", "power", "activation"]),
         "reactions, 3%": _each(reactions, list(DESIGNS)[:1], _seeds(20)),
-        "reactions, 10%": _each(reactions, list(DESIGNS)[1:], _seeds(20)),
+        "reactions, 10%": _each(reactions, list(DESIGNS)[1:], _seeds(40)),
         "unmeasured": _each(unmeasured, DEVELOPMENT_MODELS, _seeds(3)),
         "clipped map": _each(clipped_map, [0.01, 0.1, 0.6], _seeds(2)),
     }.items()

@@ -93,7 +93,7 @@ def general_doubts(fit: Fit, states: Sequence[str] | None) -> Iterator[str]:
             f"The model blows up if record {record} is run on past its end: {name} diverges "
             f"{time:.3g} after the record's start. Do not forecast with it."
             if is_later
-            else f"The model does not run: from about the start of record {record}, {name} "
+            else f"The model does not run: from the fitted start of record {record}, {name} "
             f"blows up or runs far out of the data, after a time of {time:.3g}. Try a narrower "
             "library, or bounds on the signs of its terms."
         )

@@ -13,7 +13,7 @@ from .prior import Prior
 from .terms import Terms
 
 # A reaction costs this, plus twice the log of the reactions up to its order for each state.
-REACTION_PRICE = 2.0
+REACTION_PRICE = 1.0
 
 
 class Direction(NamedTuple):

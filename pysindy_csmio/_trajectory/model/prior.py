@@ -19,7 +19,7 @@ DEGREE_WEIGHT = 5.0
 CONSTANT_PRICE = 2.0
 OWN_STATE_DISCOUNT = 2.5
 # A curved column can mimic most polynomials, and must lose to one that does as well.
-CURVED_PRICE = 0.0
+CURVED_PRICE = 1.0
 # A term is expected to move its state about this many times as fast as the state moves.
 TERM_SIZE = 1.5
 # The prices were counted on states whose size is up to this many spreads.

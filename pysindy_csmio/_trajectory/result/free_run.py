@@ -39,38 +39,38 @@ class FreeRun(NamedTuple):
 
 
 def _first_escape(
-    estimate: Estimate, runs: np.ndarray, reach: float, is_later: bool
+    estimate: Estimate, run: np.ndarray, reach: float, is_later: bool
 ) -> Escape | None:
     grid, path = estimate.model.grid, estimate.guess.path
     least, most = path.min(axis=1, keepdims=True), path.max(axis=1, keepdims=True)
     ranges = np.maximum(most - least, estimate.model.first.spreads[:, None])
-    outside = np.nan_to_num(np.maximum(least - runs, runs - most) / ranges, nan=np.inf)
-    if not len(found := np.argwhere(outside.max(axis=1) > reach)):
+    outside = np.nan_to_num(np.maximum(least - run, run - most) / ranges, nan=np.inf)
+    if not len(nodes := np.flatnonzero(outside.max(axis=0) > reach)):
         return None
-    (run, node), records = found[0], grid.records
+    node, records = nodes[0], grid.records
     row = np.searchsorted(records.t, grid.t[node], "right") - 1
     first, last = (records.t[bound[row]] for bound in piece_bounds(records.last))
     time = grid.t[node] - first + is_later * (last - first)
-    state = int(outside[run, :, node - 1 : node + 1].clip(max=1e100).sum(axis=1).argmax())
+    state = int(outside[:, node - 1 : node + 1].clip(max=1e100).sum(axis=1).argmax())
     return Escape(state, int(records.number[row]), float(time), is_later)
 
 
 def _runs(
     estimate: Estimate, starts: list[np.ndarray], reach: float, is_later: bool
 ) -> tuple[np.ndarray, Escape | None]:
-    """A run from the first nodes of each of `starts`, all in one pass."""
+    """A run from the first nodes of each of `starts`, all in one pass, and any escape of the first."""
     model, guess, grid, count = estimate.model, estimate.guess, estimate.model.grid, len(starts)
     for substeps in (guess.substeps, FINER * guess.substeps):
         inputs = np.tile(stage_inputs(grid.drive, grid.t, grid.steps, substeps), count)
         ends = run_forward(*model.law(guess), np.hstack(starts), np.tile(grid.steps, count), inputs)
         runs = np.array(np.hsplit(ends, count))
-        if (escape := _first_escape(estimate, runs, reach, is_later)) is None:
+        if (escape := _first_escape(estimate, runs[0], reach, is_later)) is None:
             break
     return runs, escape
 
 
 def free_run(estimate: Estimate) -> FreeRun:
-    """From the fitted starts, and from starts that are off by the noise, as a user's would be."""
+    """From the fitted starts. Starts that are off by the noise show whether it is chaotic."""
     model, path, spreads = (
         estimate.model,
         estimate.guess.path,
@@ -85,7 +85,7 @@ def free_run(estimate: Estimate) -> FreeRun:
     runs, escape = _runs(estimate, [path, path + nudge, path - nudge], ESCAPE, False)
     squares = np.where(model.counted, (runs[0] - model.grid.x) ** 2, 0).sum(axis=1)
     misses = np.sqrt(squares / model.counted.sum(axis=1)) / spreads[:, 0]
-    return FreeRun(misses, escape, bool((np.abs(runs[1] - runs[2]) > CHAOS * spreads).any()))
+    return FreeRun(misses, escape, not (np.abs(runs[1] - runs[2]) < CHAOS * spreads).all())
 
 
 def later_escape(estimate: Estimate) -> Escape | None:

@@ -23,7 +23,6 @@ from .variants import candidates_of
 EXPANSIONS = 15
 EXPANSION_WINDOW = 30.0
 ADDITIONS_PER_MOVE = 4
-MAX_JOINT_SWEEPS = 2
 # A constant may be predicted to move this many of its reaches. Further on, another start is nearer.
 OVERREACH = 2.0
 NO_VALUES = np.empty(0)
@@ -106,12 +105,14 @@ class JointNeighbourhood(Neighbourhood):
             g.occam,
         )
 
-    def _best_of(self, block: np.ndarray, budget: int, support: Support) -> Support:
-        """`support` with the best that is found for one block."""
+    def _best_of(self, block: np.ndarray, n_equations: int, support: Support, hint: Support) -> Support:
+        """`support` with the best that is found for one block, from its part of `hint`."""
+        self.model.effort.check()
+        budget = EXPANSIONS * n_equations
         place = {candidate: i for i, candidate in enumerate(block.tolist())}
         others, start = (
             tuple(c for c in support if c not in place),
-            tuple(place[c] for c in support if c in place),
+            tuple(place[c] for c in hint if c in place),
         )
         groups, values, terms = (
             self._given(block, others),
@@ -163,13 +164,14 @@ class JointNeighbourhood(Neighbourhood):
         # Rates that a dense fit holds at zero are as good as absent.
         is_kept = (guess.coef != 0) | self.model.prior.required[guess.terms]
         support = tuple(np.array(self.here, dtype=int)[is_kept].tolist())
-        for _ in range(MAX_JOINT_SWEEPS if len(blocks) > 1 else 1):
-            before = support
-            for block, n_equations in blocks:
-                self.model.effort.check()
-                support = self._best_of(block, EXPANSIONS * n_equations, support)
-            if self.key(support) == self.key(before):
-                break
+        alone = [self._best_of(*own, support, support) for own in blocks]
+        if len(blocks) == 1:
+            return
+        # The block that gains most goes first, since it may set constants that others share.
+        order = sorted(range(len(blocks)), key=lambda k: self._values.get(alone[k], np.inf))
+        support = alone[order[0]]
+        for k in order[1:] if self.key(support) != guess.key else ():
+            support = self._best_of(*blocks[k], support, alone[k])
 
     def prove(self) -> None:
         """Nothing can be proven here."""

@@ -18,6 +18,9 @@ MIN_LEFT = 0.1
 MAX_NOISE_ROUNDS = 3
 # The residuals choose the kind of noise, unless the refit then goes this far astray.
 MAX_SETBACK = 50.0
+# Kicks that amount to fewer parameters than this must gain this much beyond their price.
+FEW_KICKS = 30.0
+KICK_DOUBT = 2.0
 
 
 def _outliers(model: Model, estimate: Estimate) -> np.ndarray:
@@ -61,6 +64,22 @@ def _shape(model: Model, estimate: Estimate, counted: np.ndarray) -> np.ndarray:
     if over_constant < SHAPE_PRICE:
         return np.ones_like(path)
     return shape if over_present > SHAPE_PRICE else present
+
+
+def with_settled_kicks(estimate: Estimate) -> Estimate:
+    """A few kicks may be a mere dip in the score, with a better fit at none."""
+    model, guess = estimate.model, estimate.guess
+    if not (is_slight := estimate.kicked & (estimate.kick_freedom < FEW_KICKS)).any():
+        return estimate
+    goal = estimate.score + KICK_DOUBT
+    trial = refit(
+        model, replace(guess, kicks=np.where(is_slight, model.min_kicks, guess.kicks)), goal
+    )
+    return (
+        trial
+        if trial and trial.score < goal and trial.kicked.sum() < estimate.kicked.sum()
+        else estimate
+    )
 
 
 def with_settled_noise(estimate: Estimate) -> Estimate:

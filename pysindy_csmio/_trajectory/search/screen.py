@@ -15,6 +15,8 @@ FORWARD_STEPS = 3
 # The equations share so many of the cheapest columns, and so many of the most promising.
 N_CHEAPEST = 200
 N_PROMISING = 100
+# Up to so many equations that take kicks are also screened without their present terms.
+MAX_AFRESH = 20
 # Nodes are skipped to keep the library on the path under this many values.
 MAX_SCREENED_VALUES = 20_000_000
 
@@ -95,6 +97,17 @@ def _always(prior: Prior) -> np.ndarray:
     return _cells(prior, prior.required | is_cheap) & _cells(prior, is_screened(prior))
 
 
+def _afresh(estimate: Estimate, equations: np.ndarray) -> np.ndarray:
+    """Forward selection on the path's own slopes, where the present terms may hide better ones."""
+    model, path, points = estimate.model, estimate.guess.path, estimate.linearised.points
+    slopes = np.diff(path, append=path[:, -1:]) / np.where(model.grid.last, 1, model.grid.steps)
+    screen = _Screen(model, points[len(points) // 2], slopes, _always(model.prior))
+    screen.open = screen.open & equations[:, None]
+    for _ in range(2 * FORWARD_STEPS):
+        screen.step(screen.gains())
+    return screen.chosen
+
+
 def shortlist(estimate: Estimate) -> np.ndarray:
     model, prior, points = estimate.model, estimate.model.prior, estimate.linearised.points
     d, kept = len(estimate.guess.path), prior.allowed & (prior.is_joint | prior.required)
@@ -103,13 +116,16 @@ def shortlist(estimate: Estimate) -> np.ndarray:
         model,
         points[len(points) // 2],
         estimate.smoothed.kick_pull[:d],
-        _cells(prior, kept) & _cells(prior, is_screened(prior)),
+        _cells(prior, kept & is_screened(prior)),
     )
     gains, prices = screen.gains(), np.where(screen.open, _cells(prior, prior.prices), np.inf)
-    more = _always(prior) | _best(gains, max(N_PROMISING // d, 1))
-    more |= _best(
-        np.where(_cells(prior, prior.degrees) <= 1, gains, -np.inf), max(N_PROMISING // d // 2, 1)
-    )
+    linear_gains, more = np.where(_cells(prior, prior.degrees) <= 1, gains, -np.inf), _always(prior)
+    # Equations that still take kicks share a second helping.
+    for own in (np.ones(d, dtype=bool), estimate.kicked):
+        count = max(N_PROMISING // max(own.sum(), 1), 1)
+        more |= own[:, None] & (_best(gains, count) | _best(linear_gains, max(count // 2, 1)))
+    if 0 < estimate.kicked.sum() <= MAX_AFRESH:
+        more |= _afresh(estimate, estimate.kicked)
     if not model.is_wide:
         more |= _best(-prices, N_CHEAPEST // d)
     for step in range(FORWARD_STEPS):

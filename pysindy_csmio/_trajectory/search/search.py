@@ -20,7 +20,7 @@ from .climb import Summit, climb
 from .colour import with_settled_colour
 from .drive import with_settled_drive
 from .explore import explored
-from .noise import with_settled_noise
+from .noise import with_settled_kicks, with_settled_noise
 from .starts import Start, given_start, seeds_of, starts_of
 
 START_TOLERANCE = 1.0
@@ -56,7 +56,7 @@ def _settled(summit: Summit) -> Summit:
     """Climb again for as long as the summit shows the noise to be of another kind."""
     for is_first in (True, False):
         estimate = with_settled_drive(_repooled(summit.estimate) if is_first else summit.estimate)
-        estimate = with_settled_noise(estimate)
+        estimate = with_settled_kicks(with_settled_noise(estimate))
         if is_first or estimate.model.noise.colour:
             estimate = with_settled_colour(estimate)
         if estimate is summit.estimate:
@@ -127,5 +127,5 @@ def search(model: Model, given: Start | None) -> Summit | None:
         best = other if other.estimate is best.estimate else _settled(other)
     is_short = _has_few_values(model) and not model.is_wide
     if best.score < np.inf and (is_short or model.prior.has_joint_terms):
-        best = explored(best, seeds_of(best.estimate.model) if is_short else [])
+        best = explored(best, seeds_of(best.estimate.model) if is_short or best.estimate.kicked.any() else [])
     return best if best.score < np.inf else None
