@@ -18,6 +18,7 @@ from ._trajectory import (
     Hopeless,
     KnownLibrary,
     Records,
+    Start,
     Task,
     TrajectoryFit,
     check_size,
@@ -31,7 +32,7 @@ N_WINDOWS = 24
 EXACT_R2 = 1 - 1e-12
 # Past these rows times the square of the states, a fit is not spent on equations that are this good.
 SLOW_SIZE = 2e7
-SETTLED_R2 = 0.9
+SETTLED_MISS = 0.1
 
 
 def _follows_states(x: np.ndarray, u: np.ndarray) -> bool:
@@ -101,7 +102,7 @@ def _records(data: Data, structure: Structure, inputs: list[int]) -> Records:
 def _is_settled(data: Data, start: Fit) -> bool:
     def is_clear(equation: EquationFit) -> bool:
         lags = [own.behind for size, own in equation.by_size.items() if size != equation.size]
-        is_whole = (equation.filtered_r2 or equation.r2) > SETTLED_R2
+        is_whole = equation.miss < SETTLED_MISS
         return (
             is_whole
             and equation.leftover is not Leftover.STRUCTURE
@@ -158,6 +159,7 @@ def _task(inputs: Inputs, structure: Structure, start: Fit) -> tuple[Task, list[
     constraints = constraints._replace(allowed=allowed).of_targets(targets)
     records, library = _records(data, structure, others), KnownLibrary(formulas)
     names = [f"in column {column}" for column in others]
+    misses = np.array([start.equations[target].miss for target in targets])
     may_stand = settings.refine == "auto" and not records.is_map
     task = Task(
         records,
@@ -166,7 +168,7 @@ def _task(inputs: Inputs, structure: Structure, start: Fit) -> tuple[Task, list[
         constraints,
         settings,
         names,
-        start.coef[targets],
+        Start(start.coef[targets], None, misses),
         may_stand,
     )
     return task, targets

@@ -12,7 +12,7 @@ from pysindy_csmio._trajectory.model import effort
 
 from .helpers import PREY, assert_model, doubts_allowed, integrate, needs_cplex, noisy, prey
 
-LINEARISE = "pysindy_csmio._trajectory.estimate.linearise"
+LINEARISE = "pysindy_csmio._trajectory.estimate.linear"
 T = np.arange(300) * 0.08
 CLEAN = integrate(prey, [4.0, 1.0], T)
 X = noisy(CLEAN, 0.05)
@@ -171,7 +171,7 @@ def test_a_dear_fit_that_cannot_help_is_given_up(monkeypatch):
     ringing = np.exp(np.outer(t, 1j * rates - 0.005)) * rng.uniform(0.5, 1, 10)
     mixed = np.hstack([ringing.real, ringing.imag]) @ rng.normal(size=(20, 20))
     x = np.linalg.svd(mixed, full_matrices=False)[0][:, :10]
-    monkeypatch.setattr(import_module("pysindy_csmio._trajectory.result.fit"), "search", None)
+    monkeypatch.setattr(import_module("pysindy_csmio._trajectory.search.search"), "climb", None)
     with pytest.warns(CSMIOWarning, match="No small model fits"):
         model = fit(x, t)
     assert "far above the noise" in str(summary(model))

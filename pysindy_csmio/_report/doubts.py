@@ -69,8 +69,7 @@ def _approximation(fit: Fit, target: int) -> str:
             else "an order of 2"
         )
         advice = f" (TrajectorySINDy seeks one behind this state with {order})"
-    explained = equation.r2 if equation.filtered_r2 is None else equation.filtered_r2
-    sizes = [f"the terms miss {percent(np.sqrt(np.clip(1 - explained, 0, 1)))} of their target"]
+    sizes = [f"the terms miss {percent(np.sqrt(equation.miss))} of their target"]
     if misses := equation.misses:
         sizes = [f"the terms miss {percent(misses.slope)} of the slope"] * (misses.slope > 0)
         if np.isfinite(misses.run):

@@ -64,6 +64,11 @@ class EquationFit:
     def chosen(self) -> SizeFit:
         return self.by_size[self.size]
 
+    @property
+    def miss(self) -> float:
+        """The share of the target's variance that is left, where noise allows it to be seen."""
+        return float(np.clip(1 - (self.r2 if self.filtered_r2 is None else self.filtered_r2), 0, 1))
+
     def columns(self, support: Support) -> tuple[int, ...]:
         return tuple(self.candidates[list(support)].tolist())
 

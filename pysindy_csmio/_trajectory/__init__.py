@@ -26,6 +26,7 @@ from .result import (
     check_size,
     fit_trajectory,
 )
+from .search import Start
 
 __all__ = [
     "FEW_STATES",
@@ -43,6 +44,7 @@ __all__ = [
     "OpaqueLibrary",
     "Posterior",
     "Records",
+    "Start",
     "Step",
     "Task",
     "TrajectoryFit",

@@ -217,7 +217,9 @@ def with_enough_substeps(estimate: Estimate) -> Estimate:
             break
         # The error falls with the fourth power of the step, and is squared.
         needed = int(min(np.ceil(1.1 * substeps * min(worth ** (1 / 8), 4)), MAX_SUBSTEPS))
-        if (finer := refit(model, replace(estimate.guess, substeps=needed))) is None:
+        if (
+            finer := refit(model, replace(estimate.guess, substeps=needed), tolerance=STEP_ERROR)
+        ) is None:
             break
         estimate = finer
     return estimate

@@ -9,7 +9,7 @@ from ..._report import Clipping
 from ..data import Records
 from ..estimate import Estimate, doubt_at, path_at
 from ..model import Effort, Model
-from ..search import Start, Summit, is_convincing, is_hopeless, search
+from ..search import NoLaw, Start, Summit, is_convincing, search
 from .setup import make_model
 from .task import Failed, Hopeless, Task
 
@@ -26,7 +26,7 @@ def _start(task: Task, model: Model) -> Start | None:
     records = task.records
     rows = np.flatnonzero(model.first.blind.any(axis=0) & model.first.weights.any(axis=0))
     if records.hidden or not len(rows) or not _has_enough(seen := records.without(rows)):
-        return None if task.start is None else Start(task.start)
+        return task.start
     summit = search(make_model(replace(task, records=seen), model.effort), None)
     model.effort.renew(len(model.grid.t))
     if summit is None:
@@ -38,9 +38,10 @@ def _start(task: Task, model: Model) -> Start | None:
 def _best(task: Task, effort: Effort) -> Summit:
     model = make_model(task, effort)
     start = _start(task, model)
-    if task.may_stand and start is not None and is_hopeless(model, start):
-        raise Hopeless("even all terms together leave errors far above the noise")
-    summit = search(model, start)
+    try:
+        summit = search(model, start, task.may_stand)
+    except NoLaw:
+        raise Hopeless("even all terms together leave errors far above the noise") from None
     # Pulses that are sampled once or twice look like spikes, until a law explains them.
     if model.grid.suspect.any() and not (summit and is_convincing(summit)):
         trusting = make_model(task, effort, is_trusting=True)

@@ -10,6 +10,7 @@ from ..._inputs import Resolved, Settings
 from ..._structure import Products
 from ..data import Records
 from ..model import FEW_STATES, UNSCREENED_TERMS, Library
+from ..search import Start
 
 MAX_STATES = 100
 MAX_TERMS = 1_000_000
@@ -54,7 +55,7 @@ class Mechanism:
 
 @dataclass(frozen=True)
 class Task:
-    """`start` is a first guess at the coefficients. If that `may_stand`, a vain fit is given up."""
+    """`start` is a first guess. If that `may_stand`, a vain fit is given up."""
 
     records: Records
     library: Library
@@ -62,7 +63,7 @@ class Task:
     constraints: Resolved
     settings: Settings
     input_names: list[str]
-    start: np.ndarray | None = None
+    start: Start | None = None
     may_stand: bool = False
     mechanism: Mechanism = field(default_factory=Mechanism)
 

@@ -4,16 +4,16 @@ from .climb import Summit
 from .discount import discounted
 from .neighbourhood import Neighbourhood
 from .proposals import PlainNeighbourhood
-from .search import is_convincing, is_hopeless, search
+from .search import NoLaw, is_convincing, search
 from .starts import Start
 
 __all__ = [
     "Neighbourhood",
+    "NoLaw",
     "PlainNeighbourhood",
     "Start",
     "Summit",
     "discounted",
     "is_convincing",
-    "is_hopeless",
     "search",
 ]

@@ -105,7 +105,9 @@ class JointNeighbourhood(Neighbourhood):
             g.occam,
         )
 
-    def _best_of(self, block: np.ndarray, n_equations: int, support: Support, hint: Support) -> Support:
+    def _best_of(
+        self, block: np.ndarray, n_equations: int, support: Support, hint: Support
+    ) -> Support:
         """`support` with the best that is found for one block, from its part of `hint`."""
         self.model.effort.check()
         budget = EXPANSIONS * n_equations

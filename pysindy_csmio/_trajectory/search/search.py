@@ -21,7 +21,7 @@ from .colour import with_settled_colour
 from .drive import with_settled_drive
 from .explore import explored
 from .noise import with_settled_kicks, with_settled_noise
-from .starts import Start, given_start, seeds_of, starts_of
+from .starts import Start, seeds_of, starts_of
 
 START_TOLERANCE = 1.0
 # In samples, and in nodes.
@@ -31,7 +31,8 @@ STRAY_STATES = 0.1
 # For each state.
 FEW_VALUES = 40
 # A search is dear once its Gram matrix takes this many products. It is hopeless if the noise is
-# under this share of each variance, and all terms together leave this share of the misses.
+# under this share of each variance, kicks make this share of most slopes, and all terms
+# together leave this share of those.
 DEAR_SEARCH = 1e9
 QUIET = 0.02
 HOPELESS_SHARE = 0.3
@@ -94,15 +95,21 @@ def _with_other_starts(best: Summit, starts: list[Guess]) -> Summit:
     return best
 
 
-def is_hopeless(model: Model, given: Start) -> bool:
-    """Whether a dear search could only be a regression again, on a law outside the library."""
+class NoLaw(Exception):
+    """A dear search could only be a regression again, on a law outside the library."""
+
+
+def _unless_hopeless(model: Model, start: Guess) -> Guess:
+    """The start, a little further on."""
     size = len(model.grid.t) * len(model.grid.x) * int(model.prior.allowed.sum()) ** 2
     if size < DEAR_SEARCH or (model.first.noise > QUIET * model.first.spreads**2).any():
-        return False
-    estimate = refit(model, given_start(model, given), -np.inf)
-    if estimate is None or not fails(estimate) or kick_shares(estimate).max() < 2 * SMALL_KICKS:
-        return False
-    return unexplained_by_library(estimate) > HOPELESS_SHARE
+        return start
+    if (estimate := refit(model, start, -np.inf)) is None:
+        return start
+    is_rough = fails(estimate) and np.median(kick_shares(estimate)[model.kicked]) > HOPELESS_SHARE
+    if is_rough and unexplained_by_library(estimate) > HOPELESS_SHARE:
+        raise NoLaw
+    return estimate.guess
 
 
 def _has_few_values(model: Model) -> bool:
@@ -110,9 +117,11 @@ def _has_few_values(model: Model) -> bool:
     return model.n_counted < max(FEW_VALUES, len(model.grid.t) / 4) * len(model.grid.x)
 
 
-def search(model: Model, given: Start | None) -> Summit | None:
+def search(model: Model, given: Start | None, may_give_up: bool = False) -> Summit | None:
     """None if no start can be followed."""
     is_hidden, starts = bool(model.grid.records.hidden), starts_of(model, given)
+    if may_give_up:
+        starts[0] = _unless_hopeless(model, starts[0])
     for number, start in enumerate(starts):  # noqa: B007
         if estimate := refit(model, start, tolerance=START_TOLERANCE):
             break
@@ -127,5 +136,7 @@ def search(model: Model, given: Start | None) -> Summit | None:
         best = other if other.estimate is best.estimate else _settled(other)
     is_short = _has_few_values(model) and not model.is_wide
     if best.score < np.inf and (is_short or model.prior.has_joint_terms):
-        best = explored(best, seeds_of(best.estimate.model) if is_short or best.estimate.kicked.any() else [])
+        best = explored(
+            best, seeds_of(best.estimate.model) if is_short or best.estimate.kicked.any() else []
+        )
     return best if best.score < np.inf else None

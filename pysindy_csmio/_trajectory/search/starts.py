@@ -13,6 +13,7 @@ from .screen import screened_start
 
 # The kicks at a start, as a share of those that would explain all motion.
 FIRST_KICKS = 0.05
+LEAST_KICKS = 1e-4
 # The length of a first substep, in the time in which the fastest state moves by its spread.
 FIRST_SUBSTEP = 0.3
 START_DEGREES = (2, 3)
@@ -21,10 +22,14 @@ RAW_NOISE = 0.03
 
 
 class Start(NamedTuple):
-    """A law that was found otherwise, as a matrix of coefficients."""
+    """A law that was found otherwise, as a matrix of coefficients.
+
+    `misses` has the share of each slope's variance that it left, if that is known.
+    """
 
     coef: np.ndarray
     constants: np.ndarray | None = None
+    misses: np.ndarray | None = None
 
 
 def _with_blind_spots_filled(model: Model, guess: Guess) -> Guess:
@@ -77,6 +82,11 @@ def _raw(model: Model, guess: Guess) -> Guess:
 def given_start(model: Model, given: Start) -> Guess:
     coef = model.prior.terms.from_matrix(given.coef)
     guess = _on_first_path(model, coef != 0, coef)
+    if given.misses is not None:  # Most of a regression's misses are noise, and no kicks.
+        kicks = np.minimum(
+            guess.kicks, np.maximum(given.misses**2, LEAST_KICKS) * model.loose_kicks
+        )
+        guess = replace(guess, kicks=np.maximum(kicks, model.min_kicks))
     return _with_blind_spots_filled(
         model, guess if given.constants is None else replace(guess, constants=given.constants)
     )
@@ -93,12 +103,9 @@ def starts_of(model: Model, given: Start | None) -> list[Guess]:
     if model.is_wide or not dense:
         coef = screened_start(model)
         dense = [_on_first_path(model, coef != 0, coef)]
-        # Noise empties many of the regression's equations, so it comes second.
-        starts = (
-            [dense[0], *starts]
-            if model.is_wide and not model.grid.blind.any()
-            else [*starts, dense[0]]
-        )
+        # Heavy noise empties many of a regression's equations, and then it comes second.
+        is_poor = given is not None and given.misses is not None and given.misses.max() > 0.5
+        starts = [dense[0], *starts] if is_poor else [*starts, dense[0]]
     else:
         starts += dense
     # With few samples in a period, the first path takes much of the motion for noise.
