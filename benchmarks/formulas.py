@@ -97,8 +97,11 @@ class Law:
         text, constants, _ = self.family
         return ps.PolynomialLibrary(2) + FormulaLibrary([text], self.variables, list(constants))
 
-    def known_library(self, factor: float = 1.0) -> Any:
-        """With the true constants times `factor`. A column that has none takes the first true one's."""
+    def known_library(self, factor: float = 1.0, is_lenient: bool = False) -> Any:
+        """With the true constants times `factor`. Other columns take the first true one's.
+
+        If it `is_lenient`, a positive variable is kept so, which a smoother does not do.
+        """
         formulas = []
         for hole in self.holes:
             text, values = (
@@ -107,7 +110,11 @@ class Law:
             )
             for name, value in zip(self.family.constants, values, strict=True):
                 text = re.sub(rf"\b{name}\b", f"({value * factor})", text)
-            formulas.append(text.format(x=hole[0], y=hole[-1]))
+            names = [
+                f"max({name}, 0.001)" if is_lenient and np.min(self.runs().x) >= 0 else name
+                for name in hole
+            ]
+            formulas.append(text.format(x=names[0], y=names[-1]))
         return ps.PolynomialLibrary(2) + FormulaLibrary(formulas, self.variables)
 
     @property

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import permutations
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pysindy as ps
+
+from pysindy_csmio import Constraints, FormulaLibrary, ReactionLibrary
 
 from . import datasets
 from .free_run import Record, Slopes, error, least_squares, misses_of, run, spreads
@@ -182,3 +185,34 @@ FILES = {
     "yeast": "carlson_yeast.csv",
 }
 SETS: dict[str, Callable[..., Measured]] = {name: globals()[name] for name in FILES}
+
+
+class Form(NamedTuple):
+    """What a user who knows the kind of law would say. `unmeasured` has first values, or NaN."""
+
+    library: Any
+    unmeasured: tuple[float, ...] = ()
+    constraints: Constraints | None = None
+
+
+FORMS = {
+    "theophylline": Form(ReactionLibrary.all(["c", "gut"], order=1), (np.nan,)),
+    "tclab": Form(
+        FormulaLibrary(["H - T", "1", "H", "Q"], ["T", "H", "Q"]),
+        (299.53,),
+        Constraints(allowed=[[1, 0, 0, 0], [0, 1, 1, 1]]),
+    ),
+    "tanks": Form(
+        ReactionLibrary(["u -> u + g", "g -> h; sqrt(g)", "h ->; sqrt(h)"], ["h", "g", "u"]),
+        (np.nan,),
+    ),
+    "pinene": Form(
+        ReactionLibrary([f"{a} -> {b}" for a, b in permutations("ABCDE", 2)], list("ABCDE"))
+    ),
+    "gas_oil": Form(
+        ReactionLibrary(
+            ["a -> q; a^p", "a ->; a^p", "q ->", "q -> a", "a -> q", "a ->"], ["a", "q"], ["p"]
+        )
+    ),
+    "eyam": Form(ReactionLibrary.all(["S", "I"])),
+}

@@ -85,6 +85,19 @@ def _save(rows: list[Row], path: Path) -> None:
     partial.replace(path)
 
 
+def _replaced(rows: list[Row], new_rows: list[Row]) -> list[Row]:
+    """Each new row takes the place of an old one like it, so that tables keep their order."""
+    waiting: dict[tuple[str, ...], list[Row]] = {}
+    for row in new_rows:
+        waiting.setdefault(_identity(row), []).append(row)
+    jobs, result = {row["job"] for row in new_rows}, []
+    for row in rows:
+        own = waiting.get(_identity(row)) if row["job"] in jobs else None
+        if own is None or own:
+            result.append(row if own is None else own.pop(0))
+    return result + [row for own in waiting.values() for row in own]
+
+
 def run_jobs(
     jobs: Sequence[Job], path: Path, n_jobs: int, fresh: bool, ours_only: bool = False
 ) -> pd.DataFrame:
@@ -108,10 +121,7 @@ def run_jobs(
     saved = 0.0
     try:
         for new_rows in tqdm(finished, path.stem, len(waiting), unit="job", mininterval=1):
-            replaced = set(map(_identity, new_rows)) if ours_only else set()
-            rows = [
-                row for row in rows if not replaced or _identity(row) not in replaced
-            ] + new_rows
+            rows = _replaced(rows, new_rows) if ours_only else rows + new_rows
             if time.monotonic() > saved + SAVE_SECONDS:
                 _save(rows, path)
                 saved = time.monotonic()

@@ -47,7 +47,7 @@ def term_names(degree: int, states: Sequence[str]) -> list[str]:
     return library.get_feature_names(list(states))
 
 
-def _coefficients(degree: int, states: Sequence[str], equations: list[dict]) -> np.ndarray:
+def coefficients(degree: int, states: Sequence[str], equations: list[dict]) -> np.ndarray:
     column = {name: j for j, name in enumerate(term_names(degree, states))}
     coef = np.zeros((len(equations), len(column)))
     for row, equation in zip(coef, equations, strict=True):
@@ -86,7 +86,7 @@ def lorenz(n_samples: int = 60_000, dt: float = 0.001, degree: int = 5) -> Syste
         {"z": -8 / 3, "x y": 1},
     ]
     x = _integrate(_lorenz_rhs, (-8.0, 8.0, 27.0), dt, n_samples)
-    return System("lorenz", [x], dt, degree, _coefficients(degree, states, equations), states)
+    return System("lorenz", [x], dt, degree, coefficients(degree, states, equations), states)
 
 
 def lorenz96(n_samples: int = 60_000, n_states: int = 96, dt: float = 0.01) -> System:
@@ -100,7 +100,7 @@ def lorenz96(n_samples: int = 60_000, n_states: int = 96, dt: float = 0.01) -> S
         for i in range(n_states)
     ]
     x = _integrate(_lorenz96_rhs, (1.01,) + (1.0,) * (n_states - 1), dt, n_samples)
-    return System("lorenz96", [x], dt, 2, _coefficients(2, states, equations), states)
+    return System("lorenz96", [x], dt, 2, coefficients(2, states, equations), states)
 
 
 def lorenz96_on_attractor(n_samples: int, n_states: int, dt: float) -> System:
@@ -118,7 +118,7 @@ def hopf(n_samples: int = 30_000, dt: float = 0.0025, degree: int = 5) -> System
         {"x": 1, "y mu": 1, "x^2 y": -1, "y^3": -1},
     ]
     paths = [_integrate(_hopf_rhs, start, dt, n_samples) for start in HOPF_STARTS]
-    return System("hopf", paths, dt, degree, _coefficients(degree, states, equations), states)
+    return System("hopf", paths, dt, degree, coefficients(degree, states, equations), states)
 
 
 def logistic(noise: float, seed: int, n_samples: int = 1000, degree: int = 5) -> System:
@@ -129,5 +129,5 @@ def logistic(noise: float, seed: int, n_samples: int = 1000, degree: int = 5) ->
     for k in range(1, n_samples):
         x[k] = np.clip(rates * x[k - 1] * (1 - x[k - 1]) + kicks[k], 0, 1)
     paths = [np.column_stack([x[:, i], np.full(n_samples, r)]) for i, r in enumerate(rates)]
-    coef = _coefficients(degree, ("x", "r"), [{"x r": 1, "x^2 r": -1}])
+    coef = coefficients(degree, ("x", "r"), [{"x r": 1, "x^2 r": -1}])
     return System("logistic", paths, 1.0, degree, coef, ("x", "r"))

@@ -53,3 +53,24 @@ def number(value: object) -> str:
 
 def percent(value: object) -> str:
     return f"{100 * float(str(value)):g}%"
+
+
+def rate(flags: pd.Series) -> str:
+    return f"{flags.astype(bool).mean():.1%} of {len(flags)}" if len(flags) else ""
+
+
+def growth_table(frame: pd.DataFrame) -> str:
+    """Of the rows that have a `case`, beside the first."""
+    grown = frame[frame["case"].notna()]
+    unit = grown.iloc[0]
+    cases = [
+        [
+            r.case,
+            f"{r.seconds:.2f} ({r.seconds / unit.seconds:.1f})",
+            f"{r.megabytes:.0f} ({r.megabytes / unit.megabytes:.1f})",
+            f"{r.recovered:.0%}",
+        ]
+        for r in grown.itertuples()
+    ]
+    labels = ["default fit", "seconds (ratio)", "peak megabytes (ratio)", "equations recovered"]
+    return markdown(labels, cases)

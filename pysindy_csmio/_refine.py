@@ -30,8 +30,9 @@ N_CHECKED_ROWS = 200
 WINDOW_ROWS = 12
 N_WINDOWS = 24
 EXACT_R2 = 1 - 1e-12
-# Past these rows times the square of the states, a fit is not spent on equations that are this good.
+# Past these rows times the square of the states, a fit is not spent on good equations ...
 SLOW_SIZE = 2e7
+# ... which leave less than this share of their target's variance.
 SETTLED_MISS = 0.1
 
 
@@ -202,11 +203,12 @@ def _with_structure(start: Fit, targets: Iterable[int], reason: str) -> Fit:
 
 
 def _sparser(start: Fit, failed: Fit, targets: list[int]) -> Fit | None:
-    """A likelihood that does not hold buys terms for its errors, so a sparser regression stands.
+    """A likelihood that does not hold buys terms for its errors, so a good regression with fewer stands.
 
-    It still shows which equations leave structure.
+    The failed fit still shows which equations leave structure.
     """
-    if np.count_nonzero(start.coef[targets]) >= np.count_nonzero(failed.coef):
+    is_good = all(start.equations[target].miss < SETTLED_MISS for target in targets)
+    if not is_good or np.count_nonzero(start.coef[targets]) >= np.count_nonzero(failed.coef):
         return None
     pairs = zip(targets, failed.equations, strict=True)
     left = (target for target, own in pairs if own.leftover is Leftover.STRUCTURE)

@@ -47,8 +47,11 @@ def exponential_library():
         ({"library": exponential_library()}, "a function of the states"),
         ({"time_limit": 0}, "time_limit"),
         (
-            {"x": np.tile(X, 6) + np.random.default_rng(0).normal(size=(300, 12)), "n_terms": 1},
-            "12 states",
+            {
+                "x": np.random.default_rng(0).normal(size=(300, 101)),
+                "library": ps.PolynomialLibrary(1),
+            },
+            "101 states",
         ),
     ],
 )

@@ -12,7 +12,7 @@ from ..everyday import REPORTED, everyday
 from ..outside import REPORTED_OUTSIDE, outside
 from ..runner import Job, Options, Row
 from ..scoring import OURS, REFINE, judged, score, warns
-from ..tables import cross_table, full_recovery, is_complete, markdown, share
+from ..tables import cross_table, full_recovery, is_complete, markdown, rate, share
 
 SYSTEMS, TIMED = [*REPORTED, *REPORTED_OUTSIDE], False
 # name: the level, and whether it is a share of each value.
@@ -75,10 +75,6 @@ def jobs(options: Options) -> list[Job]:
     ]
 
 
-def _rate(flags: pd.Series) -> str:
-    return f"{flags.astype(bool).mean():.1%} of {len(flags)}" if len(flags) else ""
-
-
 def _verdicts(frame: pd.DataFrame) -> str:
     lines = []
     for method in REFINE:
@@ -90,7 +86,7 @@ def _verdicts(frame: pd.DataFrame) -> str:
             silent = (inside["false_terms"] > 0) & ~inside["warned"].astype(bool)
             rates = silent, inside["warned"][is_complete(inside)], beyond["warned"]
             shares = share(inside, "sure_true", "sure"), share(inside, "likely_true", "likely")
-            lines.append([method, noise, *map(_rate, rates), *shares])
+            lines.append([method, noise, *map(rate, rates), *shares])
     header = [
         "method",
         "noise",

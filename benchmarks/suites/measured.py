@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pysindy as ps
 
-from pysindy_csmio import TrajectorySINDy, summary
+from pysindy_csmio import CSMIOOptimizer, TrajectorySINDy, summary
 
 from .. import datasets, free_run, peers
-from ..measured import FILES, SETS, Measured
+from ..measured import FILES, FORMS, SETS, Form, Measured
 from ..runner import Job, Options, Row
 from ..tables import markdown
 
@@ -26,13 +25,23 @@ def fitted(model: TrajectorySINDy, data: Measured) -> TrajectorySINDy:
     return model.fit(x, t, None if u[0] is None else u, data.names)
 
 
-def _error(library: Any, coef: np.ndarray, data: Measured) -> float:
-    starts = [data.start(record) for record in data.tested]
+def told(form: Form, data: Measured) -> TrajectorySINDy:
+    t, x, u = map(list, zip(*data.fitted, strict=True))
+    x = [np.c_[own, np.full((len(own), len(form.unmeasured)), np.nan)] for own in x]
+    for own in x:
+        own[0, own.shape[1] - len(form.unmeasured) :] = form.unmeasured
+    model = TrajectorySINDy(CSMIOOptimizer(constraints=form.constraints), form.library)
+    return model.fit(x, t, None if u[0] is None else u)
+
+
+def _error(library: Any, coef: np.ndarray, data: Measured, hidden: tuple[float, ...] = ()) -> float:
+    starts = [data.start(record, hidden) for record in data.tested]
     return free_run.error(free_run.slopes_of(library, coef), np.empty(0), data.tested, starts)
 
 
-def free_run_error(model: ps.SINDy, data: Measured) -> float:
-    return _error(model.feature_library, model.coefficients(), data)
+def free_run_error(model: TrajectorySINDy, data: Measured) -> float:
+    hidden = tuple(model.states_[0][0, np.flatnonzero(np.isnan(model.noise_levels_))])
+    return _error(model.feature_library, model.coefficients(), data, hidden)
 
 
 def _stlsq_error(data: Measured) -> float:
@@ -51,7 +60,11 @@ def _stlsq_error(data: Measured) -> float:
 
 def _described(model: TrajectorySINDy, data: Measured) -> Row:
     free = slice(len(model.coefficients()) // 2 * (model.order == 2), None)
-    equations = [section.equation for section in summary(model, digits=3)._sections]
+    sections = summary(model, digits=3)._sections
+    equations = [section.equation for section in sections if " = " in section.equation]
+    if sections[0].equation == "Reactions":
+        equations = [f"{label.split(';')[0]} at {rate}" for label, rate, *_ in sections[0].rows]
+    equations += [f"{name} = {value:.3g}" for name, value in model.constants_.items()]
     verdicts = [result.verdict for result in model.optimizer.results_]
     return {
         "terms": "; ".join(equations[free]),
@@ -65,6 +78,8 @@ def compare(name: str, ours_only: bool) -> Iterator[Row]:
     labels = {"system": name, "held_out": bool(data.held_out)}
     model = fitted(TrajectorySINDy(None, data.library, order=data.order), data)
     yield labels | {"method": PLAIN} | _described(model, data)
+    if name in FORMS:
+        yield labels | {"method": TOLD} | _described(told(FORMS[name], data), data)
     if not ours_only:
         yield labels | {"method": LAW, "error": data.law_error()}
         yield labels | {"method": STLSQ, "error": _stlsq_error(data)}

@@ -135,9 +135,6 @@ def jobs(options: Options) -> list[Job]:
 
 
 def tables(frame: pd.DataFrame) -> dict[str, str]:
-    others_last = frame.sort_values(
-        "case", key=lambda case: case.str.contains("extrapolated|paper"), kind="stable"
-    )
     cases = [
         [
             case,
@@ -146,7 +143,7 @@ def tables(frame: pd.DataFrame) -> dict[str, str]:
             f"{(rows['seconds'] / rows['gram']).mean():.2f}",
             "".join(f"{share:.0%}" for share in rows["memory"].dropna()),
         ]
-        for case, rows in others_last.groupby("case", sort=False)
+        for case, rows in frame.groupby("case", sort=False)
     ]
     shape = ["rows", "columns", "targets"]
     sizes = frame[frame["rows"].notna()].sort_values(shape)

@@ -18,7 +18,7 @@ from pysindy_csmio._search import Limits, SubsetProblem, solve_cplex, solve_nati
 from .. import noise, peers, systems
 from ..runner import Job, Options, Row
 from ..scoring import REFINE, recovered
-from ..tables import markdown
+from ..tables import growth_table, markdown
 from ..timing import peak_bytes, timed
 
 SYSTEMS, TIMED = ["lorenz"], True
@@ -108,7 +108,6 @@ def _whole_models(n_seeds: int) -> Iterator[Row]:
         noise.Problem(system, noise.measure(system, 1.0, seed)[0], np.arange(1000) * 0.01, np.nan)
         for seed in range(n_seeds)
     ]
-    # One column that is no product makes TrajectorySINDy call PySINDy for all of them.
     opaque = system.library() + ps.CustomLibrary([lambda x, y, z: np.tanh(x + y + z)])
 
     def fitting(model: ps.SINDy) -> Method:
@@ -199,16 +198,4 @@ def tables(frame: pd.DataFrame) -> dict[str, str]:
             )
             lines.append([task, method, f"{seconds:.3g}", ratio, found])
     header = ["task", "method", "seconds", "times the task's first row", "equations recovered"]
-    grown = frame[frame["case"].notna()]
-    unit = grown.iloc[0]
-    cases = [
-        [
-            r.case,
-            f"{r.seconds:.2f} ({r.seconds / unit.seconds:.1f})",
-            f"{r.megabytes:.0f} ({r.megabytes / unit.megabytes:.1f})",
-            f"{r.recovered:.0%}",
-        ]
-        for r in grown.itertuples()
-    ]
-    labels = ["default fit", "seconds (ratio)", "peak megabytes (ratio)", "equations recovered"]
-    return {"speed": markdown(header, lines), "speed-growth": markdown(labels, cases)}
+    return {"speed": markdown(header, lines), "speed-growth": growth_table(frame)}

@@ -57,11 +57,8 @@ def percent(share: float) -> str:
 def _approximation(fit: Fit, target: int) -> str:
     equation, advice = fit.equations[target], ""
     orders = list(fit.orders or [1] * len(fit.equations))
-    if (
-        orders[target : target + 1] == [1]
-        and (misses := equation.misses)
-        and np.isfinite(misses.noise)
-    ):
+    misses, was_tried = equation.misses, fit.why_not_refined and equation.noise == "correlated"
+    if orders[target : target + 1] == [1] and (np.isfinite(misses.noise) if misses else was_tried):
         orders[target] = 2
         order = (
             f"order={orders if len(orders) > 1 else 2}"
@@ -70,7 +67,7 @@ def _approximation(fit: Fit, target: int) -> str:
         )
         advice = f" (TrajectorySINDy seeks one behind this state with {order})"
     sizes = [f"the terms miss {percent(np.sqrt(equation.miss))} of their target"]
-    if misses := equation.misses:
+    if misses:
         sizes = [f"the terms miss {percent(misses.slope)} of the slope"] * (misses.slope > 0)
         if np.isfinite(misses.run):
             sizes.append(f"a free run misses the data by {percent(misses.run)} of their spread")

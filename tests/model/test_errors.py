@@ -56,10 +56,10 @@ def test_a_bad_second_record(x, t, u, message):
     ("model", "x", "message"),
     [
         (TrajectorySINDy(), X[:4], "record 0 has too few points"),
-        (TrajectorySINDy(), np.tile(X, 6), "12 states.*ps.SINDy"),
+        (TrajectorySINDy(), np.tile(X, 51), "102 states.*ps.SINDy"),
         (
             TrajectorySINDy(None, ps.PolynomialLibrary(6)),
-            np.tile(X, 3),
+            np.tile(X, 9),
             "candidate terms.*ps.SINDy",
         ),
         (TrajectorySINDy(order=3), X, "order must be 1 or 2"),

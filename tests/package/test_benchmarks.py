@@ -9,6 +9,8 @@ import pytest
 from benchmarks import datasets, noise, peers, scoring, systems
 from benchmarks.flows import flow
 from benchmarks.runner import Job, run_jobs
+from benchmarks.trial import __main__ as trial
+from pysindy_csmio._trajectory.model import prior
 
 
 @pytest.mark.filterwarnings("ignore:Sparsity parameter")
@@ -75,3 +77,23 @@ def test_downloads_are_checked(tmp_path, monkeypatch):
         datasets.locate("set/file.txt")
     source.write_bytes(b"right")
     assert datasets.locate("set/file.txt").read_bytes() == b"right"
+
+
+def test_redone_rows_keep_their_places(tmp_path):
+    def compare(n, ours_only):
+        yield {"method": "ours", "value": n + 10 * ours_only}
+        yield from [] if ours_only else [{"method": "peer", "value": n}]
+
+    jobs, path = [Job(compare, (n,)) for n in range(2)], tmp_path / "rows.csv"
+    run_jobs(jobs, path, 1, fresh=False)
+    assert run_jobs(jobs, path, 1, fresh=False, ours_only=True)["value"].tolist() == [10, 0, 11, 1]
+
+
+def test_a_trial_shows_what_a_constant_does(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(trial, "FOLDER", tmp_path)
+    monkeypatch.setattr(prior, "OWN_STATE_DISCOUNT", prior.OWN_STATE_DISCOUNT)  # To undo --set.
+    trial.main(["positions", "--jobs", "1", "--save", "before"])
+    trial.main(
+        ["positions", "--jobs", "1", "--against", "before", "--set", "OWN_STATE_DISCOUNT=-1e6"]
+    )
+    assert "| positions | 8 | 8 -> 0 |" in capsys.readouterr().out

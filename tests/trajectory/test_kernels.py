@@ -8,9 +8,10 @@ from scipy.linalg import block_diag
 
 from pysindy_csmio._structure import read_formulas, read_products
 from pysindy_csmio._trajectory.data import spline
-from pysindy_csmio._trajectory.estimate.flow import ends_of, term_effects
 from pysindy_csmio._trajectory.estimate.flow import integrate as step
+from pysindy_csmio._trajectory.estimate.flow import term_effects
 from pysindy_csmio._trajectory.estimate.kalman import System, filter_gains, smooth, whiten
+from pysindy_csmio._trajectory.estimate.run import ends_of, run_forward
 from pysindy_csmio._trajectory.model.library import JoinedLibrary, KnownLibrary, Law, OpaqueLibrary
 
 from ..helpers import integrate
@@ -33,7 +34,12 @@ def test_steps_and_their_derivatives(kind):
     library = {
         "known": KnownLibrary(formulas),
         "opaque": OpaqueLibrary(columns, *box),
-        "joined": JoinedLibrary((KnownLibrary(formulas), tail), (0, 20, sample.shape[1])),
+        "joined": JoinedLibrary(
+            (KnownLibrary(formulas), tail),
+            *np.transpose(
+                [divmod(j, 20) if j < 20 else (1, j - 20) for j in range(sample.shape[1])]
+            ),
+        ),
     }[kind]
     chosen = np.array([20, 3, 19])
     np.testing.assert_allclose(library.values(points.T.copy(), chosen), sample.T[chosen])
@@ -49,8 +55,21 @@ def test_steps_and_their_derivatives(kind):
     exact = [integrate(rhs, start[:, i], np.array([0, h[i]]))[-1] for i in range(3)]
     np.testing.assert_allclose(end().T, exact, atol=1e-6)
     np.testing.assert_allclose(ends_of(library, law, start, h, no_inputs).T, exact, atol=1e-6)
+    run = run_forward(library, law, start, np.array([0.1, 0.2, 0]), no_inputs)
+    np.testing.assert_allclose(
+        run.T, integrate(rhs, start[:, 0], np.array([0, 0.1, 0.3])), atol=1e-6
+    )
     flow, effects = step(library, law, start, h, no_inputs), np.zeros((2, 4, 3))
-    term_effects(flow.by_slope, flow.columns, law.equations, np.arange(4), 0, effects)
+    term_effects(
+        flow.by_slope,
+        flow.columns,
+        np.arange(4),
+        law.equations,
+        np.arange(4),
+        np.ones(4),
+        0,
+        effects,
+    )
     for b, nudge in enumerate(1e-6 * np.eye(2)[..., None]):
         expected = (end(start + nudge) - end(start - nudge)) / 2e-6
         np.testing.assert_allclose(flow.by_start[:, b], expected, atol=1e-5)

@@ -1,0 +1,123 @@
+"""What constants, reactions, many states and forecasts cost, as ratios within one run."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pysindy as ps
+
+from pysindy_csmio import CSMIOOptimizer, ReactionLibrary, TrajectorySINDy
+
+from ..everyday import REPORTED, Runs, everyday
+from ..formulas import REPORTED_LAWS, Law
+from ..kinetics import CANDIDATES, SPECIES, random_network
+from ..runner import Job, Options, Row
+from ..scoring import recovered
+from ..tables import growth_table, markdown
+from ..timing import peak_bytes, timed
+from .networks import RINGS, ring_problem
+
+SYSTEMS, TIMED = ["constants", "reactions", "forecast", "ring", "growth"], True
+Pair = tuple[Callable[[], object], Callable[[], object]]
+
+
+def _race(task: str, unit: str, pairs: list[Pair], warm_up: Pair | None = None) -> Row:
+    """Each pair is the work, and the work that is its unit."""
+    for work in warm_up or pairs[0]:
+        work()
+    seconds, of_unit = np.sum([[timed(work)[1] for work in pair] for pair in pairs], axis=0)
+    return {"task": task, "unit": unit, "seconds": seconds / len(pairs), "ratio": seconds / of_unit}
+
+
+def _fit(library: object, runs: Runs, level: float) -> Callable[[], object]:
+    return partial(
+        TrajectorySINDy(None, library).fit, runs.measured(level, False, 0), runs.t, runs.u
+    )
+
+
+def constants(quick: bool) -> Iterator[Row]:
+    laws = map(Law, REPORTED_LAWS[: 1 if quick else None])
+    pairs = [
+        (_fit(law.library(), law.runs(), 0.05), _fit(law.known_library(), law.runs(), 0.05))
+        for law in laws
+    ]
+    yield _race("laws with constants, at 5%", "the constants known", pairs)
+
+
+def reactions(quick: bool) -> Iterator[Row]:
+    networks = [random_network(number, 3, 15) for number in range(1 if quick else 10)]
+    library = ReactionLibrary(CANDIDATES, SPECIES)
+    pairs = [
+        (_fit(library, runs, 0.03), _fit(ps.PolynomialLibrary(2), runs, 0.03)) for runs in networks
+    ]
+    yield _race("5 of 85 reactions, 3 runs of 15", "a quadratic library", pairs)
+
+
+def forecast(quick: bool) -> Iterator[Row]:
+    pairs = list[Pair]()
+    for runs in [own for own in map(everyday, REPORTED[: 1 if quick else None]) if not own.u][::2]:
+        model = TrajectorySINDy(None, ps.PolynomialLibrary(runs.degree)).fit(
+            runs.measured(0.05, False, 0), runs.t
+        )
+        pairs.append(
+            (
+                partial(model.forecast, runs.t, runs.x[0][0]),
+                partial(model.simulate, runs.x[0][0], runs.t),
+            )
+        )
+    yield _race("a forecast with its band", "one `simulate`", pairs)
+
+
+def _both(d: int, n: int, dt: float, level: float) -> Pair:
+    own = ring_problem(d, n, dt, level, 0)
+    fits = [
+        partial(CSMIOOptimizer(refine=refine).fit, own.library, own.targets)
+        for refine in ("auto", False)
+    ]
+    return fits[0], fits[1]
+
+
+def ring(quick: bool) -> Iterator[Row]:
+    for name in [] if quick else RINGS:
+        yield _race(
+            f"Lorenz 96, {name}",
+            "`refine=False`",
+            [_both(*RINGS[name])],
+            _both(12, 100, 0.05, 0.05),
+        )
+
+
+def growth(quick: bool) -> Iterator[Row]:
+    cases = {
+        "20 states, 300 samples": (20, 300),
+        "ten times the rows": (20, 3000),
+        "just below the limit: 100 states, 9,900 samples": (100, 9900),
+    }
+    for case, (d, n) in {} if quick else cases.items():
+        problem, optimizer = ring_problem(d, n, 0.05, 0.1, 0), CSMIOOptimizer(refine=True)
+        fit = partial(optimizer.fit, problem.library, problem.targets)
+        # So long a fit is not slowed by tracing its memory, and so is made once.
+        n_bytes, seconds = timed(peak_bytes, fit)
+        seconds = timed(fit)[1] if seconds < 60 else seconds
+        yield {
+            "case": case,
+            "seconds": seconds,
+            "megabytes": n_bytes / 1e6,
+            "recovered": recovered(optimizer.coef_, problem.system.coef) / d,
+        }
+
+
+def jobs(options: Options) -> list[Job]:
+    return [Job(globals()[name], (options.quick,)) for name in options.chosen(SYSTEMS)]
+
+
+def tables(frame: pd.DataFrame) -> dict[str, str]:
+    result = {}
+    if "task" in frame:
+        lines = [
+            [r.task, f"{r.seconds:.3g}", r.unit, f"{r.ratio:.2g}"]
+            for r in frame[frame["task"].notna()].itertuples()
+        ]
+        result["costs"] = markdown(["work", "seconds", "against", "ratio"], lines)
+    return result | ({"costs-growth": growth_table(frame)} if "case" in frame else {})
