@@ -203,7 +203,7 @@ def _with_structure(start: Fit, targets: Iterable[int], reason: str) -> Fit:
 
 
 def _sparser(start: Fit, failed: Fit, targets: list[int]) -> Fit | None:
-    """A likelihood that does not hold buys terms for its errors, so a good regression with fewer stands.
+    """A wrong likelihood buys terms for its errors, so a good regression with fewer stands.
 
     The failed fit still shows which equations leave structure.
     """

@@ -25,7 +25,7 @@ class Declared(NamedTuple):
 
 
 class Column(NamedTuple):
-    """`leaves` says what each name in `text` stands for. A reaction has a `label` and a `direction`."""
+    """`leaves` says what each name in `text` is. `label` and `direction` are a reaction's."""
 
     text: str
     leaves: dict[str, Node]
@@ -104,7 +104,7 @@ def named_leaves(variables: Sequence[str], constants: Sequence[str]) -> dict[str
 def _expanded(
     text: str, variables: Sequence[str], constants: dict[str, Declared], leaves: dict[str, Node]
 ) -> Iterator[Column]:
-    """A column for each choice of the placeholders. Their own constants are added to `constants`."""
+    """A column for each choice of the placeholders. Their own constants join `constants`."""
     stand_ins = leaves | dict.fromkeys(PLACEHOLDERS, Node(VARIABLE, key=0))
     parse(text, stand_ins)
     used = {name: stand_ins[name] for name in names_in(text)}

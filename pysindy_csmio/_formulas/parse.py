@@ -40,7 +40,8 @@ def with_names(text: str, rename: Callable[[str], str]) -> str:
 
 def unknown(name: str, what: str, known: Sequence[str]) -> str:
     near = difflib.get_close_matches(name, known, n=3)
-    return f"has {name!r}, which is {what}. {'Near matches' if near else 'Known'}: {near or list(known[:20])}"
+    hint = f"Near matches: {near}" if near else f"Known: {list(known[:20])}"
+    return f"has {name!r}, which is {what}. {hint}"
 
 
 def _meanings(text: str, leaves: Mapping[str, Node]) -> tuple[str, dict[str, Node]]:

@@ -49,7 +49,7 @@ FACTOR = Suited(np.array([1.0, 0.05, 20.0]), 0.0, 5.0, True)
 
 
 def _routes(node: Node, name: Any, above: tuple[tuple[Node, int], ...] = ()) -> Iterator[tuple]:
-    """For each place of the constant, its ancestors from the nearest on, and which part it is in."""
+    """For each place of the constant, its ancestors, nearest first, and which part it is in."""
     if node.kind == CONSTANT and node.key == name:
         yield above
     for side, part in enumerate(node.parts):
@@ -75,7 +75,7 @@ class _Reader(NamedTuple):
     def solved(
         self, node: Node, size: Callable[[np.ndarray], Any], goal: float
     ) -> tuple[float, float]:
-        """The logarithm of the value at which `node` has that size, and the power that it enters with."""
+        """The log of the value at which `node` has that size, and the power it enters with."""
         one, more = np.log([size(self.at(node)), size(self.at(node, np.e))])
         return (np.log(goal) - one) / (more - one), more - one
 

@@ -134,7 +134,8 @@ def _unmeasured(states: list[np.ndarray], orders: np.ndarray) -> list[int]:
         where = "record 0" if len(states) == 1 else f"records 0 to {len(states) - 1}"
         raise ValueError(
             f"x of {where} has too few points: state {spare.argmin()} needs {MIN_SPARE_VALUES} "
-            f"values beyond the first {orders[spare.argmin()]} of each record, and has {spare.min()}."
+            f"values beyond the first {orders[spare.argmin()]} of each record, and has "
+            f"{spare.min()}."
         )
     return np.flatnonzero(is_unmeasured).tolist()
 
@@ -167,7 +168,8 @@ def check_samples(
     _check_alike(drives, "u")
     if np.ndim(order) and np.size(order) != tables[0].shape[1]:
         raise ValueError(
-            f"order must have an entry for each of the {tables[0].shape[1]} columns of x, got {np.size(order)}."
+            f"order must have an entry for each of the {tables[0].shape[1]} columns of x, "
+            f"got {np.size(order)}."
         )
     orders = np.broadcast_to(order, tables[0].shape[1])
     return Samples(times, tables, drives, states, inputs, orders, _unmeasured(tables, orders))

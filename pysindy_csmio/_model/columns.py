@@ -177,8 +177,8 @@ def read_mechanism(library: Any, names: list[str], n_states: int) -> Mechanism:
             direction = np.bincount(variables, column.direction, len(names))
             if len(inputs := np.flatnonzero(direction[n_states:])):
                 raise ValueError(
-                    f"The reaction {column.label!r} changes {names[n_states + inputs[0]]}, which is an "
-                    "input. Write it on both sides, or in the rate law after a semicolon."
+                    f"The reaction {column.label!r} changes {names[n_states + inputs[0]]}, which "
+                    "is an input. Write it on both sides, or in the rate law after a semicolon."
                 )
             own = monomial_factors(column.node)
             reactions[place] = Step(

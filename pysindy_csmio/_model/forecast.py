@@ -112,7 +112,8 @@ def forecast(model: Any, t: Any, x0: Any, u: Any, record: int, level: float) -> 
         end, start = model.times_[record][-1], record % len(model.times_)
         if times[0] < end - 1e-9 * (end - model.times_[record][0]):
             raise ValueError(
-                f"t must go on from the end of record {record}, at {end:g}, and starts at {times[0]:g}. Give x0 to start elsewhere."
+                f"t must go on from the end of record {record}, at {end:g}, and starts at "
+                f"{times[0]:g}. Give x0 to start elsewhere."
             )
         now = min(model.times_[record][0] + posterior.times[record], times[0])
     else:
@@ -128,7 +129,8 @@ def forecast(model: Any, t: Any, x0: Any, u: Any, record: int, level: float) -> 
             raise ValueError(f"x0 must have a finite value for each of {states}, got {start}.")
     if times[-1] - now > MAX_STEPS / 2 * posterior.step:
         raise ValueError(
-            f"t reaches too far: the limit for this model is a span of {MAX_STEPS / 2 * posterior.step:.3g}."
+            f"t reaches too far: the limit for this model is a span of "
+            f"{MAX_STEPS / 2 * posterior.step:.3g}."
         )
     inputs, stops = _inputs(model, times, u, record if x0 is None else None, now)
     library = as_function(model.feature_library, *model._domain)

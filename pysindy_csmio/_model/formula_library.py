@@ -150,7 +150,7 @@ class FormulaLibrary(TextLibrary):
 
 
 class ReactionLibrary(TextLibrary):
-    """A column for each reaction. In `TrajectorySINDy` it is one term, with a rate of at least zero.
+    """A column for each reaction. To `TrajectorySINDy`, one term whose rate is at least zero.
 
     Parameters
     ----------

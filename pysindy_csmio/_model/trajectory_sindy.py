@@ -88,6 +88,8 @@ class TrajectorySINDy(ps.SINDy):
 
     __module__ = "pysindy_csmio"
 
+    feature_library: Any
+
     # What a model that was pickled by version 0.2 lacks.
     _fine_paths: Mapping[int, tuple[np.ndarray, np.ndarray]] = {}
     _columns: tuple[list[str] | None, list[str] | None] = (None, None)

@@ -41,7 +41,7 @@ def expected_range(x: np.ndarray, measured: np.ndarray, is_amount: bool) -> tupl
 def _by_fixed_coefficient(
     records: Records, state: int, library: Any, variables: np.ndarray, constraints: Resolved
 ) -> float | None:
-    """The factor on the state's range that a fixed coefficient calls for, if one fixes its scale."""
+    """The factor on the state's range that a fixed coefficient calls for, if one fixes it."""
     doubled = variables * np.where(np.arange(variables.shape[1]) == state, 2, 1)
     before, after = (transformed(library, slice(None), own) for own in (variables, doubled))
     for equation, column in np.argwhere(
@@ -76,8 +76,8 @@ def with_scales_fixed(
             factor := _by_fixed_coefficient(records, state, library, variables, constraints)
         ) is None:
             raise ValueError(
-                f"x has a state that is never measured, {names[state]}, and nothing fixes its scale. "
-                "Give one value of it other than zero, a reaction that changes it, a fixed "
+                f"x has a state that is never measured, {names[state]}, and nothing fixes its "
+                "scale. Give one value of it other than zero, a reaction that changes it, a fixed "
                 "coefficient, or a record that measures it. If you know nothing of it, leave it "
                 "out and give order=2 to a state that it drives, as in order=[2, 1]."
             )

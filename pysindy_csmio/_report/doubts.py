@@ -96,7 +96,8 @@ def general_doubts(fit: Fit, states: Sequence[str] | None) -> Iterator[str]:
     if (rivals := fit.network_rivals()) and rivals[0].behind < CLOSE_RIVAL:
         labels = fit.labelled([""] * fit.coef.shape[1])
         chosen = [own.column for own in fit.reactions if own.rate]
-        yield f"The reactions are ambiguous: there is a close rival, {describe_change(rivals[0].columns, chosen, labels)}."
+        change = describe_change(rivals[0].columns, chosen, labels)
+        yield f"The reactions are ambiguous: there is a close rival, {change}."
     for name, _, noise in fit.inputs:
         if noise > NOISY_INPUT:
             yield (
@@ -132,7 +133,8 @@ def doubts(fit: Fit, target: int, names: Sequence[str] | None) -> Iterator[tuple
     for name, value, error, doubt, _ in fit.unsettled(target):
         yield (
             f"constant {name}",
-            f"The data do not settle the constant {name}: {doubt}, at {value:.3g} with an error of {error:.2g}.",
+            f"The data do not settle the constant {name}: {doubt}, at {value:.3g} with an "
+            f"error of {error:.2g}.",
         )
     changed = set(equation.close_rival or ()) ^ set(fit.terms(target))
     # A change of reactions alone is told once, for the whole network.

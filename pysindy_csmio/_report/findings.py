@@ -42,7 +42,7 @@ class Escape(NamedTuple):
 
 
 class FittedConstant(NamedTuple):
-    """`doubt` says why the data do not settle it, if they do not. `columns` are those that use it."""
+    """`doubt` says why the data do not settle it, if they do not. `columns` use it."""
 
     name: str
     value: float

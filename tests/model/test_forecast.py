@@ -165,6 +165,9 @@ def test_other_columns_become_functions_and_names_stay_text():
 
 
 def test_importing_the_package_does_not_import_sympy():
-    code = "import sys, pysindy; before = 'sympy' in sys.modules; import pysindy_csmio; print(before, 'sympy' in sys.modules)"
+    code = (
+        "import sys, pysindy; before = 'sympy' in sys.modules; "
+        "import pysindy_csmio; print(before, 'sympy' in sys.modules)"
+    )
     before, after = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert before == after

@@ -4,6 +4,7 @@ import re
 from dataclasses import fields
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pysindy_csmio
@@ -18,10 +19,10 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/records.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/records.md", "docs/mechanisms.md"])
 def test_a_page_shows_the_true_output_of_its_example(page, capsys, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "Agg")
-    exec(blocks(page, "python")[0], {})
+    exec("\n".join(blocks(page, "python")), {})
     assert capsys.readouterr().out == blocks(page, "text")[0]
 
 
@@ -32,6 +33,16 @@ def test_the_guide_runs_on_from_the_readme(capsys, monkeypatch):
     for code in blocks("README.md", "python")[:1] + blocks("docs/guide.md", "python"):
         exec(code, namespace)
     assert blocks("docs/guide.md", "text")[0] in capsys.readouterr().out
+
+
+def test_every_formula_that_the_guide_offers_is_accepted():
+    table = (ROOT / "docs/guide.md").read_text("utf-8").split("| law | formula |")[1]
+    rows = [line.split("|")[2:4] for line in table.split("\n\n")[0].splitlines()[2:]]
+    points = np.random.default_rng(0).uniform(1, 2, (50, 5))
+    assert len(rows) == 10
+    for formulas, constants in ([re.findall("`(.*?)`", cell) for cell in row] for row in rows):
+        library = pysindy_csmio.FormulaLibrary(formulas, list("SXTvt"), constants)
+        assert np.ptp(np.asarray(library.fit_transform(points)), axis=0).min() > 0
 
 
 def test_the_reference_names_everything_public():

@@ -31,8 +31,9 @@ MAX_SPIKE = 30.0
 class Grid:
     """Nodes run along the last axis. `x` is the first path wherever `weights` is zero.
 
-    `suspect` marks values that look like spikes, `known` those that are exact, and `unsure` the steps in which an input jumps
-    at an unknown moment. `n_unused` counts the samples that have a gap on both sides.
+    `suspect` marks values that look like spikes, `known` those that are exact, and `unsure` the
+    steps in which an input jumps at an unknown moment. `n_unused` counts the samples that have a
+    gap on both sides.
     """
 
     t: np.ndarray

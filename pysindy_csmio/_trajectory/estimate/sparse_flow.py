@@ -59,7 +59,7 @@ def add_effects(
     j: Jacobians, steps: np.ndarray, transitions: np.ndarray, pushes: np.ndarray,
     owners: np.ndarray, equations: np.ndarray, out: np.ndarray, work: np.ndarray,
 ) -> None:  # fmt: skip
-    """`pushes` runs over nodes, the three stages and entries; `out` over nodes, owners and states."""
+    """The axes of `pushes` are nodes, stages and entries; of `out`, nodes, owners and states."""
     d, last = transitions.shape[1], j.values.shape[1] - 1
     whole, half = work[0], work[1]
     for i in range(len(steps)):

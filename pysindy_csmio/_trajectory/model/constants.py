@@ -130,7 +130,7 @@ class Constants:
 
 
 def with_waves_chosen(constants: Constants, slopes: np.ndarray, plain: np.ndarray) -> Constants:
-    """A wave starts at the peaks of the periodogram of what the `plain` columns leave of `slopes`."""
+    """A wave starts at the spectral peaks of what the `plain` columns leave of `slopes`."""
     suited, basis = list(constants.suited), np.empty(0)
     for k, own in enumerate(suited):
         if not own.is_wave or len(own.starts) <= N_WAVE_STARTS:

@@ -71,7 +71,8 @@ def _as_term(prior: Prior, own: Direction) -> dict[str, Any]:
     if required and not allowed:
         equation, column = divmod(cells[0], prior.terms.shape[1])
         raise ValueError(
-            f"the constraints cannot be met on column {column} of equation {equation}, with those it is tied to"
+            f"the constraints cannot be met on column {column} of equation {equation}, "
+            "with those it is tied to"
         )
     return {
         "prices": prior.prices[cells].max() if price is None else price,
@@ -90,7 +91,7 @@ def with_directions(
 ) -> Prior:
     """The plain terms in the cells of directed ones, and in reactions' columns, give way to them.
 
-    `reactions` has a direction and an order by column. If the user `has_costs`, those are the prices.
+    `reactions` has a direction and an order by column. A user's costs replace the prices.
     """
     ties = None if reactions else _ties(prior)
     if not (directions := ties or list(_reactions(prior, reactions, has_costs))):

@@ -22,7 +22,7 @@ MAX_NUDGE = 0.1
 CHAOS = 1.0
 # A law describes its records without kicks if its run misses them by less than this many spreads.
 CLOSE_RUN = 0.1
-# Coefficients give way to those of the best run only if that has less than this share of their miss.
+# Coefficients give way to those of the best run only if it has under this share of their miss.
 BETTER_RUN = 0.8
 
 
@@ -58,7 +58,7 @@ def _first_escape(
 def _runs(
     estimate: Estimate, starts: list[np.ndarray], reach: float, is_later: bool
 ) -> tuple[np.ndarray, Escape | None]:
-    """A run from the first nodes of each of `starts`, all in one pass, and any escape of the first."""
+    """A run from the first nodes of each of `starts`, in one pass, and any escape of the first."""
     model, guess, grid, count = estimate.model, estimate.guess, estimate.model.grid, len(starts)
     for substeps in (guess.substeps, FINER * guess.substeps):
         inputs = np.tile(stage_inputs(grid.drive, grid.t, grid.steps, substeps), count)

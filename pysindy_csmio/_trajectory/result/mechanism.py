@@ -10,7 +10,7 @@ from ..estimate import Estimate
 from ..model import Prior
 from .task import Mechanism
 
-# The data do not settle a constant whose error is this share of its prior's, for most a factor of 2.
+# A constant is unsettled if its error is this share of its prior's: for most, a factor of 2.
 UNSETTLED = 0.4
 
 

@@ -55,7 +55,7 @@ def _without_mirrors(
 
 
 def rival_lags(summit: Summit) -> dict[Support, float]:
-    """How far other sets of terms are behind, the nearest first: as refitted, or else as predicted."""
+    """How far other sets of terms are behind, nearest first: as refitted, or as predicted."""
     near, model = summit.neighbourhood, summit.estimate.model
     predicted = () if model.prior.linear else islice(near.ranked(), MAX_RIVALS)
     lags = {near.key(support): lag for support, lag in predicted}

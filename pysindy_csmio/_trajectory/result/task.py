@@ -79,5 +79,6 @@ def check_size(n_states: int, n_terms: int, n_nodes: int = 0) -> None:
     if n_nodes * n_states * width > MAX_SIZE:
         factor = "that again" if n_states > FEW_STATES else f"{width} candidate terms"
         raise CannotFit(
-            f"{n_nodes:,} steps times {n_states} states times {factor} are past its limit of {MAX_SIZE:.0e}"
+            f"{n_nodes:,} steps times {n_states} states times {factor} are past its limit of "
+            f"{MAX_SIZE:.0e}"
         )

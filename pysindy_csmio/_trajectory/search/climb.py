@@ -45,7 +45,7 @@ def note_trial(tried: dict[Support, Tried], guess: Guess, trial: Estimate | None
 def is_fresh(
     near: Neighbourhood, support: Support, lag: float, tried: dict[Support, Tried]
 ) -> bool:
-    """Constants or a hidden path may have gone astray, so a much better promise gets a second try."""
+    """Constants or a hidden path may have gone astray, so a far better promise is tried twice."""
     if (old := tried.get(near.key(support))) is None:
         return True
     can_stray = near.model.prior.has_joint_terms and old.attempts == 1

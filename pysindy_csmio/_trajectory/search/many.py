@@ -8,7 +8,7 @@ from .proposals import PlainNeighbourhood
 
 class ManyNeighbourhood(PlainNeighbourhood):
     def _value(self, support: Support) -> float:
-        """By one factorisation. A kernel that extends a support is too slow on hundreds of terms."""
+        """By one factorisation. Extending a support is too slow on hundreds of terms."""
         if support not in self._values:
             own = self.problem.restricted(np.array(support, dtype=int))
             coef = np.linalg.solve(own.gram + 1e-15 * np.eye(len(support)), own.cross)

@@ -135,8 +135,10 @@ def candidates_of(model: Model, guess: Guess, terms: np.ndarray) -> Candidates:
             ]
         return np.nan_to_num(np.vstack(found), nan=0.0, posinf=0.0, neginf=0.0)
 
-    arrays = [np.concatenate(part) for part in zip(*parts, strict=True)]
-    of_terms, mains = arrays[0], arrays[1][:, 0]
+    of_terms, members, values, prices, reaches, rms, is_present = (
+        np.concatenate(part) for part in zip(*parts, strict=True)
+    )
+    mains = members[:, 0]
     described = Coefficients(
         np.zeros(n_columns),
         np.concatenate(widths),
@@ -145,6 +147,9 @@ def candidates_of(model: Model, guess: Guess, terms: np.ndarray) -> Candidates:
         np.full(n_columns, -np.inf),
         np.full(n_columns, np.inf),
     )
-    described.values[mains[arrays[-1]]] = guess.coef
+    described.values[mains[is_present]] = guess.coef
     described.lower[mains], described.upper[mains] = prior.lower[of_terms], prior.upper[of_terms]
-    return Candidates(*arrays, described, Entries.joined(entries), rows)
+    joined = Entries.joined(entries)
+    return Candidates(
+        of_terms, members, values, prices, reaches, rms, is_present, described, joined, rows
+    )
