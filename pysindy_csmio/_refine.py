@@ -30,7 +30,7 @@ N_CHECKED_ROWS = 200
 WINDOW_ROWS = 12
 N_WINDOWS = 24
 EXACT_R2 = 1 - 1e-12
-# Past these rows times the square of the states, a fit is not spent on good equations ...
+# Past these rows times the square of the variables, a fit is not spent on good equations ...
 SLOW_SIZE = 2e7
 # ... which leave less than this share of their target's variance.
 SETTLED_MISS = 0.1
@@ -100,7 +100,7 @@ def _records(data: Data, structure: Structure, inputs: list[int]) -> Records:
     return Records(t[kept], x, u, weights[kept], last, velocities, is_map=structure.timeline.is_map)
 
 
-def _is_settled(data: Data, start: Fit) -> bool:
+def _is_settled(data: Data, products: Products, start: Fit) -> bool:
     def is_clear(equation: EquationFit) -> bool:
         lags = [own.behind for size, own in equation.by_size.items() if size != equation.size]
         is_whole = equation.miss < SETTLED_MISS
@@ -110,7 +110,8 @@ def _is_settled(data: Data, start: Fit) -> bool:
             and min(lags, default=np.inf) > CLOSE_RIVAL
         )
 
-    return data.n_rows * data.n_targets**2 > SLOW_SIZE and all(map(is_clear, start.equations))
+    n_variables = np.count_nonzero((products.degrees == 1) & products.distinct & ~products.constant)
+    return data.n_rows * n_variables**2 > SLOW_SIZE and all(map(is_clear, start.equations))
 
 
 def _task(inputs: Inputs, structure: Structure, start: Fit) -> tuple[Task, list[int]]:
@@ -143,7 +144,7 @@ def _task(inputs: Inputs, structure: Structure, start: Fit) -> tuple[Task, list[
             row[equation.candidates] = True
     elif structure.timeline.is_map:
         raise CannotFit(f"the map has {len(targets)} states, and its limit is {FEW_STATES}")
-    elif settings.refine == "auto" and _is_settled(data, start):
+    elif settings.refine == "auto" and _is_settled(data, structure.products, start):
         raise CannotFit(
             "the regression has settled every equation, on rows that would take minutes"
         )
@@ -205,12 +206,17 @@ def _with_structure(start: Fit, targets: Iterable[int], reason: str) -> Fit:
 def _sparser(start: Fit, failed: Fit, targets: list[int]) -> Fit | None:
     """A wrong likelihood buys terms for its errors, so a good regression with fewer stands.
 
-    The failed fit still shows which equations leave structure.
+    It is good if it misses little, or not far more than the kicks do. The failed fit still shows
+    which equations leave structure.
     """
-    is_good = all(start.equations[target].miss < SETTLED_MISS for target in targets)
+    pairs = list(zip(targets, failed.equations, strict=True))
+    # A miss is a share of the variance. Smoothed kicks are smaller than what they stand for.
+    is_good = all(
+        start.equations[target].miss < SETTLED_MISS + (2 * own.misses.slope**2 if own.misses else 0)
+        for target, own in pairs
+    )
     if not is_good or np.count_nonzero(start.coef[targets]) >= np.count_nonzero(failed.coef):
         return None
-    pairs = zip(targets, failed.equations, strict=True)
     left = (target for target, own in pairs if own.leftover is Leftover.STRUCTURE)
     reason = "its errors are not white, as when the law is inexact or the states were smoothed"
     return _with_structure(start, left, reason)

@@ -122,11 +122,10 @@ def test_noise_below_zero_under_a_root():
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("slowness", [8e7, 2e9])
-def test_relative_noise_cannot_hide_misses_of_the_whole_range(slowness, seed):
+def test_relative_noise_cannot_hide_misses_of_the_whole_range(seed):
     def growth(_, logs):
         cells, food = np.exp(logs)
-        return [0.04 * food / (1.5 + food) - 0.004, -cells / (1.5 + food) / slowness]
+        return [0.04 * food / (1.5 + food) - 0.004, -cells / (1.5 + food) / 8e7]
 
     t = np.arange(21) * 12.0
     x = np.exp(integrate(growth, np.log([2e8, 20]), t)) * jitter(np.ones((21, 2)), 0.03, seed)

@@ -1,5 +1,7 @@
 """Measured records, against their textbook laws."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,11 +48,20 @@ def test_a_model_runs_or_says_that_it_does_not(loader):
     assert error < np.inf or ("blows up" in said and "adequate" not in verdicts(model))
 
 
-def test_a_small_miss_is_given_its_size():
+def test_a_law_with_a_small_miss_is_not_disowned():
     model, said, error = fit(measured.yeast)
     assert_model(model, [{"n": 0.547, "n^2": -0.547 / 663}], rel=0.01)
     assert error == pytest.approx(1.24, abs=0.02)
-    assert "Equation n'" in said and "misses the data by 1." in said and "not a law" not in said
+    assert not said and "adequate; white noise of 3.3" in str(summary(model))
+
+
+def test_a_warning_names_the_equation_and_the_size_of_its_miss():
+    model, said, _ = fit(measured.cooling)
+    data, x = load_or_skip(measured.cooling).fitted[0], model.states_[0]
+    run = model.simulate(x[0], data.t)
+    miss = np.sqrt(np.mean((run - data.x)[~model.outliers_[0]] ** 2)) / data.x.std()
+    found = re.search(r"Equation T'.* misses the data by ([\d.]+)%", said)
+    assert 50 * miss < float(found[1]) <= 100 * miss  # Its own start is fitted to the run.
 
 
 def test_eyam_is_described_by_name_and_by_its_own_facts():

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model import MIN_WORK, Guess, Model
+from ..model import FEW_VALUES, MIN_WORK, Guess, Model
 from .kalman import Smoothed
 from .linear import Linearised, finer_ends
 from .narrow import linearise_narrow, renewals
@@ -34,7 +34,7 @@ KICK_PRICE = 10.0
 # variance, and no more for the rest.
 LAWLESS_PRICE = 5.0
 LAWLESS_SHARE = 0.4
-# The width of the dip in a coefficient's prior, in variances of its estimate.
+# On few values, the width of the dip in a coefficient's prior, in variances of its estimate.
 VISIBLE = 10.0
 # After so many iterations, constants move less by this factor in each, which ends any see-saw.
 FREE_STEPS = 6
@@ -99,9 +99,10 @@ def _ratio(weights: np.ndarray, pull: np.ndarray, information: np.ndarray) -> np
     return (weights * pull**2).sum(axis=1) / np.maximum(expected, 1e-300)
 
 
-def _idleness(coef: np.ndarray, variances: np.ndarray) -> float:
-    """A term is there to do something, so its prior has a dip where the data cannot see it."""
-    return float(2 * np.log1p(VISIBLE * variances / (coef**2 + variances + 1e-300)).sum())
+def _idleness(model: Model, coef: np.ndarray, variances: np.ndarray) -> float:
+    """Few values leave the noise itself in doubt, so a term must stand further out of it."""
+    width = VISIBLE * min(FEW_VALUES * len(model.grid.x) / model.n_counted, 1)
+    return float(2 * np.log1p(width * variances / (coef**2 + variances + 1e-300)).sum())
 
 
 def _negativity(model: Model, guess: Guess) -> float:
@@ -143,7 +144,7 @@ def _step(model: Model, guess: Guess, trust: float) -> Estimate | None:
         + solution.log_volume
         + peak @ peak
         + prior.prices[guess.terms].sum()
-        + _idleness(peak[:k], solution.covariance.diagonal()[:k])
+        + _idleness(model, peak[:k], solution.covariance.diagonal()[:k])
         + KICK_PRICE * (freedom / (1 + freedom)).sum()
         + _lawlessness(model, guess)
     )

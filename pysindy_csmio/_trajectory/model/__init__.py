@@ -6,6 +6,7 @@ from .effort import MIN_WORK, Effort, OutOfTime
 from .library import JoinedLibrary, KnownLibrary, Law, Library, OpaqueLibrary, Slopes, TreeLibrary
 from .model import (
     FEW_STATES,
+    FEW_VALUES,
     MAX_EVIDENCE,
     MIN_EVIDENCE,
     MIN_NOISE,
@@ -21,6 +22,7 @@ from .terms import Entries
 __all__ = [
     "BASE_PRICE",
     "FEW_STATES",
+    "FEW_VALUES",
     "MAX_EVIDENCE",
     "MAX_VARIANTS",
     "MIN_EVIDENCE",

@@ -18,6 +18,8 @@ from .prior import Prior
 # Past so many states the filter is faster in BLAS. Then, or past so many terms, terms are screened.
 FEW_STATES = 10
 UNSCREENED_TERMS = 1000
+# A record is short with fewer values of each state than this.
+FEW_VALUES = 40
 # The least noise, as a share of a state's spread. The filter's rounding is not far below.
 MIN_NOISE = 1e-6
 # Kicks never fall so low that the whole motion is worth more than this in the score, since a Gram

@@ -15,7 +15,7 @@ from ..estimate import (
     refit,
     unexplained_by_library,
 )
-from ..model import Guess, Model
+from ..model import FEW_VALUES, Guess, Model
 from .climb import Summit, climb
 from .colour import with_settled_colour
 from .drive import with_settled_drive
@@ -28,8 +28,6 @@ START_TOLERANCE = 1.0
 LARGE_POOL = 9
 LONG_RECORD = 1000
 STRAY_STATES = 0.1
-# For each state.
-FEW_VALUES = 40
 # A search is dear once its Gram matrix takes this many products. It is hopeless if the noise is
 # under this share of each variance, kicks make this share of most slopes, and all terms
 # together leave this share of those.
