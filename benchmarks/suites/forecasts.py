@@ -18,10 +18,11 @@ from ..tables import markdown
 SYSTEMS, TIMED = [*REPORTED, *REPORTED_LAWS, *SETS], False
 # The first record is fitted up to this share of its length, and forecast over the rest.
 SEEN = 0.7
+MIN_ROWS = 5
 
 
 def _ahead(model: TrajectorySINDy, x: list, t: list, u: list | None) -> tuple[int, Forecast]:
-    cut = int(SEEN * len(t[0]))
+    cut = max(int(SEEN * len(t[0])), MIN_ROWS)
     model.fit([x[0][:cut], *x[1:]], [t[0][:cut], *t[1:]], u and [u[0][:cut], *u[1:]])
     return cut, model.forecast(t[0][cut:], u=u and u[0][cut:])
 
