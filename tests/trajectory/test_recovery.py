@@ -6,6 +6,8 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.signal import lfilter
 
+from benchmarks.flows import flow
+from benchmarks.suites.records import cut
 from pysindy_csmio import CSMIOOptimizer
 
 from ..helpers import (
@@ -133,3 +135,15 @@ def test_a_library_of_sines_with_an_input():
     model = ps.SINDy(CSMIOOptimizer(refine=True), ps.PolynomialLibrary(2) + ps.FourierLibrary(2))
     model.fit(noisy(x, 0.05), t=t, u=np.cos(t)[:, None])
     assert_model(model, [{"x1": 1}, {"x1": -0.2, "u0": 1, "sin(1 x0)": -4}], rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "seed"),
+    [("Dadras", "coarse, clean", 0), ("ZhouChen", "tiny", 2), ("Lorenz84", "tiny", 1)],
+)
+def test_a_refit_that_diverges_on_long_steps_does_not_end_the_search(name, kind, seed):
+    pytest.importorskip("dysts")
+    system = flow(name)
+    with doubts_allowed():
+        model = ps.SINDy(CSMIOOptimizer(), system.library()).fit(*cut(system, kind, seed))
+    assert np.array_equal(model.coefficients() != 0, system.coef != 0)

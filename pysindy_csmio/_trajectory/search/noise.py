@@ -10,11 +10,14 @@ from ..model import Model
 
 # Relative noise has a variance of `path**2 + c**2`. These are the `c`, over the path's RMS.
 NOISE_OFFSETS = np.array([1.0, 0.5, 0.25, 0.1, 0.03, 0.01, 0.002])
-# What another shape must gain in the score.
+# What another shape must gain in the score: in all, and for each state.
 SHAPE_PRICE = 8.0
+STATE_SHAPE_PRICE = 2.0
 # A path that leaves less of the noise than this hugs the data, and hides its shape.
 MIN_LEFT = 0.1
 MAX_NOISE_ROUNDS = 3
+# A refit under other noise that ends this far behind has diverged.
+MAX_SETBACK = 50.0
 # Kicks that amount to fewer parameters than this must gain this much beyond their price.
 FEW_KICKS = 30.0
 KICK_DOUBT = 2.0
@@ -53,6 +56,7 @@ def _shape(model: Model, estimate: Estimate, counted: np.ndarray) -> np.ndarray:
         shapes = np.vstack([present[a], np.ones(len(own)), relative])
         seen = shapes[:, own]
         scores = own.sum() * np.log((squares / seen).mean(axis=1)) + np.log(seen).sum(axis=1)
+        scores[2:] += STATE_SHAPE_PRICE
         best = 1 + scores[1:].argmin()
         shape[a] = shapes[best] / seen[best].mean()
         over_constant += scores[1] - scores[best]
@@ -89,7 +93,7 @@ def with_settled_noise(estimate: Estimate) -> Estimate:
         path = bridged(model.grid.t, estimate.guess.path, outliers & ~before.outliers)
         model = replace(model, noise=replace(before, shape=shape, outliers=outliers))
         again = refit(model, replace(estimate.guess, path=path))
-        if again is None:
+        if again is None or again.score > estimate.score + MAX_SETBACK:
             break
         estimate = again
     return estimate

@@ -66,7 +66,9 @@ def _settled(summit: Summit) -> Summit:
 
 def is_convincing(summit: Summit) -> bool:
     estimate = summit.estimate
-    is_known = estimate.model.noise.colour > 0 or is_white(estimate).all()
+    # Coloured noise that makes up most of every state may be its motion.
+    is_slight = (estimate.guess.levels < estimate.model.first.spreads**2 / 2).any()
+    is_known = (estimate.model.noise.colour > 0 and is_slight) or is_white(estimate).all()
     is_noise = bool(is_known and not estimate.kicked.any())
     if estimate.model.is_wide:  # One of many states fails a test by chance.
         is_noise = bool(np.mean(estimate.kicked | ~is_white(estimate)) < STRAY_STATES)

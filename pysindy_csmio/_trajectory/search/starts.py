@@ -82,7 +82,8 @@ def _raw(model: Model, guess: Guess) -> Guess:
 def given_start(model: Model, given: Start) -> Guess:
     coef = model.prior.terms.from_matrix(given.coef)
     guess = _on_first_path(model, coef != 0, coef)
-    if given.misses is not None:  # Most of a regression's misses are noise, and no kicks.
+    # Most of a regression's misses are noise, and no kicks. On long steps it is biased as well.
+    if given.misses is not None and (guess.substeps == 1 or model.is_wide):
         kicks = np.minimum(
             guess.kicks, np.maximum(given.misses**2, LEAST_KICKS) * model.loose_kicks
         )
