@@ -10,7 +10,7 @@ import pysindy as ps
 from pysindy_csmio import CSMIOOptimizer, ReactionLibrary, TrajectorySINDy
 
 from ..everyday import REPORTED, Runs, everyday
-from ..formulas import REPORTED_LAWS, Law
+from ..formulas import FAMILIES, REPORTED_LAWS, Law
 from ..kinetics import CANDIDATES, SPECIES, random_network
 from ..runner import Job, Options, Row
 from ..scoring import recovered
@@ -18,7 +18,7 @@ from ..tables import growth_table, markdown
 from ..timing import peak_bytes, timed
 from .networks import RINGS, ring_problem
 
-SYSTEMS, TIMED = ["constants", "reactions", "forecast", "ring", "growth"], True
+SYSTEMS, TIMED = ["constants", "reactions", "forecast", "ring", "growth", "limit"], True
 Pair = tuple[Callable[[], object], Callable[[], object]]
 
 
@@ -37,11 +37,11 @@ def _fit(library: object, runs: Runs, level: float) -> Callable[[], object]:
 
 
 def constants(quick: bool) -> Iterator[Row]:
-    laws = map(Law, REPORTED_LAWS[: 1 if quick else None])
-    pairs = [
-        (_fit(law.library(), law.runs(), 0.05), _fit(law.known_library(), law.runs(), 0.05))
-        for law in laws
-    ]
+    pairs = []
+    for law in map(Law, REPORTED_LAWS[: 1 if quick else None]):
+        # Noise carries a temperature below zero, where the true formula overflows.
+        known = law.known_library(is_lenient=law.family is FAMILIES["Arrhenius"])
+        pairs.append((_fit(law.library(), law.runs(), 0.05), _fit(known, law.runs(), 0.05)))
     yield _race("laws with constants, at 5%", "the constants known", pairs)
 
 
@@ -88,24 +88,28 @@ def ring(quick: bool) -> Iterator[Row]:
         )
 
 
-def growth(quick: bool) -> Iterator[Row]:
-    cases = {
-        "20 states, 300 samples": (20, 300),
-        "ten times the rows": (20, 3000),
-        "just below the limit: 100 states, 9,900 samples": (100, 9900),
+def _grown(case: str, d: int, n: int) -> Row:
+    problem, optimizer = ring_problem(d, n, 0.05, 0.1, 0), CSMIOOptimizer(refine=True)
+    fit = partial(optimizer.set_params(time_limit=None).fit, problem.library, problem.targets)
+    # A long fit is not much slowed by tracing its memory, and so is made once.
+    n_bytes, seconds = timed(peak_bytes, fit)
+    return {
+        "case": case,
+        "seconds": timed(fit)[1] if seconds < 60 else seconds,
+        "megabytes": n_bytes / 1e6,
+        "recovered": recovered(optimizer.coef_, problem.system.coef) / d,
     }
-    for case, (d, n) in {} if quick else cases.items():
-        problem, optimizer = ring_problem(d, n, 0.05, 0.1, 0), CSMIOOptimizer(refine=True)
-        fit = partial(optimizer.fit, problem.library, problem.targets)
-        # So long a fit is not slowed by tracing its memory, and so is made once.
-        n_bytes, seconds = timed(peak_bytes, fit)
-        seconds = timed(fit)[1] if seconds < 60 else seconds
-        yield {
-            "case": case,
-            "seconds": seconds,
-            "megabytes": n_bytes / 1e6,
-            "recovered": recovered(optimizer.coef_, problem.system.coef) / d,
-        }
+
+
+def growth(quick: bool) -> Iterator[Row]:
+    if not quick:
+        yield _grown("20 states, 300 samples", 20, 300)
+        yield _grown("ten times the rows", 20, 3000)
+
+
+def limit(quick: bool) -> Iterator[Row]:
+    if not quick:
+        yield _grown("just below the limit: 100 states, 9,900 samples", 100, 9900)
 
 
 def jobs(options: Options) -> list[Job]:
