@@ -25,11 +25,6 @@ def best_by_truth(fits: Iterable[np.ndarray], truth: np.ndarray) -> np.ndarray:
     return max(fits, key=lambda coef: (recovered(coef, truth), -coefficient_error(coef, truth)))
 
 
-def best_for_each_equation(fits: Iterable[np.ndarray], truth: np.ndarray) -> np.ndarray:
-    fits = list(fits)
-    return np.vstack([best_by_truth((c[[i]] for c in fits), truth[[i]]) for i in range(len(truth))])
-
-
 def _ridge(gram: np.ndarray, cross: np.ndarray, alpha: float) -> np.ndarray:
     if not len(gram):
         return cross
@@ -121,7 +116,8 @@ def ssr(problem: Problem) -> np.ndarray:
     for scaled in (False, True):
         optimizer = ps.SSR(alpha=1e-10, max_iter=p, normalize_columns=scaled)
         path += optimizer.fit(root[:, :p], root[:, p:]).history_
-    return best_for_each_equation(path, problem.system.coef)
+    truth = problem.system.coef
+    return np.vstack([best_by_truth((c[[i]] for c in path), truth[[i]]) for i in range(len(truth))])
 
 
 def miosr(problem: Problem, **settings: object) -> np.ndarray:
@@ -176,25 +172,15 @@ def smoothed_stlsq(
     return best_by_truth((stlsq(rows, y, truth)[1] for rows, y in problems), truth)
 
 
-def windowed_scan(
-    x: list[np.ndarray],
-    t: np.ndarray,
-    u: list | None,
-    library: Any,
-    shares: tuple[float, ...] = WEAK_WINDOWS,
-    n_windows: int = 100,
-) -> Iterator[np.ndarray]:
-    """STLSQ on PySINDy's weak form, at each window and threshold."""
-    for share in shares:
-        np.random.seed(0)  # noqa: NPY002 (PySINDy draws the windows from the global generator)
-        reach = share * np.ptp(t) / 2
-        weak = ps.WeakPDELibrary(library, spatiotemporal_grid=t, K=n_windows, H_xt=reach)
-        columns, targets = _posed(ps.SINDy(Recorder(), weak), x, [t] * len(x), u)
-        scale = 1 / np.abs(columns[:, 0]).mean()
-        yield from stlsq_scan(scale * columns, scale * targets)
-
-
 def windowed_stlsq(
     x: list[np.ndarray], t: np.ndarray, u: list | None, library: Any, truth: np.ndarray
 ) -> np.ndarray:
-    return best_by_truth(windowed_scan(x, t, u, library), truth)
+    """STLSQ on PySINDy's weak form, with the best window and threshold."""
+    fits = []
+    for share in WEAK_WINDOWS:
+        np.random.seed(0)  # noqa: NPY002 (PySINDy draws the windows from the global generator)
+        weak = ps.WeakPDELibrary(library, spatiotemporal_grid=t, K=100, H_xt=share * np.ptp(t) / 2)
+        columns, targets = _posed(ps.SINDy(Recorder(), weak), x, [t] * len(x), u)
+        scale = 1 / np.abs(columns[:, 0]).mean()
+        fits.append(stlsq(scale * columns, scale * targets, truth)[1])
+    return best_by_truth(fits, truth)

@@ -110,7 +110,7 @@ def _is_settled(data: Data, products: Products, start: Fit) -> bool:
             and min(lags, default=np.inf) > CLOSE_RIVAL
         )
 
-    n_variables = np.count_nonzero((products.degrees == 1) & products.distinct & ~products.constant)
+    n_variables = int(np.sum((products.degrees == 1) & products.distinct & ~products.constant))
     return data.n_rows * n_variables**2 > SLOW_SIZE and all(map(is_clear, start.equations))
 
 

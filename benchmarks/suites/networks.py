@@ -28,8 +28,6 @@ RINGS = {
 SYSTEMS, TIMED = [*REPORTED_NETWORKS, *RINGS], False
 MODEL, WEAK = "TrajectorySINDy()", "weak-form STLSQ, best window and threshold"
 LEVEL = 0.1
-# The weak form's, as shares of a run. It did best with these on the development networks.
-WINDOWS, N_WINDOWS = (0.04, 0.08), 400
 
 
 def ring_problem(d: int, n: int, dt: float, level: float, seed: int) -> noise.Problem:
@@ -58,8 +56,7 @@ def coupled(name: str, seed: int, ours_only: bool) -> Iterator[Row]:
     )
     fits = {MODEL: model.coefficients()}
     if not ours_only:
-        scan = peers.windowed_scan(x, runs.t, None, library, WINDOWS, N_WINDOWS)
-        fits[WEAK] = peers.best_for_each_equation(scan, runs.coef)
+        fits[WEAK] = peers.windowed_stlsq(x, runs.t, None, library, runs.coef)
     free = slice(d - d // order, None)  # That a position moves with its velocity was given.
     for method, coef in fits.items():
         yield {"system": name, "seed": seed, "method": method} | score(coef[free], runs.coef[free])

@@ -97,8 +97,8 @@ def _left_over(result: EquationResult, misses: Misses | None) -> str:
         return f"not measured; {kicks}"
     # Differences of white noise are correlated, and make R2 low.
     is_differenced = not misses.noise_kind.startswith(result.noise)
-    rows = " of differences with correlated noise" * is_differenced
-    return f"{misses.noise_kind} noise of {misses.noise:.2g}; {kicks}; R2 {result.r2:.4f}{rows}"
+    rows = "; the differences have correlated noise" * is_differenced
+    return f"R2 {result.r2:.4f}; {misses.noise_kind} noise of {misses.noise:.2g}; {kicks}{rows}"
 
 
 def _proof(result: EquationResult) -> str:

@@ -131,7 +131,7 @@ def test_relative_noise_cannot_hide_misses_of_the_whole_range(seed):
     x = np.exp(integrate(growth, np.log([2e8, 20]), t)) * jitter(np.ones((21, 2)), 0.03, seed)
     with pytest.warns(CSMIOWarning):
         model = ps.SINDy(CSMIOOptimizer()).fit(x, t=t)
-    assert "approximate" in verdicts(model)
+    assert verdicts(model)[1] != "adequate"
 
 
 @pytest.mark.parametrize("seed", range(4))

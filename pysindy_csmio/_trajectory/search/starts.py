@@ -83,7 +83,8 @@ def given_start(model: Model, given: Start) -> Guess:
     coef = model.prior.terms.from_matrix(given.coef)
     guess = _on_first_path(model, coef != 0, coef)
     # Most of a regression's misses are noise, and no kicks. On long steps it is biased as well.
-    if given.misses is not None and (guess.substeps == 1 or model.is_wide):
+    is_dense = guess.substeps == 1 and not model.grid.records.is_map
+    if given.misses is not None and (is_dense or model.is_wide):
         kicks = np.minimum(
             guess.kicks, np.maximum(given.misses**2, LEAST_KICKS) * model.loose_kicks
         )
