@@ -30,6 +30,7 @@ _STOPS = {101: "optimal", 102: "gap_limit", 105: "node_limit", 107: "time_limit"
 _STOPS_WITHOUT_SOLUTION = {106: "node_limit", 108: "time_limit"}
 _INFEASIBLE = (103, 119)
 _ABORTED = (113, 114)
+_PRIMAL_SIMPLEX = 1
 
 
 class Block(NamedTuple):
@@ -138,7 +139,10 @@ def _run(model: Any, limits: Limits) -> Any:
 
 
 def solve_mixed_integer(
-    blocks: Sequence[Block], linear: LinearConstraints | None, limits: Limits
+    blocks: Sequence[Block],
+    linear: LinearConstraints | None,
+    limits: Limits,
+    is_primal: bool = False,
 ) -> MixedIntegerResult:
     """Minimise the blocks' summed objective. `linear` acts on their coefficients end to end."""
     from docplex.mp.advmodel import AdvModel
@@ -160,8 +164,14 @@ def solve_mixed_integer(
             for j, variable in enumerate(part.chosen)
         }
         model.add_mip_start(model.new_solution(start), effort_level=EffortLevel.SolveFixed)
+        if is_primal:
+            strategy = model.parameters.mip.strategy
+            strategy.startalgorithm = strategy.subalgorithm = _PRIMAL_SIMPLEX
         solution = _run(model, limits)
         details = model.solve_details
+        # Columns that depend on each other exactly can defeat its dual simplex.
+        if solution is None and "singular" in details.status and not is_primal:
+            return solve_mixed_integer(blocks, linear, limits, is_primal=True)
         if details.status_code in _ABORTED:
             raise KeyboardInterrupt
         if details.status_code in _INFEASIBLE:

@@ -5,6 +5,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pysindy as ps
 import pytest
 from matplotlib import pyplot
 
@@ -95,6 +96,8 @@ def test_format_2_gives_the_results_that_its_release_gave(name, stored_again):
     np.testing.assert_allclose(optimizer.inclusion_probabilities_, then["probabilities"], atol=1e-9)
     assert [(r.terms, pytest.approx(r.behind)) for r in optimizer.rivals(-1)] == then["rivals"]
     assert (verdicts(model), optimizer.refined_) == (then["verdicts"], then["refined"])
+    if type(model) is ps.SINDy:  # PySINDy renamed this after 2.1, with no upgrade of its own.
+        model.feature_names_ = model.feature_names
     assert model.equations() == then["equations"] and then["verdicts"][-1] in str(summary(model))
     if then["states"] is not None:
         np.testing.assert_equal(model.states_, then["states"])
