@@ -231,7 +231,7 @@ def judged_by_regression(
 ) -> Fit:
     """What `refine` would make of a fit to records, if they could have come as bare `rows`."""
     records, steps = task.records, task.records.steps[~task.records.last]
-    pieces = np.split(records.x, np.flatnonzero(records.last)[:-1] + 1)
+    pieces = records.split(records.x)
     if (
         result.holds
         or task.settings.refine is True

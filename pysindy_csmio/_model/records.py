@@ -42,7 +42,7 @@ def make_records(
 
 
 def by_record(rows: np.ndarray, records: Records) -> list[np.ndarray]:
-    return np.split(np.ascontiguousarray(rows), np.flatnonzero(records.last)[:-1] + 1)
+    return records.split(np.ascontiguousarray(rows))
 
 
 def variable_names(
@@ -90,7 +90,7 @@ def variable_names(
 def rough_variables(records: Records) -> np.ndarray:
     """States and inputs in every row: straight across gaps, with velocities by differences."""
     x = records.x.copy()
-    for rows in np.split(np.arange(len(x)), np.flatnonzero(records.last)[:-1] + 1):
+    for rows in records.split(np.arange(len(x))):
         t, own = records.t[rows], x[rows[0] : rows[-1] + 1]
         for state in records.measured:
             if (seen := ~np.isnan(own[:, state])).any():

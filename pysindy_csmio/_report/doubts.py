@@ -95,8 +95,7 @@ def general_doubts(fit: Fit, states: Sequence[str] | None) -> Iterator[str]:
         )
     if (rivals := fit.network_rivals()) and rivals[0].behind < CLOSE_RIVAL:
         labels = fit.labelled([""] * fit.coef.shape[1])
-        chosen = [own.column for own in fit.reactions if own.rate]
-        change = describe_change(rivals[0].columns, chosen, labels)
+        change = describe_change(rivals[0].columns, fit.network, labels)
         yield f"The reactions are ambiguous: there is a close rival, {change}."
     for name, _, noise in fit.inputs:
         if noise > NOISY_INPUT:

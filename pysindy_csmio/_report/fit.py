@@ -109,8 +109,13 @@ class Fit:
             if own.doubt and self.coef[target, list(own.columns)].any()
         ]
 
+    @property
+    def network(self) -> tuple[int, ...]:
+        """The columns of the chosen reactions."""
+        return tuple(own.column for own in self.reactions if own.rate)
+
     def network_rivals(self) -> list[Network]:
-        chosen = tuple(own.column for own in self.reactions if own.rate)
+        chosen = self.network
         return [own for own in self.networks if own.columns != chosen]
 
     def terms(self, target: int) -> tuple[int, ...]:

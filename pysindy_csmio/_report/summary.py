@@ -141,14 +141,8 @@ def _sections(model: Named, digits: int, n_rivals: int) -> Iterator[_Section]:
 
 
 def _reactions(fit: Fit, names: list[str], digits: int, n_rivals: int) -> _Section:
-    chosen, models = (
-        [own for own in fit.reactions if own.rate],
-        [Rival(*own) for own in fit.networks],
-    )
-    probabilities, columns = (
-        inclusion_probabilities(models, len(names)),
-        tuple(own.column for own in chosen),
-    )
+    chosen = [own for own in fit.reactions if own.rate]
+    probabilities = inclusion_probabilities([Rival(*own) for own in fit.networks], len(names))
     return _Section(
         "Reactions",
         f"{len(chosen)} of {len(fit.reactions)} candidates",
@@ -157,7 +151,7 @@ def _reactions(fit: Fit, names: list[str], digits: int, n_rivals: int) -> _Secti
             for j, label, rate, error in chosen
         ],
         [
-            _describe(Rival(*own), columns, fit.labelled(names))
+            _describe(Rival(*own), fit.network, fit.labelled(names))
             for own in fit.network_rivals()[:n_rivals]
         ],
         [],

@@ -61,6 +61,10 @@ class Records:
         finest = np.where(gaps > 0, gaps, np.inf).min(axis=0)
         return np.where((gaps == 0).any(axis=0) & (finest < np.inf), finest**2 / 12, 0.0)
 
+    def split(self, rows: np.ndarray) -> list[np.ndarray]:
+        """Anything that has a row for each sample, as a part for each record."""
+        return np.split(rows, np.flatnonzero(self.last)[:-1] + 1)
+
     def without(self, values: np.ndarray) -> "Records":
         """`values` are rows, or a mask."""
         x = self.x.copy()

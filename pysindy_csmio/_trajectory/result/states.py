@@ -34,7 +34,7 @@ def _known(estimate: Estimate, t: np.ndarray, path: np.ndarray) -> np.ndarray:
 
 def _curves(estimate: Estimate) -> dict[int, tuple[np.ndarray, np.ndarray]]:
     records = estimate.model.grid.records
-    times = np.split(records.t, np.flatnonzero(records.last)[:-1] + 1)
+    times = records.split(records.t)
     fine = {
         k: np.interp(np.linspace(0, len(t) - 1, parts * (len(t) - 1) + 1), np.arange(len(t)), t)
         for k, t in enumerate(times)

@@ -45,10 +45,7 @@ class _Screen:
         self.lengths = np.sqrt(np.einsum("ij,ij->i", self.columns, self.columns)) + 1e-300
         self.columns /= self.lengths[:, None]
         self.targets = targets[:, at] * weights
-        self.open, self.chosen = (
-            is_screened(prior)[: prior.terms.n_plain].reshape(shape),
-            chosen.copy(),
-        )
+        self.open, self.chosen = _cells(prior, is_screened(prior)), chosen.copy()
         self._bases = [
             orth(self.columns[own].T).T if own.any() else self.columns[:0] for own in chosen
         ]
