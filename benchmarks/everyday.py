@@ -127,16 +127,21 @@ def _runs(
     return Runs(name, t, [solve(rhs, start, t) for start in starts], u, degree, coef)
 
 
-def from_text(
-    name: str, text: str, starts: list, end: float, n: int, degree: int, drive: str = ""
-) -> Runs:
+def coefficients_of(text: str, degree: int, has_input: bool) -> np.ndarray:
     equations = text.split(";")
-    names = term_names(degree, [*STATES[: len(equations)], *(["u"] if drive else [])])
+    names = term_names(degree, [*STATES[: len(equations)], *(["u"] if has_input else [])])
     coef = np.zeros((len(equations), len(names)))
     for row, equation in zip(coef, equations, strict=True):
         for term in re.split(r" (?=[+-] )", equation.strip()):
             value, _, factors = re.sub(r"^([+-]) ", r"\1", term).partition(" ")
             row[names.index(factors or "1")] = float(value)
+    return coef
+
+
+def from_text(
+    name: str, text: str, starts: list, end: float, n: int, degree: int, drive: str = ""
+) -> Runs:
+    coef = coefficients_of(text, degree, bool(drive))
     return _runs(name, coef, starts, np.linspace(0, end, n), degree, drive)
 
 

@@ -191,10 +191,8 @@ def logistic_bifurcations(paper: pd.DataFrame) -> Figure:
     models |= {f"{m}; noise 0.2": _fitted(paper, system, "step", 0.2, m) for m in (PAPER, DEFAULT)}
     figure = _figure(12, 3.6)
     for ax, (title, coef) in zip(figure.subplots(1, 3, sharey=True), models.items(), strict=True):
-        model, states = (
-            _model(system, coef),
-            np.column_stack([np.full(600, 0.5), np.linspace(2.5, 4, 600)]),
-        )
+        model = _model(system, coef)
+        states = np.column_stack([np.full(600, 0.5), np.linspace(2.5, 4, 600)])
         for step in range(400):
             states = np.array(model.predict(states))
             states[:, 0] = np.clip(states[:, 0], 0, 1)

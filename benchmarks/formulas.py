@@ -104,10 +104,8 @@ class Law:
         """
         formulas = []
         for hole in self.holes:
-            text, values = (
-                self.family.text,
-                self.constants.get(hole, next(iter(self.constants.values()))),
-            )
+            text = self.family.text
+            values = self.constants.get(hole, next(iter(self.constants.values())))
             for name, value in zip(self.family.constants, values, strict=True):
                 text = re.sub(rf"\b{name}\b", f"({value * factor})", text)
             names = [

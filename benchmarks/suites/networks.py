@@ -46,11 +46,9 @@ def ring(name: str, seed: int) -> Iterator[Row]:
 
 def coupled(name: str, seed: int, ours_only: bool) -> Iterator[Row]:
     runs, order = network(name), 1 + name.startswith("masses")
-    x, library, d = (
-        runs.measured(LEVEL, False, seed),
-        ps.PolynomialLibrary(runs.degree),
-        len(runs.coef),
-    )
+    x = runs.measured(LEVEL, False, seed)
+    library = ps.PolynomialLibrary(runs.degree)
+    d = len(runs.coef)
     model = TrajectorySINDy(None, library, order=order).fit(
         [own[:, : d // order] for own in x], runs.t
     )

@@ -45,10 +45,8 @@ STLSQ = "STLSQ, best smoothing and threshold"
 
 def compare(name: str, seed: int, ours_only: bool) -> Iterator[Row]:
     text, start, n, dt, degree, full_noise, levels = PROTOCOLS[name]
-    runs, library = (
-        from_text(name, text, [start], (n - 1) * dt, n, degree),
-        ps.PolynomialLibrary(degree),
-    )
+    runs = from_text(name, text, [start], (n - 1) * dt, n, degree)
+    library = ps.PolynomialLibrary(degree)
     rng = np.random.default_rng([seed, n])
     for level in levels:
         x = runs.x[0] + level * full_noise * rng.normal(size=runs.x[0].shape)

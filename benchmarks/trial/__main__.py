@@ -5,7 +5,10 @@ import ast
 import sys
 import time
 import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -16,26 +19,31 @@ from pysindy_csmio import CSMIOWarning
 from ..runner import Row
 from ..scoring import encode, recovered
 from ..tables import markdown
-from .cases import KINDS, few_rows
+from .cases import few_rows
+from .kinds import KINDS
 
 FOLDER = Path("build/trials")
+COUNTS = ["exact", "silent", "alarm", "empty"]
+TITLES = ["exact", "wrong in silence", "false alarms", "emptied"]
 
 
-def override(settings: list[str]) -> None:
-    """Give named constants other values, in every module of the package that has them."""
+@contextmanager
+def overridden(settings: Sequence[str]) -> Iterator[None]:
+    """Named constants have other values, in every module of the package that has them."""
     modules = [module for name, module in sys.modules.items() if name.startswith("pysindy_csmio.")]
-    for name, _, value in (setting.partition("=") for setting in settings):
-        if not (owners := [module for module in modules if name in vars(module)]):
-            raise SystemExit(f"The package has no constant named {name}.")
-        for module in owners:
-            setattr(module, name, ast.literal_eval(value))
+    with ExitStack() as stack:
+        for name, _, value in (setting.partition("=") for setting in settings):
+            if not (owners := [module for module in modules if name in vars(module)]):
+                raise SystemExit(f"The package has no constant named {name}.")
+            for module in owners:
+                stack.enter_context(patch.object(module, name, ast.literal_eval(value)))
+        yield
 
 
-def _try(kind: str, place: int, settings: list[str]) -> Row:
-    override(settings)
+def _try(kind: str, place: int, settings: Sequence[str]) -> Row:
     make, *arguments = KINDS[kind][place]
     fit, truth = make(*arguments)
-    with warnings.catch_warnings(record=True) as caught:
+    with overridden(settings), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         start = time.process_time()
         try:
@@ -49,6 +57,7 @@ def _try(kind: str, place: int, settings: list[str]) -> Row:
     is_false = truth is None or bool(coef[: len(truth)][truth == 0].any())
     return {
         "kind": kind,
+        "place": place,
         "case": " ".join(map(str, arguments)),
         "exact": share == 1,
         "equations": share,
@@ -69,7 +78,7 @@ def _warm_up(_: int) -> None:
 
 def _cells(now: pd.DataFrame, before: pd.DataFrame | None) -> list[str]:
     def figures(rows: pd.DataFrame) -> list[str]:
-        counts = [str(rows[name].sum()) for name in ("exact", "silent", "alarm", "empty")]
+        counts = [str(rows[name].sum()) for name in COUNTS]
         share = rows["equations"].mean()
         return [*counts, "" if np.isnan(share) else f"{share:.0%}", f"{rows['seconds'].sum():.1f}"]
 
@@ -84,16 +93,7 @@ def report(now: pd.DataFrame, before: pd.DataFrame | None) -> str:
         [kind, len(rows), *_cells(rows, None if before is None else before[before["kind"] == kind])]
         for kind, rows in now.groupby("kind", sort=False)
     ]
-    header = [
-        "kind",
-        "cases",
-        "exact",
-        "wrong in silence",
-        "false alarms",
-        "emptied",
-        "equations",
-        "seconds",
-    ]
+    header = ["kind", "cases", *TITLES, "equations", "seconds"]
     if before is None:
         return markdown(header, lines)
     both = now.merge(before, on=["kind", "case"], suffixes=("", "_before"))
@@ -105,25 +105,49 @@ def report(now: pd.DataFrame, before: pd.DataFrame | None) -> str:
     )
 
 
+def _moved(now: pd.DataFrame, before: pd.DataFrame) -> pd.DataFrame:
+    """The cases whose counts differ, with their rows of `before`."""
+    both = before.merge(now, on=["kind", "case"], suffixes=("", "_now"))
+    return both[np.any([both[name] != both[f"{name}_now"] for name in COUNTS], axis=0)]
+
+
+def _alone(setting: str, now: pd.DataFrame, before: pd.DataFrame) -> list[str]:
+    """One setting's gains and losses. The rows of the two runs are the same cases."""
+    changes = now[COUNTS].to_numpy(int) - before[COUNTS].to_numpy(int)
+    kinds = now["kind"][changes.any(axis=1)].value_counts()
+    cells = [f"+{np.sum(own > 0)} -{np.sum(own < 0)}" for own in changes.T]
+    return [setting, *cells, "; ".join(f"{kind} ({count})" for kind, count in kinds.items())]
+
+
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.trial", description=__doc__)
     parser.add_argument("kinds", nargs="*", help="only kinds whose names start so")
     parser.add_argument("--save", metavar="NAME", help=f"keep this run, in {FOLDER}")
     parser.add_argument("--against", metavar="NAME", help="a run that was saved")
     parser.add_argument("--set", nargs="+", default=[], metavar="CONSTANT=VALUE")
+    parser.add_argument("--each", action="store_true", help="then each alone, on what has moved")
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args(argv)
     if not (kinds := [kind for kind in KINDS if kind.startswith(tuple(arguments.kinds or [""]))]):
         parser.error(f"no such kind; choose from {'; '.join(KINDS)}")
+    if arguments.each and not (arguments.set and arguments.against):
+        parser.error("--each needs --set and --against")
     before = pd.read_csv(FOLDER / f"{arguments.against}.csv") if arguments.against else None
     with Parallel(arguments.jobs, batch_size=1) as parallel:
+
+        def run(places: Iterable[tuple[str, int]], settings: Sequence[str]) -> pd.DataFrame:
+            return pd.DataFrame(parallel(delayed(_try)(*place, settings) for place in places))
+
         parallel(delayed(_warm_up)(worker) for worker in range(arguments.jobs))
-        places = [(kind, place) for kind in kinds for place in range(len(KINDS[kind]))]
-        now = pd.DataFrame(parallel(delayed(_try)(*place, arguments.set) for place in places))
-    print(report(now, before))
-    if arguments.save:
-        FOLDER.mkdir(parents=True, exist_ok=True)
-        now.to_csv(FOLDER / f"{arguments.save}.csv", index=False)
+        now = run([(kind, i) for kind in kinds for i in range(len(KINDS[kind]))], arguments.set)
+        print(report(now, before), flush=True)
+        if arguments.save:
+            FOLDER.mkdir(parents=True, exist_ok=True)
+            now.to_csv(FOLDER / f"{arguments.save}.csv", index=False)
+        if arguments.each and len(moved := _moved(now, before)):
+            places = list(zip(moved["kind"], moved["place_now"], strict=True))
+            lines = [_alone(setting, run(places, [setting]), moved) for setting in arguments.set]
+            print("\n" + markdown([f"alone, on {len(moved)} cases", *TITLES, "in"], lines))
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
-"""The cases of a trial. All are from the development halves, with seeds from 100 up."""
+"""Each function makes one case of a trial: a fit to run, and what it should find."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from itertools import product
+from itertools import count
+from math import comb
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,19 +18,26 @@ from pysindy_csmio import (
 )
 
 from .. import noise, systems
-from ..compartments import DEVELOPMENT_MODELS, compartments
-from ..curved import CURVED, curved, curved_library
-from ..everyday import EVERYDAY, Runs, everyday, from_text
-from ..flows import FLOWS, flow
-from ..formulas import DEVELOPMENT_LAWS, FAMILIES, Law
+from ..compartments import compartments
+from ..curved import curved, curved_library
+from ..everyday import Runs, coefficients_of, everyday, from_text, solve
+from ..fields import field
+from ..flows import flow
+from ..formulas import FAMILIES, Law
 from ..kinetics import CANDIDATES, DESIGNS, SPECIES, random_network
-from ..networks import DEVELOPMENT_NETWORKS, network
-from ..outside import DEVELOPMENT_OUTSIDE, outside
+from ..networks import network
+from ..outside import outside
 from ..suites.published import PROTOCOLS
 from ..suites.records import cut
 
 SEED = 100
-SYSTEMS, SOME_FLOWS = EVERYDAY[::2], FLOWS[::2]
+# name: equations, start, and number of rows.
+MAPS = {
+    "logistic": ("3.8 x - 3.8 x^2", [0.3], 300),
+    "Henon": ("1 + 1 y - 1.4 x^2; 0.3 x", [0.1, 0.1], 300),
+    "spiral": ("0.98 x + 0.15 y; -0.15 x + 0.98 y", [1.0, 0.0], 300),
+    "predators": ("1.05 x - 0.05 x^2 - 0.1 x y; 0.95 y + 0.15 x y", [1.0, 0.1], 400),
+}
 
 
 class Case(NamedTuple):
@@ -101,6 +109,84 @@ def long_flow(name: str, level: float, smoother: str = "", refine: Any = "auto")
     return Case(_fitting(model, x, np.arange(len(x)) * system.dt), system.coef)
 
 
+def odd_noise(name: str, kind: str, refine: Any = "auto") -> Case:
+    system = flow(name)
+    (x,) = noise.measure(system, noise.relative_sigma(system, 0.05), SEED, kind)
+    model = _default(system.degree, refine=refine)
+    return Case(_fitting(model, x, np.arange(len(x)) * system.dt), system.coef)
+
+
+def snippets(name: str) -> Case:
+    """Many records, each a small part of a period."""
+    system = flow(name)
+    (x,) = noise.measure(system, noise.relative_sigma(system, 0.05), SEED)
+    pieces = [own[:20] for own in np.array_split(x, 100)]
+    return Case(_fitting(TrajectorySINDy(None, system.library()), pieces, system.dt), system.coef)
+
+
+def wide_library(name: str) -> Case:
+    """Of over a thousand terms, which are screened."""
+    system = flow(name)
+    d = system.n_equations
+    degree = next(top for top in count(2) if d * comb(d + top, top) > 1000)
+    truth = np.pad(system.coef, ((0, 0), (0, comb(d + degree, d) - system.coef.shape[1])))
+    model = TrajectorySINDy(None, ps.PolynomialLibrary(degree))
+    return Case(_fitting(model, *cut(system, "short", SEED)), truth)
+
+
+def far_from_origin(name: str, offset: float, level: float) -> Case:
+    """A linear law, in a cubic library."""
+    runs = everyday(name).meagre()
+    (x,), truth = runs.measured(level, False, SEED), runs.coef.copy()
+    truth[:, 0] -= offset * truth[:, 1 : 1 + len(truth)].sum(axis=1)
+    model = TrajectorySINDy(None, ps.PolynomialLibrary(runs.degree))
+    return Case(_fitting(model, x + offset, runs.t), truth)
+
+
+def random_input(name: str, n_rows: int, level: float) -> Case:
+    """One that takes a new value at every sample, and holds it."""
+    runs, rng = everyday(name), np.random.default_rng([SEED, n_rows])
+    t, u = np.linspace(0, runs.t[-1], n_rows), 2 * rng.normal(size=(n_rows, 1))
+    powers = ps.PolynomialLibrary(runs.degree).fit(np.zeros((1, len(runs.coef) + 1))).powers_
+    x = [runs.x[0][0]]
+    for held in u[:-1]:
+
+        def slope(_: float, state: np.ndarray, held: np.ndarray = held) -> np.ndarray:
+            return runs.coef @ (np.append(state, held) ** powers).prod(axis=1)
+
+        x.append(solve(slope, x[-1], t[:2])[-1])
+    driven = replace(runs, t=t, x=[np.array(x)], u=[u])
+    return _of_runs(
+        TrajectorySINDy(None, ps.PolynomialLibrary(runs.degree)), driven, level, False, SEED
+    )
+
+
+def noisy_map(name: str, level: float, seed: int, refine: Any) -> Case:
+    text, start, n_rows = MAPS[name]
+    truth, x = coefficients_of(text, 3, False), [np.array(start)]
+    library = ps.PolynomialLibrary(3).fit(np.zeros((1, len(start))))
+    while len(x) < n_rows:
+        x.append(truth @ (x[-1] ** library.powers_).prod(axis=1))
+    (seen,) = Runs(name, np.arange(n_rows), [np.array(x)], None, 3, truth).measured(
+        level, False, seed
+    )
+    model = ps.DiscreteSINDy(CSMIOOptimizer(refine=refine), library)
+    return Case(lambda: noise.fit_map(model, seen).coefficients(), truth)
+
+
+def _of_rows(library: np.ndarray, targets: np.ndarray, truth: np.ndarray) -> Case:
+    return Case(lambda: CSMIOOptimizer().fit(library, targets).coef_, truth)
+
+
+def noisy_derivative(sigma: float, seed: int) -> Case:
+    problem = noise.noisy_derivative(systems.lorenz(), sigma, seed)
+    return _of_rows(problem.library, problem.targets, problem.system.coef)
+
+
+def weak_form(name: str, level: float) -> Case:
+    return _of_rows(*field(name).posed(level, SEED))
+
+
 def protocol(name: str, level: float, seed: int) -> Case:
     text, start, n, dt, degree, full_noise, _ = PROTOCOLS[name]
     runs = from_text(name, text, [start], (n - 1) * dt, n, degree)
@@ -127,9 +213,7 @@ def ring(n_states: int, level: float, seed: int, refine: Any = "auto") -> Case:
 
 def clipped_map(level: float, seed: int) -> Case:
     problem = noise.map_steps(systems.logistic(level, seed))
-    return Case(
-        lambda: CSMIOOptimizer().fit(problem.library, problem.targets).coef_, problem.system.coef
-    )
+    return _of_rows(problem.library, problem.targets, problem.system.coef)
 
 
 def with_constants(name: str, level: float, seed: int) -> Case:
@@ -168,51 +252,3 @@ def coupled(name: str) -> Case:
     return Case(
         _fitting(model, [own[:, : len(runs.coef) // order] for own in x], runs.t), runs.coef
     )
-
-
-def _seeds(count: int) -> range:
-    return range(SEED, SEED + count)
-
-
-def _each(function: Callable[..., Case], *choices: Any) -> Iterator[tuple]:
-    return ((function, *arguments) for arguments in product(*choices))
-
-
-OSCILLATORS = ["damped spring", "hardening spring", "van der Pol", "driven spring"]
-POSITIVE = ["decay", "cooling", "dimerisation", "predator and prey", "competition", "SIR", "SEIR"]
-# For each kind, the function that makes a case, followed by its arguments.
-KINDS: dict[str, list[tuple]] = {
-    kind: list(cases)
-    for kind, cases in {
-        "everyday, clean": _each(meagre, SYSTEMS, [0], [False]),
-        "everyday, noisy": _each(meagre, SYSTEMS, [0.01, 0.05], [False, True]),
-        "everyday, regression": _each(meagre, SYSTEMS, [0.01, 0.05], [False], [False]),
-        "few rows": _each(few_rows, SYSTEMS, [8, 14, 25], [0.03, 0.1]),
-        "few noisy rows": _each(few_rows, SYSTEMS[:4], range(6, 12), [0.2, 0.3]),
-        "no law, noise": _each(lawless, ["noise"], [8, 15, 30, 200], _seeds(16)),
-        "no law, walk": _each(lawless, ["walk"], [8, 15, 30, 200], _seeds(16)),
-        "outside the library": _each(beyond, DEVELOPMENT_OUTSIDE, [0, 0.01, 0.05]),
-        "functions": _each(functions, CURVED[::2]),
-        "positions": _each(positions, OSCILLATORS, [0.01, 0.1]),
-        "short protocols": _each(protocol, ["Lorenz 400", "Rossler"], [0.2], _seeds(10)),
-        "flows, short": _each(cut_flow, SOME_FLOWS, ["short", "tiny"]),
-        "flows, rough": _each(cut_flow, SOME_FLOWS[1::4], ["coarse", "uneven", "gaps", "outliers"]),
-        "flows, long": _each(long_flow, SOME_FLOWS[::2], [0, 0.2]),
-        "flows, smoothed": _each(long_flow, SOME_FLOWS[1::4], [0.01, 0.1], ["filter", "spline"]),
-        "flows, regression": _each(long_flow, SOME_FLOWS, [0.01, 0.2], [""], [False]),
-        "flows, short regression": _each(cut_flow, SOME_FLOWS, ["short", "tiny"], [False]),
-        "many states, regression": _each(ring, [20, 40], [0.05, 0.1], _seeds(1), [False]),
-        "many states, ring": _each(ring, [20], [0.2, 0.4], _seeds(1)),
-        "many states, networks": _each(
-            coupled, [n for n in DEVELOPMENT_NETWORKS if n.endswith(("12", "20"))]
-        ),
-        "constants, 1%": _each(with_constants, DEVELOPMENT_LAWS, [0.01], _seeds(2)),
-        "constants, 5%": _each(with_constants, DEVELOPMENT_LAWS, [0.05], _seeds(2)),
-        "constants, 10%": _each(with_constants, DEVELOPMENT_LAWS, [0.1], _seeds(2)),
-        "constants, none": _each(polynomial, POSITIVE, ["saturation", "power", "activation"]),
-        "reactions, 3%": _each(reactions, list(DESIGNS)[:1], _seeds(20)),
-        "reactions, 10%": _each(reactions, list(DESIGNS)[1:], _seeds(40)),
-        "unmeasured": _each(unmeasured, DEVELOPMENT_MODELS, _seeds(3)),
-        "clipped map": _each(clipped_map, [0.01, 0.1, 0.6], _seeds(2)),
-    }.items()
-}

@@ -114,50 +114,44 @@ class _Reader(NamedTuple):
             else FACTOR
         )
 
+    def in_sum(self, own: Node, route: tuple) -> Suited | None:
+        """`own` is a part of the sum that `route` starts with. None if the other gives no size."""
+        (parent, side), above = route[0], route[1:]
+        other, varies = parent.parts[1 - side], bool(own.leaves(VARIABLE))
+        function = next((node.kind for node, _ in above if node.kind not in ("+", "-")), "")
+        if not varies and function in WAVES:
+            return PHASE
+        is_unplaced = set(other.leaves(CONSTANT)) - {self.name, *self.values}
+        if is_unplaced or (varies and function in WAVES + GROWTHS):
+            return None
+        keeps_positive = parent.kind == "+" and any(
+            node.kind in ("log", "sqrt") or (node.kind, at) == ("/", 1) for node, at in above
+        )
+        if not own.parts and other.leaves(VARIABLE) and not keeps_positive:
+            return self.place(self.at(other) * (-1 if parent.kind == "+" else 1))
+        return self.scale(own, _rms(self.at(other)))
+
+    def in_exponent(self, own: Node, above: tuple) -> Suited:
+        if own.leaves(VARIABLE):
+            return self.growth(own)
+        return HILL_POWER if any(node.kind in SUMS for node, _ in above) else FREE_POWER
+
     def along(self, route: tuple) -> Suited | None:
         """By the first ancestor that gives the constant a size. None if there is none yet."""
         own, is_summand = Node(CONSTANT, key=self.name), False
         for depth, (parent, side) in enumerate(route):
-            later = [node.kind for node, _ in route[depth + 1 :]]
-            varies = bool(own.leaves(VARIABLE))
             if parent.kind == "power" and side == 1:
-                return (
-                    self.growth(own)
-                    if varies
-                    else HILL_POWER
-                    if set(later) & set(SUMS)
-                    else FREE_POWER
-                )
+                return self.in_exponent(own, route[depth + 1 :])
+            if parent.kind in WAVES:
+                return self.wave(own)
+            if parent.kind in GROWTHS:
+                return self.growth(own)
+            if parent.kind in BENDS:
+                return self.scale(own, 1.0)
             if parent.kind in SUMS:
-                other = parent.parts[1 - side]
-                function = next((kind for kind in later if kind not in ("+", "-")), "")
-                if not varies and function in WAVES:
-                    return PHASE
-                if (varies and function in WAVES + GROWTHS) or set(other.leaves(CONSTANT)) - {
-                    self.name,
-                    *self.values,
-                }:
-                    is_summand = True
-                    continue
-                is_below = any(
-                    node.kind in ("log", "sqrt") or (node.kind, at) == ("/", 1)
-                    for node, at in route[depth + 1 :]
-                )
-                if (
-                    not own.parts
-                    and other.leaves(VARIABLE)
-                    and not (parent.kind == "+" and is_below)
-                ):
-                    return self.place(self.at(other) * (-1 if parent.kind == "+" else 1))
-                return self.scale(own, _rms(self.at(other)))
-            if parent.kind in WAVES + GROWTHS + BENDS:
-                return (
-                    self.wave(own)
-                    if parent.kind in WAVES
-                    else self.growth(own)
-                    if parent.kind in GROWTHS
-                    else self.scale(own, 1.0)
-                )
+                if suited := self.in_sum(own, route[depth:]):
+                    return suited
+                is_summand = True
             own = own if is_summand else parent
         return None
 
@@ -205,16 +199,8 @@ def suit(
         warnings.simplefilter("ignore", RuntimeWarning)
         for is_last in (False, False, True):
             for name, own in routes.items():
-                reader = _Reader(
-                    name,
-                    points,
-                    {
-                        key: values[key]
-                        for route in own
-                        for key in (route[-1][0].leaves(CONSTANT) if route else ())
-                        if key in values
-                    },
-                )
+                beside = {key for route in own if route for key in route[-1][0].leaves(CONSTANT)}
+                reader = _Reader(name, points, {key: values[key] for key in beside & set(values)})
                 suited = next(filter(None, map(reader.along, own)), FACTOR if is_last else None)
                 if suited is not None:
                     found[name] = _as_declared(suited, declared[name])

@@ -119,22 +119,18 @@ def as_function(library: Any, least: np.ndarray, most: np.ndarray) -> Library:
     if known := recognised(library, every, len(every)):
         return KnownLibrary(known)
     # Products go into one part and other formulas into a second, since each part costs a call.
-    factors, scales, nodes, waves = (
-        list[list[int]](),
-        list[float](),
-        list[Node](),
-        tuple[Any, ...](),
-    )
+    factors = list[list[int]]()
+    scales = list[float]()
+    nodes = list[Node]()
+    waves = tuple[Any, ...]()
     others, where = list[Library](), list[tuple[int, int]]()
     for part, variables in summands(library, every):
         known = recognised(part, variables, len(every))
         if known and not (waves and known.waves):
             where += [(0, len(factors) + j) for j in range(len(known.scales))]
-            factors, scales, waves = (
-                factors + known.factors.tolist(),
-                [*scales, *known.scales],
-                waves or known.waves,
-            )
+            factors = factors + known.factors.tolist()
+            scales = [*scales, *known.scales]
+            waves = waves or known.waves
         elif isinstance(part, TextLibrary):
             for node in (renumbered(own.node, variables, names) for own in part._columns.columns):
                 if (own := monomial_factors(node)) is None:
@@ -165,11 +161,9 @@ def as_function(library: Any, least: np.ndarray, most: np.ndarray) -> Library:
 
 def read_mechanism(library: Any, names: list[str], n_states: int) -> Mechanism:
     """`names` are the model's variables."""
-    constants, formulas, reactions = (
-        declared_constants(library),
-        dict[int, Node](),
-        dict[int, Step](),
-    )
+    constants = declared_constants(library)
+    formulas = dict[int, Node]()
+    reactions = dict[int, Step]()
     for place, column, variables in text_columns(library):
         if column.node.leaves(CONSTANT):
             formulas[place] = renumbered(column.node, variables, list(constants))

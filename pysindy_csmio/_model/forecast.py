@@ -119,12 +119,12 @@ def forecast(model: Any, t: Any, x0: Any, u: Any, record: int, level: float) -> 
     else:
         states = model._names_for(None, None)[0]
         is_named = hasattr(x0, "keys") and set(states) <= set(x0.keys())
-        start, now = (
+        start = (
             real_array([x0[name] for name in states] if is_named else x0, "x0")
             .astype(float)
-            .ravel(),
-            times[0],
+            .ravel()
         )
+        now = times[0]
         if len(start) != len(states) or not np.isfinite(start).all():
             raise ValueError(f"x0 must have a finite value for each of {states}, got {start}.")
     if times[-1] - now > MAX_STEPS / 2 * posterior.step:

@@ -58,10 +58,8 @@ class TextLibrary(BaseFeatureLibrary):
         """Give each constant a start that suits the data, unless it has one."""
         points = np.hstack([self._points(x) for x in x_full])
         points = points[:, np.isfinite(points).all(axis=0)]
-        points, (columns, declared) = (
-            points[:, :: points.shape[1] // MAX_FIT_ROWS + 1],
-            self._columns,
-        )
+        points = points[:, :: points.shape[1] // MAX_FIT_ROWS + 1]
+        columns, declared = self._columns
         values = {name: own.lower for name, own in declared.items() if own.lower == own.upper}
         suited = suit([column.node for column in columns], declared, points) if declared else {}
         values = {name: float(own.starts[0]) for name, own in suited.items()} | values
@@ -171,10 +169,8 @@ class ReactionLibrary(TextLibrary):
 
     @property
     def _columns(self) -> Columns:
-        reactions, variables = (
-            texts(self.reactions, "reactions"),
-            texts(self.variables, "variables"),
-        )
+        reactions = texts(self.reactions, "reactions")
+        variables = texts(self.variables, "variables")
         return read_reaction_columns(reactions, variables, read_constants(self.constants))
 
     @classmethod

@@ -49,11 +49,9 @@ def variable_names(
     samples: Samples, given: Sequence[str] | None, library: Any
 ) -> tuple[list[str], bool]:
     """The measured states, any velocities, then the inputs; and whether the user named them."""
-    d, m, positions = (
-        samples.x[0].shape[1],
-        samples.u[0].shape[1],
-        np.flatnonzero(samples.orders == 2),
-    )
+    d = samples.x[0].shape[1]
+    m = samples.u[0].shape[1]
+    positions = np.flatnonzero(samples.orders == 2)
     n_states = d + len(positions)
     lists = [list(texts(own.variables, "variables")) for own in text_libraries(library)]
     declared = next((own for own in lists if len(own) == n_states + m), None)

@@ -38,12 +38,7 @@ MAX_WORTH = 160.0
 MAX_R2_SHORTFALL = 0.05
 # ... and then a term need only cut the plain residual by about this share.
 APPROXIMATION_CUT = 0.03
-# At low frequency every map looks like x[k + 1] = x[k], and the weights can collapse onto that.
-# Correcting for noisy states at most doubles a slow map's plain RSS, so more marks a collapse.
-MAX_STEP_RSS_RATIO = 2.0
 MAX_REWEIGHINGS = 4
-# In short records the residual is mostly differentiated noise, so more would overcorrect.
-MAX_BOOST = 3.0
 
 
 class Weighing(NamedTuple):
@@ -104,19 +99,13 @@ def _column_noise(bands: BandMoments) -> np.ndarray:
     return noise * np.outer(smooth, smooth)
 
 
-def _correct(
-    gram: np.ndarray, noise: np.ndarray, coef: np.ndarray, residual: float, boost: float
-) -> None:
+def _correct(gram: np.ndarray, noise: np.ndarray, coef: np.ndarray, residual: float) -> None:
     """Take the pull of the columns' `noise` off the fit, keeping the RSS of all candidates."""
     pull = noise @ coef
     change, explained = _solve(gram, pull), coef @ pull
     # Noise that is more than the residual, or than the columns, was misread and would harm.
     if not 0 < change @ pull < explained < 2 * residual:
         return
-    # Smoothed or coloured noise is stronger at low frequency than the highest bands show.
-    if residual > 1.6 * explained:
-        factor = np.clip(min(residual / explained, 0.9 * explained / (change @ pull)), 1, boost)
-        pull, change = factor * pull, factor * change
     gram[-1, -1] += change @ (2 * gram[-1, :-1] + pull)
     gram[-1, :-1] = gram[:-1, -1] = gram[-1, :-1] + pull
 
@@ -143,11 +132,7 @@ def _weigh_bands(
         leftover = Leftover.STRUCTURE
     if correct and noisy_columns and leftover is Leftover.NOISE:
         n_weighted = weights @ bands.counts
-        # Very short records have no low frequencies by which to judge that.
-        boost = MAX_BOOST if bands.counts[0] < bands.counts.sum() / 20 else 1.0
-        _correct(
-            gram, _column_noise(bands) * n_weighted, coef, level[:3].mean() * n_weighted, boost
-        )
+        _correct(gram, _column_noise(bands) * n_weighted, coef, level[:3].mean() * n_weighted)
     worth = _discounted(n_effective) if noisy_columns else n_effective
     return Weighing(make_evidence(gram, terms, n_effective, worth, floor), weights, leftover)
 
@@ -173,7 +158,7 @@ def _approximation(
 
 def weigh_correlated(bands: BandMoments, terms: Terms, origin: Origin) -> Weighing:
     """Estimate the noise spectrum and the model in turn."""
-    from_states, is_map = origin is Origin.SLOPE, origin is Origin.NEXT_STATE
+    from_states = origin is Origin.SLOPE
     plain, n_rows = bands.grams.sum(axis=0), int(bands.counts.sum())
     if plain[-1, -1] == 0 or not len(terms.prices):
         return weigh_rows(plain, n_rows, terms, Error.WHITE)
@@ -191,9 +176,6 @@ def weigh_correlated(bands: BandMoments, terms: Terms, origin: Origin) -> Weighi
         if step and np.array_equal(coef != 0, before != 0):
             break
     least = _power(bands, _solve(plain, plain[-1, :-1]))
-    limit = MAX_STEP_RSS_RATIO * least.sum()
-    if is_map and _power(bands, coef).sum() > limit > MAX_DERIVATIVE_ERROR**2 * plain[-1, -1]:
-        return weigh_rows(plain, n_rows, terms, Error.WHITE)
     is_free = terms.size is None and not evidence.problem.bounded
     approximation = _approximation(bands, terms, coef, plain, least) if is_free else None
     return approximation or weighing._replace(evidence=evidence)

@@ -13,8 +13,6 @@ from .score import Score
 
 # A residual this small leaves nothing that a Gram matrix could assign to further terms.
 PERFECT_FIT = 1e-13
-# A size whose swap search came this near to the best score may hide a better model.
-NEAR_MISS = 8.0
 
 
 class Selection(NamedTuple):
@@ -94,19 +92,12 @@ def _select_at(evidence: Evidence, terms: Terms, search: Search, alpha: float) -
         solve(terms.size, search.given)
         return Selection({terms.size: by_size[terms.size]}, terms.size, alpha)
 
-    # Prove every size up to one past the best, or past a near miss. Sizes past one that ran out
-    # of budget would run out too, so among those only the best gets a search.
+    # Prove every size up to one past the best. Sizes past one that ran out of budget would run
+    # out too, so among those only the best gets a search.
     exhausted, scores = False, evidence.scores(by_size)
     for size in sorted(by_size):
         best = min(scores, key=scores.__getitem__)
-        near = [
-            k
-            for k in scores
-            if k == best or (k > best + 1 and scores[k] < scores[best] + NEAR_MISS)
-        ]
-        if size > max(near) + 1 or (
-            size - 2 in by_size and _is_perfect(evidence, by_size[size - 2])
-        ):
+        if size > best + 1 or (size - 2 in by_size and _is_perfect(evidence, by_size[size - 2])):
             break
         if size == best or not exhausted:
             start = by_size[size].support

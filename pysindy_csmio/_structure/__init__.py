@@ -3,11 +3,12 @@
 from .differences import Differencing, centred
 from .formulas import Formulas, read_formulas
 from .products import Products, product_rows, read_products
-from .read import Origin, Structure, read_structure
+from .read import MAX_STATES, Origin, Structure, read_structure
 from .records import in_time_order
 from .timeline import Timeline
 
 __all__ = [
+    "MAX_STATES",
     "Differencing",
     "Formulas",
     "Origin",

@@ -20,8 +20,9 @@ from .records import find_clipping, find_records, in_time_order
 from .symptoms import are_integrals, are_truncated, has_noisy_column, has_uneven_steps, is_field
 from .timeline import Timeline, map_timeline, read_timeline
 
-# The proof reads every state in every row, and the trajectory fit takes no more than this.
-MAX_TIMELINE_TARGETS = 100
+# The most that the trajectory fit takes. Past it, a timeline is not worth its proof, which reads
+# every state in every row.
+MAX_STATES = 100
 
 
 class Origin(Enum):
@@ -91,7 +92,7 @@ def read_structure(inputs: Inputs) -> Structure:
     next_states, timeline = find_next_states(data, variables), None
     is_ordered = in_time_order(data, variables)
     truncated = is_ordered and not next_states and are_truncated(data, variables)
-    if data.n_targets <= MAX_TIMELINE_TARGETS and not truncated:
+    if data.n_targets <= MAX_STATES and not truncated:
         timeline = map_timeline(data, next_states) or read_timeline(data, variables, still)
     differenced = timeline.states if timeline and not timeline.is_map else {}
     in_space = is_field(data, variables, timeline)

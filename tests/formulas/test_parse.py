@@ -128,10 +128,8 @@ def test_a_bad_formula_is_named(text, message):
 
 
 def test_random_text_gives_a_library_or_a_value_error():
-    rng, words = (
-        random.Random(0),
-        [*"xK+-*/^(),.{}; 20e", "**", "->", "sin(", "min(", "{x}", "{y}", "\0", "é", "\n"],
-    )
+    rng = random.Random(0)
+    words = [*"xK+-*/^(),.{}; 20e", "**", "->", "sin(", "min(", "{x}", "{y}", "\0", "é", "\n"]
     outcomes = set()
     for _ in range(4000):
         text = "".join(rng.choices(words, k=rng.randrange(1, 9)))

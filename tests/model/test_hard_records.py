@@ -263,10 +263,8 @@ def test_both_entry_points_agree(kind):
         "outside the library": noisy(integrate(lambda _, x: -x / (1 + x), [9.0], t / 2), 0.001),
     }[kind]
     with doubts_allowed():
-        direct, by_rows = (
-            TrajectorySINDy(None, library).fit(x, t),
-            ps.SINDy(CSMIOOptimizer(), library).fit(x, t=t),
-        )
+        direct = TrajectorySINDy(None, library).fit(x, t)
+        by_rows = ps.SINDy(CSMIOOptimizer(), library).fit(x, t=t)
     np.testing.assert_allclose(direct.coefficients(), by_rows.coefficients(), rtol=0.02)
     assert verdicts(direct) == verdicts(by_rows)
     assert direct.complexity == 8 or kind == "outside the library"

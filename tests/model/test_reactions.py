@@ -55,10 +55,8 @@ X = simulated(CHAIN, list("ABC"), [(1, 0, 0), (0.4, 1, 0.2)])
 @pytest.mark.parametrize("number", range(100, 105))
 def test_five_of_85_reactions_without_cplex(number, monkeypatch):
     monkeypatch.setitem(sys.modules, "cplex", None)
-    runs, model = (
-        random_network(number, 3, 15),
-        TrajectorySINDy(None, ReactionLibrary(CANDIDATES, SPECIES)),
-    )
+    runs = random_network(number, 3, 15)
+    model = TrajectorySINDy(None, ReactionLibrary(CANDIDATES, SPECIES))
     with doubts_allowed():
         model.fit(runs.measured(0.03, False, number), runs.t)
     np.testing.assert_allclose(model.coefficients(), runs.coef, rtol=0.25)

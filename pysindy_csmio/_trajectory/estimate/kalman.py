@@ -105,13 +105,11 @@ def whiten(
     """
     d, width, n = effects.shape
     size = len(s.start)
-    transition, loading, last, gain, precision = (
-        s.transition,
-        s.loading,
-        s.last,
-        g.gain,
-        g.precision,
-    )
+    transition = s.transition
+    loading = s.loading
+    last = s.last
+    gain = g.gain
+    precision = g.precision
     for local in range(n):
         i = first + local
         if len(means):

@@ -107,10 +107,8 @@ class Narrow(Linearised):
         return innovations.T, smooth(self.system, self.gains, innovations, means @ change)
 
     def gram(self, entries: Entries, count: int, rows: Rows) -> np.ndarray:
-        gram, mean = (
-            np.zeros((count + 1, count + 1)),
-            np.zeros((2, len(self.system.start), count + 1)),
-        )
+        gram = np.zeros((count + 1, count + 1))
+        mean = np.zeros((2, len(self.system.start), count + 1))
         for first, effects in self._blocks(entries, count, rows):
             whitened = np.empty((effects.shape[2], len(self.end), count + 1))
             whiten(self.system, self.gains, effects, self.misfit, first, mean, whitened, NO_MEANS)

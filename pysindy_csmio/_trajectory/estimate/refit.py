@@ -24,7 +24,7 @@ MAX_MOVE = 0.7
 # The limits of the factor by which a variance changes in one iteration.
 VARIANCE_CHANGE = (0.02, 10.0)
 # The powers of their ratios by which the noise levels and the kicks change.
-FIRST_PACES = np.array([[1.0], [1.5]])
+FIRST_PACES = np.array([[1.0], [3.0]])
 ACCELERATION = 1.5
 BRAKE = 0.25
 MAX_PACES = np.array([[3.0], [12.0]])
@@ -36,11 +36,6 @@ LAWLESS_PRICE = 5.0
 LAWLESS_SHARE = 0.4
 # On few values, the width of the dip in a coefficient's prior, in variances of its estimate.
 VISIBLE = 10.0
-# After so many iterations, constants move less by this factor in each, which ends any see-saw.
-FREE_STEPS = 6
-SHRINKING = 0.8
-# What an unmeasured amount pays for being negative by one spread, or more.
-NEGATIVE_PRICE = 100.0
 # The work of a search of many states is this many iterations.
 WIDE_ITERATIONS = 120
 MAX_SUBSTEPS = 32
@@ -105,13 +100,6 @@ def _idleness(model: Model, coef: np.ndarray, variances: np.ndarray) -> float:
     return float(2 * np.log1p(width * variances / (coef**2 + variances + 1e-300)).sum())
 
 
-def _negativity(model: Model, guess: Guess) -> float:
-    amounts = [a for a, (least, _) in model.grid.records.hidden.items() if least == 0]
-    return NEGATIVE_PRICE * sum(
-        np.clip(-guess.path[a].min() / model.first.spreads[a], 0, 1) for a in amounts
-    )
-
-
 def _lawlessness(model: Model, guess: Guess) -> float:
     """By the variance that the noise and a random walk of the kicks would give each state."""
     walked = guess.kicks * model.grid.steps.sum() / model.grid.last.sum() / 6
@@ -120,12 +108,12 @@ def _lawlessness(model: Model, guess: Guess) -> float:
 
 
 @np.errstate(all="ignore")
-def _step(model: Model, guess: Guess, trust: float) -> Estimate | None:
+def _step(model: Model, guess: Guess) -> Estimate | None:
     """One Gauss-Newton step, or None if it overflows."""
     prior, d, steps, k = model.prior, len(guess.path), model.grid.steps, len(guess.terms)
     model.effort.check()
     linear = (linearise_wide if model.is_wide else linearise_narrow)(model, guess)
-    unknowns = unknowns_of(model, guess, trust)
+    unknowns = unknowns_of(model, guess)
     gram, solve = linear.whitened(unknowns)
     widths = unknowns.widths
     if (
@@ -166,16 +154,7 @@ def _step(model: Model, guess: Guess, trust: float) -> Estimate | None:
     better = replace(guess, path=guess.path + np.clip(s.correction, -reach, reach))
     covariance = unknowns.plain_covariance(solution.covariance * widths * widths[:, None])
     ratios = np.clip([level_ratio, kick_ratio], 1e-9, 1e9)
-    return Estimate(
-        better,
-        score + _negativity(model, better),
-        covariance,
-        innovations,
-        s,
-        freedom,
-        ratios,
-        linear,
-    )
+    return Estimate(better, score, covariance, innovations, s, freedom, ratios, linear)
 
 
 def _with_new_variances(model: Model, estimate: Estimate, paces: np.ndarray) -> Guess:
@@ -192,7 +171,7 @@ def refit(
     estimate, paces = None, FIRST_PACES
     tolerance *= len(guess.path) if model.is_wide else 1
     for iteration in range(1, MAX_ITERATIONS + 1):
-        if (latest := _step(model, guess, SHRINKING ** max(iteration - FREE_STEPS, 0))) is None:
+        if (latest := _step(model, guess)) is None:
             break
         gain = np.inf if estimate is None else abs(estimate.score - latest.score)
         if estimate is not None:

@@ -44,19 +44,29 @@ def _run_products(
                 path[a, i + 1] = end[a]
 
 
+def runge_kutta(
+    slopes: Callable[[np.ndarray], np.ndarray],
+    x: np.ndarray,
+    h: np.ndarray | float,
+    inputs: np.ndarray,
+) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+    """One step's end, and its four slopes. `slopes` takes states with the inputs below them."""
+    a = slopes(np.concatenate([x, inputs[0]]))
+    b = slopes(np.concatenate([x + h / 2 * a, inputs[1]]))
+    c = slopes(np.concatenate([x + h / 2 * b, inputs[2]]))
+    d = slopes(np.concatenate([x + h * c, inputs[3]]))
+    return x + h / 6 * (a + 2 * (b + c) + d), (a, b, c, d)
+
+
 def advance(
     slopes: Callable[[np.ndarray], np.ndarray],
     x: np.ndarray,
     step: np.ndarray | float,
     inputs: np.ndarray,
 ) -> np.ndarray:
-    """Runge-Kutta substeps of several runs. `slopes` takes states with the inputs below them."""
-    h = step * 4 / len(inputs)
+    """Substeps of several runs, one for every four stages of `inputs`."""
     for first in range(0, len(inputs), 4):
-        a = slopes(np.concatenate([x, inputs[first]]))
-        b = slopes(np.concatenate([x + h / 2 * a, inputs[first + 1]]))
-        c = slopes(np.concatenate([x + h / 2 * b, inputs[first + 2]]))
-        x = x + h / 6 * (a + 2 * (b + c) + slopes(np.concatenate([x + h * c, inputs[first + 3]])))
+        x = runge_kutta(slopes, x, step * 4 / len(inputs), inputs[first : first + 4])[0]
     return x
 
 

@@ -31,11 +31,9 @@ def fill_transitions(j: Jacobians, steps: np.ndarray, out: np.ndarray, work: np.
                 start[a, b] = point[a, b] = end[a, b] = 1.0 if a == b else 0.0
         for stage in range(n_stages):
             for entry in range(len(j.rows)):
-                value, source, target = (
-                    j.values[i, stage, entry],
-                    point[j.columns[entry]],
-                    slope[j.rows[entry]],
-                )
+                value = j.values[i, stage, entry]
+                source = point[j.columns[entry]]
+                target = slope[j.rows[entry]]
                 for b in range(d):
                     target[b] += value * source[b]
             phase = stage % 4

@@ -62,8 +62,7 @@ class Unknowns:
         return back @ covariance @ back.T if self.curved else covariance
 
 
-def unknowns_of(model: Model, guess: Guess, trust: float = 1.0) -> Unknowns:
-    """`trust` is the share of their reach by which the constants may move."""
+def unknowns_of(model: Model, guess: Guess) -> Unknowns:
     prior, terms, constants = model.prior, guess.terms, model.prior.constants
     own = prior.terms.entries(terms)
     parts = [own._replace(columns=np.arange(len(own.owners)))]
@@ -91,7 +90,7 @@ def unknowns_of(model: Model, guess: Guess, trust: float = 1.0) -> Unknowns:
         shape, at = constants.shape(column, guess.constants), np.flatnonzero(own.columns == column)
         owners, places = own.owners[at], np.searchsorted(active, constants.uses[column])
         widths[owners] = prior.widths[terms[owners]] / shape.size
-        reaches[places] = np.minimum(reaches[places], trust * shape.reaches)
+        reaches[places] = np.minimum(reaches[places], shape.reaches)
         sizes |= dict.fromkeys(owners[can_scale[owners]].tolist(), float(shape.rms))
         trades[owners[:, None], places] = np.outer((guess.coef * can_scale)[owners], shape.growths)
         for place in places:

@@ -48,20 +48,16 @@ class _Block(NamedTuple):
 
 def _block(model: Model, guess: Guess, nodes: slice) -> _Block:
     grid, (library, law), d = model.grid, model.law(guess), len(guess.path)
-    start, steps, inputs = (
-        guess.path[:, nodes],
-        grid.steps[nodes],
-        grid.inputs(guess.substeps)[..., nodes],
-    )
+    start = guess.path[:, nodes]
+    steps = grid.steps[nodes]
+    inputs = grid.inputs(guess.substeps)[..., nodes]
     end, points, dense, columns = stages_of(library, law, start, steps / guess.substeps, inputs)
     wild = wild_steps(model, start, end)
     end[:, wild], dense[..., wild], columns[..., wild] = start[:, wild], 0.0, 0.0
     rows, places = np.nonzero(dense[0].any(axis=2) | dense[-1].any(axis=2))
     values = np.ascontiguousarray(dense[:, rows, places].transpose(2, 0, 1))
-    jacobians, transitions = (
-        Jacobians(rows.copy(), places.copy(), values),
-        np.empty((len(steps), d, d)),
-    )
+    jacobians = Jacobians(rows.copy(), places.copy(), values)
+    transitions = np.empty((len(steps), d, d))
     fill_transitions(jacobians, steps, transitions, np.zeros((3, d, d)))
     transitions[wild] = 0.0
     turn = law.matrix(d) @ (columns[0] - columns[-1])
@@ -71,17 +67,54 @@ def _block(model: Model, guess: Guess, nodes: slice) -> _Block:
     return _Block(nodes, ends_only, transitions, ~wild, three, end)
 
 
-@dataclass(frozen=True)
-class Wide(Linearised):
+class _Filter(NamedTuple):
     """At each node: the `predicted` covariance, and the inverse root of that of the innovations."""
 
     blocks: list[_Block]
     predicted: np.ndarray
     whiteners: np.ndarray
 
+
+def _filter(model: Model, guess: Guess, variances: np.ndarray) -> _Filter:
+    (d, n), last, start = guess.path.shape, model.grid.last, start_variances(model)
+    kicks = kick_variances(model, guess).T
+    predicted, whiteners, blocks = np.empty((n, d, d)), np.empty((n, d, d)), []
+    covariance, length = np.diag(start), max(min(BLOCK_ENTRIES // d**2, n // 4), 8)
+    model.grid.inputs(guess.substeps)
+    pieces = [slice(first, first + length) for first in range(0, n, length)]
+    for block in model.effort.ahead(partial(_block, model, guess), pieces):
+        blocks.append(block)
+        for local, i in enumerate(range(*block.nodes.indices(n))):
+            predicted[i] = covariance
+            covariance.flat[:: d + 1] += variances[i]
+            root, failed = dpotrf(covariance.T, overwrite_a=True)
+            whiteners[i] = np.nan if failed else dtrtri(root, overwrite_c=True)[0].T
+            taken, step = whiteners[i] @ predicted[i], block.transitions[local]
+            covariance = step @ (predicted[i] - taken.T @ taken) @ step.T
+            covariance = np.diag(start) if last[i] else (covariance + covariance.T) / 2
+            covariance.flat[:: d + 1] += kicks[i]
+    return _Filter(blocks, predicted, whiteners)
+
+
+@dataclass(frozen=True)
+class Wide(Linearised):
+    """`variances` is `noise` by node, with a finite one for a missing value.
+
+    A search keeps several estimates, and a filter can take gigabytes. So only the latest is held,
+    and `make_filter` makes an earlier one again.
+    """
+
+    variances: np.ndarray
+    diagonals: np.ndarray
+    make_filter: Callable[[], _Filter]
+
     @property
     def precisions(self) -> np.ndarray:
-        return self.whiteners.diagonal(axis1=1, axis2=2)
+        return self.diagonals
+
+    @property
+    def filter(self) -> _Filter:
+        return self.model.effort.held(self.make_filter)
 
     def _effects(self, entries: Entries, count: int, rows: Rows, block: _Block) -> np.ndarray:
         """Nodes by owners by states. The defects come last."""
@@ -108,25 +141,29 @@ class Wide(Linearised):
         self, effects_of: Callable[[_Block], np.ndarray], means: dict[int, np.ndarray]
     ) -> Iterator[np.ndarray]:
         """Each block's whitened rows, as columns. `means` gets the filtered mean at its nodes."""
+        blocks, _, whiteners = self.filter
         last, misfit, mean = self.model.grid.last, self.misfit.T, None
-        for block, effects in zip(
-            self.blocks, self.model.effort.ahead(effects_of, self.blocks), strict=True
-        ):
+        for block, effects in zip(blocks, self.model.effort.ahead(effects_of, blocks), strict=True):
             rows = np.empty((effects.shape[1], len(effects), effects.shape[2]))
             mean = np.zeros(effects.shape[1:]) if mean is None else mean
+            # A filtered mean is its measurement, less the noise's share of the surprise.
+            shares = whiteners[block.nodes] * self.variances[block.nodes, None]
+            effects[:, -1] += (block.transitions @ misfit[block.nodes, :, None])[..., 0]
+            is_tall = len(mean) > len(mean.T)
+            carries = shares @ block.transitions.swapaxes(1, 2) if is_tall else shares
             for local, i in enumerate(range(*block.nodes.indices(len(last)))):
-                surprise = -mean
-                surprise[-1] += misfit[i]
-                rows[:, local] = own = surprise @ self.whiteners[i].T
-                mean = mean + own @ (self.whiteners[i] @ self.predicted[i])
+                mean[-1] -= misfit[i]
+                own = np.matmul(mean, whiteners[i].T, out=rows[:, local])
                 if i in means:
-                    means[i] = mean
-                mean = (
-                    np.zeros_like(mean)
-                    if last[i]
-                    else mean @ block.transitions[local].T + effects[local]
-                )
-            yield rows.reshape(len(rows), -1)
+                    means[i] = own @ shares[local]
+                    means[i][-1] += misfit[i]
+                mean = own @ carries[local]
+                if not is_tall:
+                    mean = mean @ block.transitions[local].T
+                mean += effects[local]
+                if last[i]:
+                    mean[:] = 0.0
+            yield np.negative(rows, out=rows).reshape(len(rows), -1)
 
     def gram(self, entries: Entries, count: int, rows: Rows) -> np.ndarray:
         blocks = self._filtered(partial(self._effects, entries, count, rows), {})
@@ -139,18 +176,18 @@ class Wide(Linearised):
             )
 
         d, n = self.end.shape
+        blocks, predicted, whiteners = self.filter
         means = dict.fromkeys(range(n), np.empty(0))
         innovations = np.hstack(list(self._filtered(drift, means))).reshape(n, d)
         correction, noise_pull, noise_information, kick_pull, kick_information = np.empty((5, n, d))
         pull, info, last = np.zeros(d), np.zeros((d, d)), self.model.grid.last
 
         def gains(block: _Block) -> tuple[np.ndarray, np.ndarray]:
-            whiteners = self.whiteners[block.nodes]
-            inverses = whiteners.swapaxes(1, 2) @ whiteners
-            return inverses, self.predicted[block.nodes] @ inverses
+            inverses = whiteners[block.nodes].swapaxes(1, 2) @ whiteners[block.nodes]
+            return inverses, predicted[block.nodes] @ inverses
 
         for block, (inverses, shares) in zip(
-            self.blocks[::-1], self.model.effort.ahead(gains, self.blocks[::-1]), strict=True
+            blocks[::-1], self.model.effort.ahead(gains, blocks[::-1]), strict=True
         ):
             for local, i in reversed(list(enumerate(range(*block.nodes.indices(n))))):
                 if last[i]:
@@ -159,8 +196,8 @@ class Wide(Linearised):
                 step, gain = block.transitions[local], shares[local]
                 pull, info = pull @ step, step.T @ info @ step
                 taken = pull @ gain
-                noise_pull[i] = innovations[i] @ self.whiteners[i] - taken
-                correction[i] = means[i][0] + self.predicted[i] @ (pull - taken)
+                noise_pull[i] = innovations[i] @ whiteners[i] - taken
+                correction[i] = means[i][0] + predicted[i] @ (pull - taken)
                 seen = info @ gain
                 both = inverses[local] + gain.T @ seen
                 noise_information[i], pull = both.diagonal(), pull + noise_pull[i]
@@ -181,30 +218,18 @@ class Wide(Linearised):
         means = dict.fromkeys(nodes.tolist(), np.empty(0))
         effects = partial(self._effects, unknowns.entries, len(unknowns.values), unknowns.rows)
         deque(self._filtered(effects, means), maxlen=0)
-        roots = self.whiteners[nodes] @ self.predicted[nodes]
+        predicted = self.filter.predicted[nodes]
+        roots = self.filter.whiteners[nodes] @ predicted
         slopes = np.array([means[node][:-1].T for node in nodes.tolist()])
-        return Ends(slopes, self.predicted[nodes] - roots.swapaxes(1, 2) @ roots)
+        return Ends(slopes, predicted - roots.swapaxes(1, 2) @ roots)
 
 
 def linearise_wide(model: Model, guess: Guess) -> Wide:
-    (d, n), last, start = guess.path.shape, model.grid.last, start_variances(model)
     noise = guess.levels[:, None] * model.unit_variances + model.distrust
-    finite, kicks = np.minimum(noise.T, MISSING * start), kick_variances(model, guess).T
-    predicted, whiteners, blocks = np.empty((n, d, d)), np.empty((n, d, d)), []
-    covariance, length = np.diag(start), max(min(BLOCK_ENTRIES // d**2, n // 4), 8)
-    model.grid.inputs(guess.substeps)
-    pieces = [slice(first, first + length) for first in range(0, n, length)]
-    for block in model.effort.ahead(partial(_block, model, guess), pieces):
-        blocks.append(block)
-        for local, i in enumerate(range(*block.nodes.indices(n))):
-            predicted[i] = covariance
-            covariance.flat[:: d + 1] += finite[i]
-            root, failed = dpotrf(covariance.T, overwrite_a=True)
-            whiteners[i] = np.nan if failed else dtrtri(root, overwrite_c=True)[0].T
-            taken, step = whiteners[i] @ predicted[i], block.transitions[local]
-            covariance = step @ (predicted[i] - taken.T @ taken) @ step.T
-            covariance = np.diag(start) if last[i] else (covariance + covariance.T) / 2
-            covariance.flat[:: d + 1] += kicks[i]
+    variances = np.minimum(noise.T, MISSING * start_variances(model))
+    make_filter = partial(_filter, model, guess, variances)
+    blocks, _, whiteners = model.effort.held(make_filter)
     points = np.concatenate([block.points for block in blocks], axis=2)
     end = np.hstack([block.end for block in blocks])
-    return Wide(model, guess, points, end, noise, blocks, predicted, whiteners)
+    diagonals = whiteners.diagonal(axis1=1, axis2=2).copy()
+    return Wide(model, guess, points, end, noise, variances, diagonals, make_filter)

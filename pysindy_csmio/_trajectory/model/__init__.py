@@ -1,6 +1,6 @@
 """The model of the data: its library, its prior, its noise, and the effort it may cost."""
 
-from .constants import MAX_VARIANTS, Constants, Shape, with_waves_chosen
+from .constants import MAX_VARIANTS, Constants, Shape, moved_by, with_waves_chosen
 from .directions import with_directions
 from .effort import MIN_WORK, Effort, OutOfTime
 from .library import JoinedLibrary, KnownLibrary, Law, Library, OpaqueLibrary, Slopes, TreeLibrary
@@ -48,6 +48,7 @@ __all__ = [
     "Slopes",
     "TreeLibrary",
     "make_prior",
+    "moved_by",
     "with_directions",
     "with_tails",
     "with_velocities",

@@ -19,6 +19,11 @@ STARTS_EACH = {1: 8, 2: 5, 3: 3}
 MAX_VARIANTS = 24
 
 
+def moved_by(values: np.ndarray, change: np.ndarray, is_log: np.ndarray) -> np.ndarray:
+    """The values of constants after a `change` of their coordinates."""
+    return np.where(is_log, values * np.exp(change * is_log), values + change)
+
+
 class Shape(NamedTuple):
     """A column on the first path. Any last axis runs over values of the constants.
 
@@ -101,10 +106,7 @@ class Constants:
         )
 
     def moved(self, which: Any, values: np.ndarray, change: np.ndarray) -> np.ndarray:
-        return np.clip(
-            np.where(self.is_log[which], values * np.exp(change), values + change),
-            *self._table[4:, which],
-        )
+        return np.clip(moved_by(values, change, self.is_log[which]), *self._table[4:, which])
 
     def rows(self, column: int, points: np.ndarray, values: Any) -> list[np.ndarray]:
         """The column, and its derivative by the coordinate of each of its constants."""

@@ -82,7 +82,6 @@ def _as_term(prior: Prior, own: Direction) -> dict[str, Any]:
         "required": required,
         "lower": lower,
         "upper": upper,
-        "independent": price is not None or prior.independent[cells].all(),
     }
 
 
@@ -97,10 +96,8 @@ def with_directions(
     if not (directions := ties or list(_reactions(prior, reactions, has_costs))):
         return prior
     (d, p), width = prior.terms.shape, max(len(own.cells) for own in directions)
-    cells, weights = (
-        np.zeros((len(directions), width), dtype=int),
-        np.zeros((len(directions), width)),
-    )
+    cells = np.zeros((len(directions), width), dtype=int)
+    weights = np.zeros((len(directions), width))
     for row, own in enumerate(directions):
         cells[row, : len(own.cells)], weights[row, : len(own.cells)] = own.cells, own.weights
     added = [_as_term(prior, own) for own in directions]

@@ -1,9 +1,11 @@
-"""What a search may spend: time, work and threads."""
+"""What a search may spend: time, work, threads and memory."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import TypeVar, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -32,6 +34,7 @@ class Effort:
         self._work_left = MIN_WORK
         self._n_threads = effective_n_jobs(settings.n_jobs)
         self._progress, self._n_cores = progress, n_cores
+        self._slot = threading.local()
 
     def renew(self, n_nodes: int) -> None:
         """Allow the work of one search. The clock runs on."""
@@ -54,6 +57,14 @@ class Effort:
             raise KeyboardInterrupt
         if clock() >= self._deadline:
             raise OutOfTime
+
+    def held(self, make: Callable[[], Result]) -> Result:
+        """What `make` gives, kept while `make` lives and until this thread asks for another."""
+        kept = vars(self._slot).setdefault("kept", WeakKeyDictionary())
+        if make not in kept:
+            kept.clear()
+            kept[make] = make()
+        return cast(Result, kept[make])
 
     def in_order(
         self, function: Callable[[Item], Result], items: Iterable[Item]

@@ -24,16 +24,15 @@ CURVED_PRICE = 1.0
 TERM_SIZE = 1.5
 # The prices were counted on states whose size is up to this many spreads.
 USUAL_OFFSET = 3.0
-# A column with less than this share outside the span of cheaper ones makes a start singular.
-MIN_OWN_SHARE = 1e-10
+# They were counted on systems of up to this many variables.
+USUAL_VARIABLES = 4
 
 
 @dataclass(frozen=True)
 class Prior:
     """`widths` are the coefficients' standard deviations. `sizes` are each equation's limits.
 
-    That of a curved column's term is for a column of size one. The `independent` terms can be
-    fitted all at once.
+    That of a curved column's term is for a column of size one.
     """
 
     terms: Terms
@@ -47,7 +46,6 @@ class Prior:
     upper: np.ndarray
     linear: LinearConstraints | None
     sizes: list[range]
-    independent: np.ndarray
 
     @cached_property
     def fixed(self) -> np.ndarray:
@@ -100,19 +98,10 @@ def _prices(
 ) -> np.ndarray:
     counts = np.cumsum(np.bincount(degrees, weights=products.distinct))[degrees]
     prices = BASE_PRICE + DEGREE_WEIGHT * np.log(np.maximum(counts / (n_variables + 1), 1))
+    # An equation of a large system has no more neighbours, so each is less likely to be one.
+    least = BASE_PRICE + 2 * np.log(max(n_variables / USUAL_VARIABLES, 1))
+    prices = np.where(is_own | products.constant, prices, np.maximum(prices, least))
     return prices + CONSTANT_PRICE * products.constant - OWN_STATE_DISCOUNT * is_own
-
-
-def _independent(columns: np.ndarray, degrees: np.ndarray) -> np.ndarray:
-    """Far from the origin, a power is all but a sum of lower ones."""
-    basis, kept = np.empty((0, columns.shape[1])), np.ones(len(columns), dtype=bool)
-    for j in np.argsort(degrees, kind="stable")[: columns.shape[1] - 1]:
-        own = columns[j] - basis @ columns[j] @ basis
-        own -= basis @ own @ basis
-        kept[j] = own @ own > MIN_OWN_SHARE * columns[j] @ columns[j]
-        if kept[j]:
-            basis = np.vstack([basis, own / np.linalg.norm(own)])
-    return kept
 
 
 def make_prior(
@@ -165,9 +154,6 @@ def make_prior(
         constraints.upper.ravel(),
         constraints.linear,
         [range(most + 1) if size is None else range(size, size + 1) for size in settings.sizes],
-        np.tile(
-            _independent(columns, degrees) if offset > USUAL_OFFSET else degrees >= 0, shape[0]
-        ),
     )
 
 

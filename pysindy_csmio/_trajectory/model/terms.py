@@ -41,10 +41,8 @@ class Terms:
         plain = Entries(np.arange(n), *np.divmod(terms[:n], self.shape[1]), np.ones(n))
         if n == len(terms):
             return plain
-        cells, weights = (
-            self.cells[terms[n:] - self.n_plain],
-            self.weights[terms[n:] - self.n_plain],
-        )
+        cells = self.cells[terms[n:] - self.n_plain]
+        weights = self.weights[terms[n:] - self.n_plain]
         used = np.nonzero(weights)
         equations, columns = np.divmod(cells[used], self.shape[1])
         return Entries.joined([plain, Entries(n + used[0], equations, columns, weights[used])])

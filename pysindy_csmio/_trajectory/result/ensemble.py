@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import chi2
 
-from ..estimate import ensemble_slopes
-from ..model import Entries, Library
+from ..estimate import ensemble_slopes, runge_kutta
+from ..model import Entries, Library, moved_by
 from .posterior import Posterior
 
 # Pairs of opposite draws. A 95% band then has its width to about 4%.
@@ -49,14 +49,9 @@ class Ensemble:
         growths = posterior.growths @ changes[k:]
         coef = (posterior.coef[:, None] * (1 + growths) + changes[:k]) * np.exp(-growths)
         coef = np.clip(coef, *posterior.bounds[..., None])
-        values, active = (
-            np.repeat(posterior.constants[:, None], 2 * N_PAIRS + 1, axis=1),
-            posterior.active,
-        )
-        is_log = posterior.is_log[active, None]
-        values[active] = np.where(
-            is_log, values[active] * np.exp(changes[k:] * is_log), values[active] + changes[k:]
-        )
+        values = np.repeat(posterior.constants[:, None], 2 * N_PAIRS + 1, axis=1)
+        active = posterior.active
+        values[active] = moved_by(values[active], changes[k:], posterior.is_log[active, None])
         values = np.clip(values, *posterior.constant_bounds[..., None])
         entries, d = Entries(*posterior.entries), len(posterior.spreads)
         self._slopes = ensemble_slopes(library.at(values), entries, coef, d)
@@ -74,25 +69,16 @@ class Ensemble:
         half = self._rng.permuted(quantiles, axis=1) * self._tails
         return np.hstack([np.zeros((count, 1)), half, -half])
 
-    def _step(
-        self, first: np.ndarray, h: float, inputs: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, float]:
-        """Its end, the slope near there, and the fastest rate times its length."""
+    def _stiffness(self, first: np.ndarray, second: np.ndarray, third: np.ndarray) -> float:
+        """The fastest rate times the length of a step, from the slopes at its stages."""
         x, spreads = self._x, self._posterior.spreads[:, None]
-        second = self._at(x + h / 2 * first, inputs[1])
-        third = self._at(x + h / 2 * second, inputs[1])
-        fourth = self._at(x + h * third, inputs[2])
         change, lead = (
             np.square(own / spreads).sum(axis=0) for own in (third - second, second - first)
         )
         is_moving = lead > 1e-20 * np.square(first / spreads).sum(axis=0)
         ratios = np.where(is_moving, change / lead, change * 0)[np.isfinite(x).all(axis=0)]
         # A few runs that are about to escape must not hold up all the others.
-        stiffness = 2 * np.sqrt(np.sort(ratios)[int(0.98 * (len(ratios) - 1))])
-        return x + h / 6 * (first + 2 * (second + third) + fourth), fourth, stiffness
-
-    def _at(self, x: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-        return self._slopes(np.concatenate([x, np.repeat(inputs[:, None], x.shape[1], axis=1)]))
+        return float(2 * np.sqrt(np.sort(ratios)[int(0.98 * (len(ratios) - 1))]))
 
     @np.errstate(all="ignore")
     def band(
@@ -106,10 +92,8 @@ class Ensemble:
         """At the times `t`. `inputs` gives those at the start, middle and end of a step, and no
         step passes one of `stops`.
         """
-        posterior, stops = (
-            self._posterior,
-            np.union1d(stops[(stops > now) & (stops < t[-1])], t[-1:]),
-        )
+        posterior = self._posterior
+        stops = np.union1d(stops[(stops > now) & (stops < t[-1])], t[-1:])
         values, origin = np.full((3, len(t), len(self._x)), np.nan), self._x[:, :1]
         tail, done, longest = (1 - level) / 2, int(np.searchsorted(t, now, "right")), posterior.step
         values[:, :done] = _summarised(self._x[None], tail)
@@ -118,9 +102,9 @@ class Ensemble:
                 return Band(values, None)
             stop = stops[np.searchsorted(stops, now, "right")]
             h = (stop - now) / np.ceil((stop - now) / longest)
-            own = inputs(now, h)
-            first = self._at(self._x, own[0])
-            end, last, stiffness = self._step(first, h, own)
+            own = np.repeat(inputs(now, h)[[0, 1, 1, 2], :, None], self._x.shape[1], axis=2)
+            end, (first, second, third, last) = runge_kutta(self._slopes, self._x, h, own)
+            stiffness = self._stiffness(first, second, third)
             if not stiffness < MAX_STIFFNESS and h > MIN_STEP * posterior.step:
                 longest = h / 2
                 continue

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._report import Escape
-from ..data import piece_bounds, stage_inputs
+from ..data import piece_bounds
 from ..estimate import Estimate, refit, run_forward
 from ..model import Noise
 
@@ -15,8 +15,6 @@ from ..model import Noise
 ESCAPE = 3.0
 # Past the records, growth may be the law's own, so only a blow-up counts.
 BLOW_UP = 1e6
-# A run that escapes is tried again in finer steps, in case the integrator was at fault.
-FINER = 4
 # In spreads: the most by which a start is nudged, and how far that carries a chaotic run.
 MAX_NUDGE = 0.1
 CHAOS = 1.0
@@ -60,22 +58,17 @@ def _runs(
 ) -> tuple[np.ndarray, Escape | None]:
     """A run from the first nodes of each of `starts`, in one pass, and any escape of the first."""
     model, guess, grid, count = estimate.model, estimate.guess, estimate.model.grid, len(starts)
-    for substeps in (guess.substeps, FINER * guess.substeps):
-        inputs = np.tile(stage_inputs(grid.drive, grid.t, grid.steps, substeps), count)
-        ends = run_forward(*model.law(guess), np.hstack(starts), np.tile(grid.steps, count), inputs)
-        runs = np.array(np.hsplit(ends, count))
-        if (escape := _first_escape(estimate, runs[0], reach, is_later)) is None:
-            break
-    return runs, escape
+    inputs = np.tile(grid.inputs(guess.substeps), count)
+    ends = run_forward(*model.law(guess), np.hstack(starts), np.tile(grid.steps, count), inputs)
+    runs = np.array(np.hsplit(ends, count))
+    return runs, _first_escape(estimate, runs[0], reach, is_later)
 
 
 def free_run(estimate: Estimate) -> FreeRun:
     """From the fitted starts. Starts that are off by the noise show whether it is chaotic."""
-    model, path, spreads = (
-        estimate.model,
-        estimate.guess.path,
-        estimate.model.first.spreads[:, None],
-    )
+    model = estimate.model
+    path = estimate.guess.path
+    spreads = estimate.model.first.spreads[:, None]
     if model.grid.records.is_map:
         return FreeRun(np.full(len(path), np.nan), None, is_chaotic=True)
     noise = np.sqrt(estimate.guess.levels[:, None] * model.noise.shape) / spreads

@@ -49,10 +49,8 @@ def read_posterior(estimate: Estimate, fit: Fit, names: list[str]) -> Posterior:
     if not fit.refined:
         terms = np.flatnonzero(fit.coef)
         growths = np.zeros((len(terms), 0))
-        covariance, slopes = (
-            np.diag(fit.errors.flat[terms] ** 2),
-            np.zeros((*slopes.shape[:2], len(terms))),
-        )
+        covariance = np.diag(fit.errors.flat[terms] ** 2)
+        slopes = np.zeros((*slopes.shape[:2], len(terms)))
     values = dict(zip(names, guess.constants, strict=True)) | {
         own.name: own.value for own in fit.constants
     }

@@ -131,10 +131,8 @@ def _listed(near: Neighbourhood, lags: dict[Support, float], equation: int) -> C
     by_size = {
         len(own): SizeFit(own, lag, None, "local", 0.0) for own, lag in reversed(known.items())
     }
-    none, required = (
-        np.zeros(len(candidates)),
-        np.isin(candidates, columns(np.flatnonzero(prior.required))),
-    )
+    none = np.zeros(len(candidates))
+    required = np.isin(candidates, columns(np.flatnonzero(prior.required)))
     problem = SubsetProblem(
         np.eye(len(none)), none, 1.0, none, required, none - np.inf, none + np.inf
     )

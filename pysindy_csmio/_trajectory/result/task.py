@@ -7,12 +7,11 @@ import numpy as np
 
 from ..._formulas import Declared, Node
 from ..._inputs import Resolved, Settings
-from ..._structure import Products
+from ..._structure import MAX_STATES, Products
 from ..data import Records
 from ..model import FEW_STATES, UNSCREENED_TERMS, Library
 from ..search import Start
 
-MAX_STATES = 100
 MAX_TERMS = 1_000_000
 # For few states: steps times states times the terms that are whitened at once. For many: steps
 # times the square of the states, of which the filter keeps three matrices.

@@ -43,7 +43,7 @@ def _suspect_square(columns: np.ndarray, slope: np.ndarray, left: float) -> floa
     return losses[-1]
 
 
-def _least_kicks(estimate: Estimate) -> np.ndarray:
+def _least_kicks(estimate: Estimate, is_structured: bool) -> np.ndarray:
     model, guess = estimate.model, estimate.guess
     library, law = model.law(guess)
     columns = library.values(
@@ -52,10 +52,8 @@ def _least_kicks(estimate: Estimate) -> np.ndarray:
     norms = np.linalg.norm(columns, axis=1) + 1e-300
     shares, speeds = kick_shares(estimate), model.first.speeds
     # Small terms that still leave structure are the first of an endless series.
-    suspect, others = (
-        np.zeros(len(speeds)),
-        np.inf if has_structure(estimate).any() else shares.max() ** 2,
-    )
+    suspect = np.zeros(len(speeds))
+    others = np.inf if is_structured else shares.max() ** 2
     for equation, speed in enumerate(speeds):
         own = law.equations == equation
         slope = law.coef[own] @ columns[own] / speed
@@ -68,9 +66,10 @@ def _least_kicks(estimate: Estimate) -> np.ndarray:
 
 def discounted(summit: Summit) -> Summit:
     estimate = summit.estimate
-    if not estimate.kicked.any() and is_white(estimate).all() and not has_structure(estimate).any():
+    is_structured = bool(has_structure(estimate).any())
+    if not estimate.kicked.any() and is_white(estimate).all() and not is_structured:
         return summit
-    least = np.maximum(_least_kicks(estimate), estimate.model.min_kicks)
+    least = np.maximum(_least_kicks(estimate, is_structured), estimate.model.min_kicks)
     if (least <= estimate.guess.kicks).all():
         return summit
     model = replace(estimate.model, min_kicks=least)

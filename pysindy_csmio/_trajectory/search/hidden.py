@@ -18,8 +18,6 @@ N_HIDDEN_STARTS = 8
 RANDOM_TERMS = 2.5
 RANDOM_SPREAD = 1.2
 MAX_RUN_NODES = 400
-# Two runs are one start if they correlate more than this.
-ALIKE = 0.98
 
 
 def _random_laws(
@@ -48,10 +46,8 @@ def _runs(
     """Laws by states by nodes."""
     grid, entries, d = model.grid, model.prior.terms.entries(base.terms), len(base.path)
     slopes = ensemble_slopes(model.library.at(values), entries, coef, d)
-    hidden, (least, most) = (
-        list(grid.records.hidden),
-        np.array(list(grid.records.hidden.values())).T[..., None],
-    )
+    hidden = list(grid.records.hidden)
+    least, most = np.array(list(grid.records.hidden.values())).T[..., None]
     runs, inputs = np.repeat(base.path[None], N_RANDOM_LAWS, axis=0), grid.inputs(base.substeps)
     for i in range(len(grid.t)):
         if i == 0 or grid.last[i - 1]:
@@ -71,10 +67,8 @@ def _regressed(model: Model, guess: Guess) -> tuple[float, Guess]:
     at, entries = at[:: len(at) // MAX_RUN_NODES + 1], prior.terms.entries(terms)
     points = np.vstack([(guess.path[:, at] + guess.path[:, at + 1]) / 2, grid.inputs(1)[1][:, at]])
     columns = model.library.at(guess.constants).values(points, entries.columns)
-    design, weights = (
-        np.zeros((len(terms), d, len(at))),
-        np.sqrt(grid.steps[at] / grid.steps.max()) / model.first.speeds[:, None],
-    )
+    design = np.zeros((len(terms), d, len(at)))
+    weights = np.sqrt(grid.steps[at] / grid.steps.max()) / model.first.speeds[:, None]
     np.add.at(design, (entries.owners, entries.equations), columns * entries.weights[:, None])
     design = np.nan_to_num(design * weights, posinf=0.0, neginf=0.0).reshape(len(terms), -1)
     coef = np.where(prior.fixed[terms], prior.lower[terms], 0.0)
@@ -100,18 +94,15 @@ def _regressed(model: Model, guess: Guess) -> tuple[float, Guess]:
 
 def hidden_starts(model: Model, base: Guess) -> list[Guess]:
     """Like `base`, and with some of its terms, the best first. They are the same in every fit."""
-    rng, hidden = np.random.default_rng(0), list(model.grid.records.hidden)
+    rng = np.random.default_rng(0)
     coef, values = _random_laws(model, base, rng)
     runs = _runs(model, base, coef, values, rng)
     guesses = (
         replace(base, path=run, constants=own) for run, own in zip(runs, values.T, strict=True)
     )
-    starts, shapes = list[Guess](), list[np.ndarray]()
-    for _, guess in sorted((_regressed(model, guess) for guess in guesses), key=lambda own: own[0]):
-        shape = (guess.path[hidden] - guess.path[hidden].mean(axis=1, keepdims=True)).ravel()
-        shape /= np.linalg.norm(shape) + 1e-300
-        if len(starts) < N_HIDDEN_STARTS and all(shape @ other < ALIKE for other in shapes):
-            used = (guess.coef != 0) | model.prior.required[guess.terms]
-            starts.append(replace(guess, terms=guess.terms[used], coef=guess.coef[used]))
-            shapes.append(shape)
+    ranked = sorted((_regressed(model, guess) for guess in guesses), key=lambda own: own[0])
+    starts = []
+    for _, guess in ranked[:N_HIDDEN_STARTS]:
+        used = (guess.coef != 0) | model.prior.required[guess.terms]
+        starts.append(replace(guess, terms=guess.terms[used], coef=guess.coef[used]))
     return starts

@@ -112,23 +112,17 @@ class JointNeighbourhood(Neighbourhood):
         self.model.effort.check()
         budget = EXPANSIONS * n_equations
         place = {candidate: i for i, candidate in enumerate(block.tolist())}
-        others, start = (
-            tuple(c for c in support if c not in place),
-            tuple(place[c] for c in hint if c in place),
-        )
-        groups, values, terms = (
-            self._given(block, others),
-            np.empty(len(block)),
-            self.terms[block].tolist(),
-        )
+        others = tuple(c for c in support if c not in place)
+        start = tuple(place[c] for c in hint if c in place)
+        groups = self._given(block, others)
+        values = np.empty(len(block))
+        terms = self.terms[block].tolist()
         required = {term for term in terms if self.model.prior.required[term]}
         least = tuple(i for i in start if terms[i] in required)
         found, best, best_value = dict[Support, float](), start, np.inf
-        queue, done, visits = (
-            [(-np.inf, start), (-np.inf, least)],
-            set[Support](),
-            Counter[Support](),
-        )
+        queue = [(-np.inf, start), (-np.inf, least)]
+        done = set[Support]()
+        visits = Counter[Support]()
         for _ in range(budget + len(start)):
             # The same terms at other constants would crowd out other terms.
             while queue and visits[key := tuple(terms[i] for i in queue[0][1])] > 1:

@@ -18,8 +18,7 @@ MIN_LEFT = 0.1
 MAX_NOISE_ROUNDS = 3
 # A refit under other noise that ends this far behind has diverged.
 MAX_SETBACK = 50.0
-# Kicks that amount to fewer parameters than this must gain this much beyond their price.
-FEW_KICKS = 30.0
+# What kicks must gain beyond their price.
 KICK_DOUBT = 2.0
 
 
@@ -67,19 +66,14 @@ def _shape(model: Model, estimate: Estimate, counted: np.ndarray) -> np.ndarray:
 
 
 def with_settled_kicks(estimate: Estimate) -> Estimate:
-    """A few kicks may be a mere dip in the score, with a better fit at none."""
-    model, guess = estimate.model, estimate.guess
-    if not (is_slight := estimate.kicked & (estimate.kick_freedom < FEW_KICKS)).any():
+    """Kicks may be a mere dip in the score, with a better fit at none."""
+    model, guess, kicked = estimate.model, estimate.guess, estimate.kicked
+    if not kicked.any():
         return estimate
     goal = estimate.score + KICK_DOUBT
-    trial = refit(
-        model, replace(guess, kicks=np.where(is_slight, model.min_kicks, guess.kicks)), goal
-    )
-    return (
-        trial
-        if trial and trial.score < goal and trial.kicked.sum() < estimate.kicked.sum()
-        else estimate
-    )
+    trial = refit(model, replace(guess, kicks=np.where(kicked, model.min_kicks, guess.kicks)), goal)
+    is_better = trial and trial.score < goal and trial.kicked.sum() < kicked.sum()
+    return trial if trial and is_better else estimate
 
 
 def with_settled_noise(estimate: Estimate) -> Estimate:

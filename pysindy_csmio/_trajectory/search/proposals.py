@@ -156,11 +156,8 @@ class PlainNeighbourhood(Neighbourhood):
         """Look near the estimate's terms, and down from all those of low degree."""
         here = np.array(self.here, dtype=int)
         self._sweep(self._thinned(here))
-        prior = self.model.prior
-        degrees = np.where(prior.independent, prior.degrees, np.inf)[self.terms]
-        for top in sorted(
-            {min(top, prior.degrees[self.terms].max(initial=0)) for top in DENSE_DEGREES}
-        ):
+        degrees = self.model.prior.degrees[self.terms]
+        for top in np.unique(np.minimum(DENSE_DEGREES, degrees.max(initial=0))):
             self._sweep(self._thinned(np.union1d(np.flatnonzero(degrees <= top), here)))
         for _ in range(MAX_SWEEPS):
             self._swap(best := self._best())

@@ -12,8 +12,7 @@ from ..model import BASE_PRICE, Model, Prior
 
 # Each equation takes this many columns by forward selection, beside its constant and own state.
 FORWARD_STEPS = 3
-# The equations share so many of the cheapest columns, and so many of the most promising.
-N_CHEAPEST = 200
+# The equations share so many of the most promising columns.
 N_PROMISING = 100
 # Up to so many equations that take kicks are also screened without their present terms.
 MAX_AFRESH = 20
@@ -115,7 +114,7 @@ def shortlist(estimate: Estimate) -> np.ndarray:
         estimate.smoothed.kick_pull[:d],
         _cells(prior, kept & is_screened(prior)),
     )
-    gains, prices = screen.gains(), np.where(screen.open, _cells(prior, prior.prices), np.inf)
+    gains = screen.gains()
     linear_gains, more = np.where(_cells(prior, prior.degrees) <= 1, gains, -np.inf), _always(prior)
     # Equations that still take kicks share a second helping.
     for own in (np.ones(d, dtype=bool), estimate.kicked):
@@ -123,8 +122,6 @@ def shortlist(estimate: Estimate) -> np.ndarray:
         more |= own[:, None] & (_best(gains, count) | _best(linear_gains, max(count // 2, 1)))
     if 0 < estimate.kicked.sum() <= MAX_AFRESH:
         more |= _afresh(estimate, estimate.kicked)
-    if not model.is_wide:
-        more |= _best(-prices, N_CHEAPEST // d)
     for step in range(FORWARD_STEPS):
         screen.step(screen.gains() if step else gains)
     _cells(prior, kept)[more | screen.chosen] = True

@@ -13,7 +13,6 @@ from .screen import screened_start
 
 # The kicks at a start, as a share of those that would explain all motion.
 FIRST_KICKS = 0.05
-LEAST_KICKS = 1e-4
 # The length of a first substep, in the time in which the fastest state moves by its spread.
 FIRST_SUBSTEP = 0.3
 START_DEGREES = (2, 3)
@@ -63,7 +62,7 @@ def _on_first_path(model: Model, mask: np.ndarray, coef: np.ndarray | float = 0.
 
 def _dense(model: Model, degree: int) -> Guess:
     prior = model.prior
-    mask = (prior.degrees <= degree) & prior.independent & ~prior.is_curved
+    mask = (prior.degrees <= degree) & ~prior.is_curved
     if prior.linear is not None:
         mask[prior.linear.matrix.indices] = True
     return _on_first_path(model, mask)
@@ -72,10 +71,8 @@ def _dense(model: Model, degree: int) -> Guess:
 def _raw(model: Model, guess: Guess) -> Guess:
     """Through the data, with little noise and large kicks."""
     levels = np.minimum(guess.levels, (RAW_NOISE * model.first.spreads) ** 2)
-    path, kicks = (
-        np.where(model.counted, model.grid.x, guess.path),
-        np.maximum(model.loose_kicks, model.min_kicks),
-    )
+    path = np.where(model.counted, model.grid.x, guess.path)
+    kicks = np.maximum(model.loose_kicks, model.min_kicks)
     return replace(guess, path=path, levels=levels, kicks=kicks)
 
 
@@ -85,9 +82,7 @@ def given_start(model: Model, given: Start) -> Guess:
     # Most of a regression's misses are noise, and no kicks. On long steps it is biased as well.
     is_dense = guess.substeps == 1 and not model.grid.records.is_map
     if given.misses is not None and (is_dense or model.is_wide):
-        kicks = np.minimum(
-            guess.kicks, np.maximum(given.misses**2, LEAST_KICKS) * model.loose_kicks
-        )
+        kicks = np.minimum(guess.kicks, given.misses**2 * model.loose_kicks)
         guess = replace(guess, kicks=np.maximum(kicks, model.min_kicks))
     return _with_blind_spots_filled(
         model, guess if given.constants is None else replace(guess, constants=given.constants)

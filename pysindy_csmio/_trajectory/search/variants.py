@@ -1,13 +1,25 @@
 """The candidates of a joint search: each term, at a few values of any constants that it has."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
 
 from ..estimate import Rows
-from ..model import MAX_VARIANTS, TERM_SIZE, Constants, Entries, Guess, Model, Shape, with_tails
+from ..model import (
+    MAX_VARIANTS,
+    TERM_SIZE,
+    Constants,
+    Entries,
+    Guess,
+    Model,
+    Prior,
+    Shape,
+    with_tails,
+)
 from .neighbourhood import Coefficients
 
 
@@ -57,6 +69,76 @@ class Candidates:
     rows: Rows
 
 
+class _Offer(NamedTuple):
+    """The candidates of one term, as in `Candidates`. `widths` has those of their members."""
+
+    terms: np.ndarray
+    values: np.ndarray
+    prices: np.ndarray
+    reaches: np.ndarray
+    rms: np.ndarray
+    is_present: np.ndarray
+    widths: np.ndarray
+
+
+def _offer(
+    prior: Prior, term: int, now: float | None, used: list[int], variants: Variants | None
+) -> _Offer:
+    """`now` is the term's coefficient, if it is present."""
+    constants = prior.constants
+    # A fixed coefficient is part of the target, at the present constants.
+    count = 1 if variants is None or prior.fixed[term] else len(variants.values)
+    is_present = (np.arange(count) == 0) & (now is not None)
+    values = np.full((count, len(constants.suited)), np.nan)
+    prices, rms = np.full(count, prior.prices[term]), np.ones(count)
+    reaches, widths = np.zeros((count, 1 + len(used))), np.full((count, 1), prior.widths[term])
+    if variants is not None:
+        values[:, used], shape = variants.values[:count], variants.shape
+        prices += np.square(
+            constants.deviations(used, values[:, used]) / constants.widths[used]
+        ).sum(axis=1)
+        rms, reaches[:, 1:] = shape.rms[:count], shape.reaches.T[:count]
+        widths = widths / shape.size[:count, None]
+        likely = np.where(is_present[:, None], abs(now or 0.0), widths / TERM_SIZE)
+        widths = np.hstack([widths, likely * constants.widths[used] + 1e-300])
+    widths[:, 0] = with_tails(widths[:, 0], (now or 0.0) * is_present)
+    return _Offer(np.full(count, term), values, prices, reaches, rms, is_present, widths)
+
+
+def _rows(
+    model: Model, plain: np.ndarray, curved: dict[int, Variants], points: np.ndarray
+) -> np.ndarray:
+    """The `plain` columns. Then each curved one's variants, and how its constants bend them."""
+    constants, found = model.prior.constants, [model.library.values(points, plain)]
+    for j, (variants, shape) in curved.items():
+        values = dict(zip(constants.uses[j], variants.T[:, :, None], strict=True))
+        value, *slopes = constants.rows(j, points, values)
+        found += [value, *(np.array(slopes) - shape.growths[..., None] * value)]
+    return np.nan_to_num(np.vstack(found), nan=0.0, posinf=0.0, neginf=0.0)
+
+
+def _described(
+    prior: Prior,
+    guess: Guess,
+    widths: np.ndarray,
+    mains: np.ndarray,
+    terms: np.ndarray,
+    is_present: np.ndarray,
+) -> Coefficients:
+    """`mains` are the columns that hold the candidates' coefficients."""
+    values, n = np.zeros(len(widths)), len(widths)
+    lower, upper = np.full(n, -np.inf), np.full(n, np.inf)
+    values[mains[is_present]] = guess.coef
+    lower[mains], upper[mains] = prior.lower[terms], prior.upper[terms]
+    return Coefficients(values, widths, np.zeros(n), np.zeros(n, bool), lower, upper)
+
+
+def _stacked(parts: Sequence[np.ndarray], fill: float) -> np.ndarray:
+    width = max(part.shape[1] for part in parts)
+    padding = (np.full((len(part), width - part.shape[1]), fill) for part in parts)
+    return np.vstack([np.hstack(pair) for pair in zip(parts, padding, strict=True)])
+
+
 def candidates_of(model: Model, guess: Guess, terms: np.ndarray) -> Candidates:
     prior, constants, own = model.prior, model.prior.constants, model.prior.terms.entries(terms)
     active = constants.active(model.law(guess)[1].columns)
@@ -67,89 +149,37 @@ def candidates_of(model: Model, guess: Guess, terms: np.ndarray) -> Candidates:
     }
     counts = [len(variants.values) * (1 + len(constants.uses[j])) for j, variants in curved.items()]
     first_rows = dict(zip(curved, len(plain) + np.cumsum([0, *counts]), strict=False))
-    width = 1 + max((len(constants.uses[j]) for j in curved), default=0)
     coef = dict(zip(guess.key, guess.coef.tolist(), strict=True))
     edges = np.searchsorted(own.owners, np.arange(len(terms) + 1))
-    parts, entries, widths, n_columns = [], [], [], 0
-
+    offers, owners, entries, n_columns = [], [], [], 0
     for place, term in enumerate(terms.tolist()):
         _, equations, columns, weights = (part[edges[place] : edges[place + 1]] for part in own)
-        now, used = coef.get(term, 0.0), constants.uses.get(columns[0], [])
-        # A fixed coefficient is part of the target, at the present constants.
-        count = 1 if not used or prior.fixed[term] else len(curved[columns[0]].values)
-        members, values = (
-            np.full((count, width), -1),
-            np.full((count, len(constants.suited)), np.nan),
-        )
-        prices, reaches, rms = (
-            np.full(count, prior.prices[term]),
-            np.zeros((count, width)),
-            np.ones(count),
-        )
-        is_present = (np.arange(count) == 0) & (term in coef)
-        own_widths = np.full((count, 1), prior.widths[term])
-        places = np.searchsorted(plain, columns)[None, None]
-        if used:
-            variants, shape = curved[columns[0]]
-            values[:, used], rms, own_widths = (
-                variants[:count],
-                shape.rms[:count],
-                own_widths / shape.size[:count, None],
-            )
-            prices += np.square(
-                constants.deviations(used, variants[:count]) / constants.widths[used]
-            ).sum(axis=1)
-            reaches[:, 1 : 1 + len(used)] = shape.reaches.T[:count]
-            likely = np.where(is_present[:, None], abs(now), own_widths / TERM_SIZE)
-            own_widths = np.hstack([own_widths, likely * constants.widths[used] + 1e-300])
-            at = np.arange(count)[:, None] + len(variants) * np.arange(1 + len(used))
-            places = (first_rows[columns[0]] + at)[:, :, None]
-        own_widths[:, 0] = with_tails(own_widths[:, 0], now * is_present)
-        owners = members[:, : 1 + len(used)] = n_columns + np.arange(own_widths.size).reshape(
-            own_widths.shape
-        )
-        n_columns += own_widths.size
-        entries.append(
-            Entries(
-                *(
-                    np.ravel(part)
-                    for part in np.broadcast_arrays(owners[:, :, None], equations, places, weights)
-                )
-            )
-        )
-        parts.append((np.full(count, term), members, values, prices, reaches, rms, is_present))
-        widths.append(own_widths.ravel())
+        used, variants = constants.uses.get(columns[0], []), curved.get(columns[0])
+        offers.append(offer := _offer(prior, term, coef.get(term), used, variants))
+        owners.append(n_columns + np.arange(offer.widths.size).reshape(offer.widths.shape))
+        n_columns += offer.widths.size
+        if variants is None:
+            rows = np.searchsorted(plain, columns)
+        else:
+            variant, derivative = np.indices((*offer.widths.shape, 1))[:2]
+            rows = first_rows[columns[0]] + variant + len(variants.values) * derivative
+        parts = np.broadcast_arrays(owners[-1][:, :, None], equations, rows, weights)
+        entries.append(Entries(*map(np.ravel, parts)))
 
-    def rows(points: np.ndarray) -> np.ndarray:
-        found = [model.library.values(points, plain)]
-        for j, (variants, shape) in curved.items():
-            value, *slopes = constants.rows(
-                j, points, dict(zip(constants.uses[j], variants.T[:, :, None], strict=True))
-            )
-            found += [
-                value,
-                *(
-                    slope - growth[:, None] * value
-                    for slope, growth in zip(slopes, shape.growths, strict=True)
-                ),
-            ]
-        return np.nan_to_num(np.vstack(found), nan=0.0, posinf=0.0, neginf=0.0)
+    def joined(name: str) -> np.ndarray:
+        return np.concatenate([getattr(offer, name) for offer in offers])
 
-    of_terms, members, values, prices, reaches, rms, is_present = (
-        np.concatenate(part) for part in zip(*parts, strict=True)
-    )
-    mains = members[:, 0]
-    described = Coefficients(
-        np.zeros(n_columns),
-        np.concatenate(widths),
-        np.zeros(n_columns),
-        np.zeros(n_columns, bool),
-        np.full(n_columns, -np.inf),
-        np.full(n_columns, np.inf),
-    )
-    described.values[mains[is_present]] = guess.coef
-    described.lower[mains], described.upper[mains] = prior.lower[of_terms], prior.upper[of_terms]
-    joined = Entries.joined(entries)
+    members, of_terms, is_present = _stacked(owners, -1), joined("terms"), joined("is_present")
+    widths = np.concatenate([offer.widths.ravel() for offer in offers])
     return Candidates(
-        of_terms, members, values, prices, reaches, rms, is_present, described, joined, rows
+        of_terms,
+        members,
+        joined("values"),
+        joined("prices"),
+        _stacked([offer.reaches for offer in offers], 0.0),
+        joined("rms"),
+        is_present,
+        _described(prior, guess, widths, members[:, 0], of_terms, is_present),
+        Entries.joined(entries),
+        partial(_rows, model, plain, curved),
     )
