@@ -61,7 +61,7 @@ def jobs(options: Options) -> list[Job]:
     names = options.chosen(SYSTEMS)[: 1 if options.quick and not options.systems else None]
     found = [
         Job(simulated, (name, seed))
-        for seed in options.seed_range(4)
+        for seed in options.seed_range(12)
         for name in names
         if name not in SETS
     ]

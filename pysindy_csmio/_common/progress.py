@@ -1,5 +1,6 @@
 """One progress bar for all the stages of a fit."""
 
+import threading
 from collections.abc import Iterable, Iterator
 from typing import Any, Self, TypeVar
 
@@ -16,6 +17,7 @@ class Progress:
         self._bar: Any = None
         self._stage = ""
         self._first_tick: float | None = None
+        self._lock = threading.Lock()
 
     def __enter__(self) -> Self:
         return self
@@ -44,9 +46,10 @@ class Progress:
             yield item
 
     def tick(self, stage: str) -> None:
-        """Count one of an unknown number of models."""
-        self._first_tick = self._first_tick or clock()
-        if self._verbose or clock() - self._first_tick > PATIENCE:
-            if stage != self._stage:
-                self._begin(stage, " models", None)
-            self._bar.update()
+        """Count one of an unknown number of iterations, from any thread."""
+        with self._lock:
+            self._first_tick = self._first_tick or clock()
+            if self._verbose or clock() - self._first_tick > PATIENCE:
+                if stage != self._stage:
+                    self._begin(stage, " iterations", None)
+                self._bar.update()

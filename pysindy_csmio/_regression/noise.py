@@ -20,8 +20,7 @@ SYSTEMATIC_CUT = 1e7
 # A weak form is truncated by a per cent or two. With this added to every residual, no term of
 # that size can pay its price.
 WEAK_FORM_ERROR = 5e-2
-# The least error assumed of a derivative: if the residual is raw noise, and if it is not.
-DERIVATIVE_ERROR = 1e-4
+# The least error assumed of a derivative whose residual is not raw noise, and the most of any.
 SMOOTH_ERROR = 5e-3
 MAX_DERIVATIVE_ERROR = 1e-2
 NOISE_FILL = 0.5
@@ -125,7 +124,7 @@ def _weigh_bands(
     # Noise fills the bands evenly. What bunches at low frequency is an error of the model.
     is_noise = rss > NOISE_FILL * bands.counts[weights > 0].sum()
     is_raw = power[-3:].sum() > 0.05 * level[-1] * bands.counts[-3:].sum()
-    least = (DERIVATIVE_ERROR if is_noise and is_raw else SMOOTH_ERROR) ** 2 * gram[-1, -1]
+    least = 0.0 if is_noise and is_raw else SMOOTH_ERROR**2 * gram[-1, -1]
     floor = max(least, min(weights @ bands.scheme_error, MAX_DERIVATIVE_ERROR**2 * gram[-1, -1]))
     leftover = Leftover.NOISE if is_noise and rss > floor else Leftover.UNKNOWN
     if from_states and not is_noise and rss > PLAIN_MISFIT * floor:

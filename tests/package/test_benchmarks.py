@@ -91,9 +91,9 @@ def test_redone_rows_keep_their_places(tmp_path):
 
 def test_a_trial_shows_what_a_constant_does(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(trial, "FOLDER", tmp_path)
-    monkeypatch.setattr(prior, "OWN_STATE_DISCOUNT", prior.OWN_STATE_DISCOUNT)  # To undo --set.
     trial.main(["positions", "--jobs", "1", "--save", "before"])
-    trial.main(
-        ["positions", "--jobs", "1", "--against", "before", "--set", "OWN_STATE_DISCOUNT=-1e6"]
-    )
-    assert "| positions | 8 | 8 -> 0 |" in capsys.readouterr().out
+    settings = ["--each", "--set", "OWN_STATE_DISCOUNT=-1e6", "MAP_NOISE=1"]
+    trial.main(["positions", "--jobs", "1", "--against", "before", *settings])
+    said = capsys.readouterr().out
+    assert "| positions | 8 | 8 -> 0 |" in said and prior.OWN_STATE_DISCOUNT > 0
+    assert "| OWN_STATE_DISCOUNT=-1e6 | +0 -8 |" in said and "| MAP_NOISE=1 | +0 -0 |" in said

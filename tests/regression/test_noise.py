@@ -218,3 +218,12 @@ def test_lynx_and_hare():
         model = ps.SINDy(CSMIOOptimizer(2)).fit(load_or_skip(datasets.lynx_hare), t=1)
     accepted = [[0, 0.55, 0, 0, -0.028, 0], [0, 0, -0.80, 0, 0.024, 0]]
     np.testing.assert_allclose(model.coefficients(), accepted, rtol=0.15)
+
+
+@pytest.mark.parametrize("method", [ps.FiniteDifference(4), ps.SINDyDerivative(kind="spline", s=0)])
+def test_the_error_of_an_unknown_scheme_on_long_steps_buys_no_terms(method):
+    system = systems.lorenz(500, dt=0.04, degree=3)
+    model = ps.SINDy(CSMIOOptimizer(refine=False), system.library(), method)
+    with doubts_allowed():
+        model.fit(system.trajectories[0], t=system.dt)
+    assert_same_terms(model.coefficients(), system.coef)

@@ -69,3 +69,11 @@ def test_partial_differential_equations(name):
         ps.SINDy(CSMIOOptimizer(), pde_library(data.axes[0], 4)).fit(
             data.measured(0.01, 0), t=data.t
         )
+
+
+def test_an_error_that_leaks_from_one_equation_is_not_blamed_on_the_other():
+    t = np.arange(100) / 10
+    x = integrate(lambda _, s: [s[1], -np.sin(s[0]) - 0.1 * s[1]], [2.5, 0], t)
+    with doubts_allowed():
+        position, velocity = verdicts(TrajectorySINDy().fit(x, t))
+    assert position != "approximate" and velocity == "approximate"

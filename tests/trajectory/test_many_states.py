@@ -1,5 +1,6 @@
 """The fit of many states: its filter against that of few, its recovery, and its limits."""
 
+import weakref
 from importlib import import_module
 
 import numpy as np
@@ -47,6 +48,7 @@ def test_both_filters_solve_the_same_problem(kept, monkeypatch):
     model, guess = starts[0].model, starts[0].guess
     unknowns, last = unknowns_of(model, guess), np.flatnonzero(model.grid.last)
     narrow, wide = linearise_narrow(model, guess), linearise_wide(model, guess)
+    linearise_wide(model, starts[0].linearised.guess)  # This one's filter displaces the other's.
     assert wide.log_variances == pytest.approx(narrow.log_variances)
     assert wide.worth(0.01 * guess.path) == pytest.approx(narrow.worth(0.01 * guess.path))
     (gram, solve), (expected, solve_exactly) = wide.whitened(unknowns), narrow.whitened(unknowns)
@@ -110,6 +112,34 @@ def test_a_second_thread_does_not_change_the_answer():
         both = TrajectorySINDy().fit(x, t).coefficients()
         with threadpool_limits(1):
             np.testing.assert_array_equal(TrajectorySINDy().fit(x, t).coefficients(), both)
+
+
+def test_one_filter_is_held_at_a_time_and_none_after_the_fit(monkeypatch):
+    wide, made, n_alive = import_module("pysindy_csmio._trajectory.estimate.wide"), [], []
+    real = wide._filter
+
+    def watched(*arguments):
+        n_alive.append(sum(own() is not None for own in made))
+        made.append(weakref.ref((result := real(*arguments)).predicted))
+        return result
+
+    monkeypatch.setattr(wide, "_filter", watched)
+    with doubts_allowed():
+        TrajectorySINDy().fit(*ring(12, 0.1, 150)[:2])
+    assert len(made) > 5 and not any(n_alive) and not any(own() is not None for own in made)
+
+
+def test_progress_shows_before_the_first_refit_ends(monkeypatch, capsys):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(import_module("pysindy_csmio._common.progress"), "PATIENCE", 0.0)
+    monkeypatch.setattr(
+        import_module("pysindy_csmio._trajectory.search.search"), "climb", interrupt
+    )
+    with pytest.raises(KeyboardInterrupt):
+        TrajectorySINDy().fit(*ring(12, 0.1, 150)[:2])
+    assert "fitting the trajectory" in capsys.readouterr().err
 
 
 def test_ctrl_c_inside_the_pipeline_leaves_the_model_unfitted(monkeypatch):

@@ -24,7 +24,7 @@ MAX_MOVE = 0.7
 # The limits of the factor by which a variance changes in one iteration.
 VARIANCE_CHANGE = (0.02, 10.0)
 # The powers of their ratios by which the noise levels and the kicks change.
-FIRST_PACES = np.array([[1.0], [3.0]])
+FIRST_PACES = np.array([[1.0], [1.5]])
 ACCELERATION = 1.5
 BRAKE = 0.25
 MAX_PACES = np.array([[3.0], [12.0]])
@@ -111,7 +111,7 @@ def _lawlessness(model: Model, guess: Guess) -> float:
 def _step(model: Model, guess: Guess) -> Estimate | None:
     """One Gauss-Newton step, or None if it overflows."""
     prior, d, steps, k = model.prior, len(guess.path), model.grid.steps, len(guess.terms)
-    model.effort.check()
+    model.effort.begin_iteration()
     linear = (linearise_wide if model.is_wide else linearise_narrow)(model, guess)
     unknowns = unknowns_of(model, guess)
     gram, solve = linear.whitened(unknowns)

@@ -50,6 +50,9 @@ class Effort:
 
     def spend(self, work: int) -> None:
         self._work_left -= work
+
+    def begin_iteration(self) -> None:
+        self.check()
         self._progress.tick("fitting the trajectory")
 
     def check(self) -> None:

@@ -15,8 +15,7 @@ from ..model import Noise
 ESCAPE = 3.0
 # Past the records, growth may be the law's own, so only a blow-up counts.
 BLOW_UP = 1e6
-# In spreads: the most by which a start is nudged, and how far that carries a chaotic run.
-MAX_NUDGE = 0.1
+# In spreads: how far apart a nudge of the start carries chaotic runs.
 CHAOS = 1.0
 # A law describes its records without kicks if its run misses them by less than this many spreads.
 CLOSE_RUN = 0.1
@@ -73,8 +72,7 @@ def free_run(estimate: Estimate) -> FreeRun:
         return FreeRun(np.full(len(path), np.nan), None, is_chaotic=True)
     noise = np.sqrt(estimate.guess.levels[:, None] * model.noise.shape) / spreads
     noise[~model.counted.any(axis=1)] = noise.max(axis=0)
-    # Growth from a small start would magnify a nudge that is large beside it.
-    nudge = np.minimum(noise * spreads, MAX_NUDGE * np.minimum(spreads, np.abs(path)))
+    nudge = noise * spreads
     runs, escape = _runs(estimate, [path, path + nudge, path - nudge], ESCAPE, False)
     squares = np.where(model.counted, (runs[0] - model.grid.x) ** 2, 0).sum(axis=1)
     misses = np.sqrt(squares / model.counted.sum(axis=1)) / spreads[:, 0]

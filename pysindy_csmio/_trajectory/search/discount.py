@@ -16,10 +16,8 @@ from .climb import Summit, climb
 SMALL_TERM = 0.005
 # ... unless its square is this many times that of all the other errors together.
 CUT = 30.0
-# What all errors together may be worth in the score. Large ones are worth enough that a term
-# which explains a tenth of them stays.
+# What all small errors together may be worth in the score.
 SMALL_WORTH = 5.0
-LARGE_WORTH = 160.0
 # Whatever the errors, a term of the suspect size is left this worth, which is just under a price.
 SUSPECT_WORTH = 10.0
 
@@ -61,7 +59,7 @@ def _least_kicks(estimate: Estimate, is_structured: bool) -> np.ndarray:
     left = np.zeros(len(speeds)) if is_white(estimate).all() else shares**2
     small = (suspect + left * (shares < SMALL_KICKS)).max() / SMALL_WORTH
     small = min(small, SMALL_TERM**2 / SUSPECT_WORTH)
-    return np.maximum(small, left / LARGE_WORTH) * speeds**2 * model.grid.steps.sum() * model.kicked
+    return small * speeds**2 * model.grid.steps.sum() * model.kicked
 
 
 def discounted(summit: Summit) -> Summit:

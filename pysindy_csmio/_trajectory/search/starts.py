@@ -13,6 +13,7 @@ from .screen import screened_start
 
 # The kicks at a start, as a share of those that would explain all motion.
 FIRST_KICKS = 0.05
+LEAST_KICKS = 1e-4
 # The length of a first substep, in the time in which the fastest state moves by its spread.
 FIRST_SUBSTEP = 0.3
 START_DEGREES = (2, 3)
@@ -82,7 +83,9 @@ def given_start(model: Model, given: Start) -> Guess:
     # Most of a regression's misses are noise, and no kicks. On long steps it is biased as well.
     is_dense = guess.substeps == 1 and not model.grid.records.is_map
     if given.misses is not None and (is_dense or model.is_wide):
-        kicks = np.minimum(guess.kicks, given.misses**2 * model.loose_kicks)
+        kicks = np.minimum(
+            guess.kicks, np.maximum(given.misses**2, LEAST_KICKS) * model.loose_kicks
+        )
         guess = replace(guess, kicks=np.maximum(kicks, model.min_kicks))
     return _with_blind_spots_filled(
         model, guess if given.constants is None else replace(guess, constants=given.constants)
