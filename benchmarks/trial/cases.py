@@ -86,8 +86,8 @@ def lawless(kind: str, n_rows: int, seed: int) -> Case:
     return Case(_fitting(TrajectorySINDy(), x, 1.0), np.zeros((d, 3 * d)))
 
 
-def beyond(name: str, level: float) -> Case:
-    return _of_runs(_default(3), outside(name), level, False, SEED)
+def beyond(name: str, level: float, is_relative: bool = False, seed: int = SEED) -> Case:
+    return _of_runs(_default(3), outside(name), level, is_relative, seed)
 
 
 def cut_flow(name: str, kind: str, refine: Any = "auto") -> Case:
@@ -187,11 +187,11 @@ def weak_form(name: str, level: float) -> Case:
     return _of_rows(*field(name).posed(level, SEED))
 
 
-def protocol(name: str, level: float, seed: int) -> Case:
+def protocol(name: str, level: float, seed: int, refine: Any = "auto") -> Case:
     text, start, n, dt, degree, full_noise, _ = PROTOCOLS[name]
     runs = from_text(name, text, [start], (n - 1) * dt, n, degree)
     x = runs.x[0] + level * full_noise * np.random.default_rng(seed).normal(size=runs.x[0].shape)
-    return Case(_fitting(_default(degree), x, runs.t), runs.coef)
+    return Case(_fitting(_default(degree, refine=refine), x, runs.t), runs.coef)
 
 
 def functions(name: str) -> Case:

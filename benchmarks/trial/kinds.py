@@ -43,9 +43,15 @@ KINDS: dict[str, list[tuple]] = {
         "no law, noise": _each(cases.lawless, ["noise"], [8, 15, 30, 200], _seeds(16)),
         "no law, walk": _each(cases.lawless, ["walk"], [8, 15, 30, 200], _seeds(16)),
         "outside the library": _each(cases.beyond, DEVELOPMENT_OUTSIDE, [0, 0.01, 0.05]),
+        "outside, relative": _each(
+            cases.beyond, DEVELOPMENT_OUTSIDE, [0.01, 0.05], [True], _seeds(4)
+        ),
         "functions": _each(cases.functions, CURVED[::2]),
         "positions": _each(cases.positions, OSCILLATORS, [0.01, 0.1]),
         "short protocols": _each(cases.protocol, ["Lorenz 400", "Rossler"], [0.2], _seeds(10)),
+        "short protocols, regression": _each(
+            cases.protocol, ["Lorenz 600"], [0.1, 0.2], _seeds(20), [False]
+        ),
         "flows, short": _each(cases.cut_flow, SOME_FLOWS, ["short", "tiny"]),
         "flows, coarse": _each(cases.cut_flow, SOME_FLOWS, ["coarse", "coarse, clean"]),
         "flows, rough": _each(cases.cut_flow, SOME_FLOWS[1::2], ["uneven", "gaps", "outliers"]),

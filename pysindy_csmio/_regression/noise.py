@@ -38,6 +38,8 @@ MAX_R2_SHORTFALL = 0.05
 # ... and then a term need only cut the plain residual by about this share.
 APPROXIMATION_CUT = 0.03
 MAX_REWEIGHINGS = 4
+# In short records the residual is mostly differentiated noise, so more would overcorrect.
+MAX_BOOST = 3.0
 
 
 class Weighing(NamedTuple):
@@ -98,13 +100,19 @@ def _column_noise(bands: BandMoments) -> np.ndarray:
     return noise * np.outer(smooth, smooth)
 
 
-def _correct(gram: np.ndarray, noise: np.ndarray, coef: np.ndarray, residual: float) -> None:
+def _correct(
+    gram: np.ndarray, noise: np.ndarray, coef: np.ndarray, residual: float, boost: float
+) -> None:
     """Take the pull of the columns' `noise` off the fit, keeping the RSS of all candidates."""
     pull = noise @ coef
     change, explained = _solve(gram, pull), coef @ pull
     # Noise that is more than the residual, or than the columns, was misread and would harm.
     if not 0 < change @ pull < explained < 2 * residual:
         return
+    # Smoothed or coloured noise is stronger at low frequency than the highest bands show.
+    if residual > 1.6 * explained:
+        factor = np.clip(min(residual / explained, 0.9 * explained / (change @ pull)), 1, boost)
+        pull, change = factor * pull, factor * change
     gram[-1, -1] += change @ (2 * gram[-1, :-1] + pull)
     gram[-1, :-1] = gram[:-1, -1] = gram[-1, :-1] + pull
 
@@ -131,7 +139,11 @@ def _weigh_bands(
         leftover = Leftover.STRUCTURE
     if correct and noisy_columns and leftover is Leftover.NOISE:
         n_weighted = weights @ bands.counts
-        _correct(gram, _column_noise(bands) * n_weighted, coef, level[:3].mean() * n_weighted)
+        # Very short records have no low frequencies by which to judge that.
+        boost = MAX_BOOST if bands.counts[0] < bands.counts.sum() / 20 else 1.0
+        _correct(
+            gram, _column_noise(bands) * n_weighted, coef, level[:3].mean() * n_weighted, boost
+        )
     worth = _discounted(n_effective) if noisy_columns else n_effective
     return Weighing(make_evidence(gram, terms, n_effective, worth, floor), weights, leftover)
 

@@ -10,6 +10,7 @@ from ..model import Model
 COLOURS = (0.1, 0.25, 0.45, 0.6, 0.7, 0.8, 0.87, 0.92, 0.96)
 FIRST_COLOUR = 0.6
 COLOUR_PRICE = 12.0
+MAX_COLOUR_ROUNDS = 3
 # In fewer, a correlation cannot be told from a slip of the coefficients.
 MIN_COLOUR_NODES = 40
 
@@ -43,10 +44,14 @@ def _likeliest_colour(estimate: Estimate) -> float:
 
 
 def _with_best_colour(estimate: Estimate, goal: float) -> Estimate:
-    if (colour := _likeliest_colour(estimate)) == estimate.model.noise.colour:
-        return estimate
-    trial = refit(_coloured(estimate.model, colour), estimate.guess, goal)
-    return trial if trial and trial.score <= estimate.score else estimate
+    for _ in range(MAX_COLOUR_ROUNDS):
+        if (colour := _likeliest_colour(estimate)) == estimate.model.noise.colour:
+            break
+        trial = refit(_coloured(estimate.model, colour), estimate.guess, goal)
+        if trial is None or trial.score > estimate.score:
+            break
+        estimate = trial
+    return estimate
 
 
 def with_settled_colour(estimate: Estimate) -> Estimate:
