@@ -13,6 +13,7 @@ from ._report import CLOSE_RIVAL, EquationFit, Fit, Leftover
 from ._structure import Formulas, Products, Structure, Timeline, read_formulas, read_structure
 from ._trajectory import (
     FEW_STATES,
+    MAX_SIZE,
     CannotFit,
     Failed,
     Hopeless,
@@ -100,7 +101,9 @@ def _records(data: Data, structure: Structure, inputs: list[int]) -> Records:
     return Records(t[kept], x, u, weights[kept], last, velocities, is_map=structure.timeline.is_map)
 
 
-def _is_settled(data: Data, products: Products, start: Fit) -> bool:
+def _check_worth(data: Data, products: Products, start: Fit) -> None:
+    """Minutes are not spent unasked on what the regression has settled, nor on very many rows."""
+
     def is_clear(equation: EquationFit) -> bool:
         lags = [own.behind for size, own in equation.by_size.items() if size != equation.size]
         is_whole = equation.miss < SETTLED_MISS
@@ -111,7 +114,15 @@ def _is_settled(data: Data, products: Products, start: Fit) -> bool:
         )
 
     n_variables = int(np.sum((products.degrees == 1) & products.distinct & ~products.constant))
-    return data.n_rows * n_variables**2 > SLOW_SIZE and all(map(is_clear, start.equations))
+    size = data.n_rows * n_variables**2
+    if size > SLOW_SIZE and all(map(is_clear, start.equations)):
+        raise CannotFit(
+            "the regression has settled every equation, on rows that would take minutes"
+        )
+    if size > MAX_SIZE:
+        raise CannotFit(
+            "so many rows of so many states would take minutes; refine=True asks for it"
+        )
 
 
 def _task(inputs: Inputs, structure: Structure, start: Fit) -> tuple[Task, list[int]]:
@@ -144,10 +155,8 @@ def _task(inputs: Inputs, structure: Structure, start: Fit) -> tuple[Task, list[
             row[equation.candidates] = True
     elif structure.timeline.is_map:
         raise CannotFit(f"the map has {len(targets)} states, and its limit is {FEW_STATES}")
-    elif settings.refine == "auto" and _is_settled(data, structure.products, start):
-        raise CannotFit(
-            "the regression has settled every equation, on rows that would take minutes"
-        )
+    elif settings.refine == "auto":
+        _check_worth(data, structure.products, start)
     check_size(len(targets), allowed[targets].sum())
     if not set(constraints.linked_targets) <= set(targets):
         raise CannotFit("a constraint links a state that moves to one that does not")

@@ -174,8 +174,10 @@ def noisy_map(name: str, level: float, seed: int, refine: Any) -> Case:
     return Case(lambda: noise.fit_map(model, seen).coefficients(), truth)
 
 
-def _of_rows(library: np.ndarray, targets: np.ndarray, truth: np.ndarray) -> Case:
-    return Case(lambda: CSMIOOptimizer().fit(library, targets).coef_, truth)
+def _of_rows(
+    library: np.ndarray, targets: np.ndarray, truth: np.ndarray, size: int | None = None
+) -> Case:
+    return Case(lambda: CSMIOOptimizer(size).fit(library, targets).coef_, truth)
 
 
 def noisy_derivative(sigma: float, seed: int) -> Case:
@@ -211,9 +213,9 @@ def ring(n_states: int, level: float, seed: int, refine: Any = "auto") -> Case:
     return Case(_fitting(_default(2, refine=refine), x, np.arange(300) * 0.05), system.coef)
 
 
-def clipped_map(level: float, seed: int) -> Case:
+def clipped_map(level: float, seed: int, size: int | None = None) -> Case:
     problem = noise.map_steps(systems.logistic(level, seed))
-    return _of_rows(problem.library, problem.targets, problem.system.coef)
+    return _of_rows(problem.library, problem.targets, problem.system.coef, size)
 
 
 def with_constants(name: str, level: float, seed: int) -> Case:

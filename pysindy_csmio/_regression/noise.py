@@ -37,6 +37,9 @@ MAX_WORTH = 160.0
 MAX_R2_SHORTFALL = 0.05
 # ... and then a term need only cut the plain residual by about this share.
 APPROXIMATION_CUT = 0.03
+# At low frequency every map looks like x[k + 1] = x[k], and the weights can collapse onto that.
+# Correcting for noisy states at most doubles a slow map's plain RSS, so more marks a collapse.
+MAX_STEP_RSS_RATIO = 2.0
 MAX_REWEIGHINGS = 4
 # In short records the residual is mostly differentiated noise, so more would overcorrect.
 MAX_BOOST = 3.0
@@ -169,7 +172,7 @@ def _approximation(
 
 def weigh_correlated(bands: BandMoments, terms: Terms, origin: Origin) -> Weighing:
     """Estimate the noise spectrum and the model in turn."""
-    from_states = origin is Origin.SLOPE
+    from_states, is_map = origin is Origin.SLOPE, origin is Origin.NEXT_STATE
     plain, n_rows = bands.grams.sum(axis=0), int(bands.counts.sum())
     if plain[-1, -1] == 0 or not len(terms.prices):
         return weigh_rows(plain, n_rows, terms, Error.WHITE)
@@ -187,6 +190,9 @@ def weigh_correlated(bands: BandMoments, terms: Terms, origin: Origin) -> Weighi
         if step and np.array_equal(coef != 0, before != 0):
             break
     least = _power(bands, _solve(plain, plain[-1, :-1]))
+    limit = MAX_STEP_RSS_RATIO * least.sum()
+    if is_map and _power(bands, coef).sum() > limit > MAX_DERIVATIVE_ERROR**2 * plain[-1, -1]:
+        return weigh_rows(plain, n_rows, terms, Error.WHITE)
     is_free = terms.size is None and not evidence.problem.bounded
     approximation = _approximation(bands, terms, coef, plain, least) if is_free else None
     return approximation or weighing._replace(evidence=evidence)

@@ -17,8 +17,9 @@ from ..helpers import assert_model, planted, verdicts
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 STORED = FIXTURES / "optimizer-0.1.0.pickle"
 FORMAT_1 = pickle.loads((FIXTURES / "format-1.pickle").read_bytes())
-# Likewise, by release 0.2.0.
+# Likewise, by releases 0.2.0 and 0.3.0.
 FORMAT_2 = pickle.loads((FIXTURES / "format-2.pickle").read_bytes())
+FORMAT_3 = pickle.loads((FIXTURES / "format-3.pickle").read_bytes())
 
 
 @pytest.mark.parametrize("stored_again", [False, True])
@@ -112,3 +113,16 @@ def test_an_unfitted_model_of_format_2_fits():
     assert_model(
         pickle.loads(FORMAT_2["unfitted"]).fit(np.cos(2 * t), t), [{"x0_dot": 1}, {"x0": -4}]
     )
+
+
+@pytest.mark.parametrize("name", FORMAT_3["models"])
+def test_format_3_gives_the_results_that_its_release_gave(name):
+    model, then = pickle.loads(FORMAT_3["models"][name]), FORMAT_3["results"][name]
+    np.testing.assert_equal(model.coefficients(), then["coef"])
+    np.testing.assert_equal(model.optimizer.standard_errors_, then["errors"])
+    assert (model.equations(), verdicts(model)) == (then["equations"], then["verdicts"])
+    assert model.constants_ == then["constants"]
+    assert model.constant_errors_ == then["constant_errors"]
+    # The draws rest on eigenvectors, whose signs may differ between builds of LAPACK.
+    width = np.ptp(then["forecast"], axis=0)
+    assert (np.abs(model.forecast(then["t"], u=then["u"]) - then["forecast"]) < width / 5).all()

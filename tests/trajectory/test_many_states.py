@@ -164,6 +164,18 @@ def test_what_the_regression_has_settled_is_not_confirmed(monkeypatch):
     assert "has settled every equation" in str(summary(model))
 
 
+def test_very_many_rows_are_refined_only_on_request(monkeypatch):
+    monkeypatch.setattr(import_module("pysindy_csmio._refine"), "MAX_SIZE", 1e4)
+    x, t, truth = ring(12, 0.2)
+    with doubts_allowed():
+        unasked, asked = (
+            ps.SINDy(CSMIOOptimizer(refine=own)).fit(x, t=t) for own in ("auto", True)
+        )
+    assert not unasked.optimizer.refined_ and "refine=True asks for it" in str(summary(unasked))
+    assert asked.optimizer.refined_
+    assert_same_terms(asked.coefficients(), truth)
+
+
 def test_too_many_steps_are_refused_with_the_limit():
     x = np.sin(np.outer(np.arange(11_000), np.linspace(0.5, 1, 100)))
     with pytest.raises(ValueError, match="11,000 steps times 100 states.*limit of 1e"):

@@ -98,7 +98,7 @@ def _prices(
 ) -> np.ndarray:
     counts = np.cumsum(np.bincount(degrees, weights=products.distinct))[degrees]
     prices = BASE_PRICE + DEGREE_WEIGHT * np.log(np.maximum(counts / (n_variables + 1), 1))
-    # An equation of a large system has no more neighbours, so each is less likely to be one.
+    # A large system has no more terms in an equation, so any one term is less likely.
     least = BASE_PRICE + 2 * np.log(max(n_variables / USUAL_VARIABLES, 1))
     prices = np.where(is_own | products.constant, prices, np.maximum(prices, least))
     return prices + CONSTANT_PRICE * products.constant - OWN_STATE_DISCOUNT * is_own

@@ -65,15 +65,14 @@ def _runs(
 
 def free_run(estimate: Estimate) -> FreeRun:
     """From the fitted starts. Starts that are off by the noise show whether it is chaotic."""
-    model = estimate.model
-    path = estimate.guess.path
-    spreads = estimate.model.first.spreads[:, None]
+    model, path = estimate.model, estimate.guess.path
+    spreads = model.first.spreads[:, None]
     if model.grid.records.is_map:
         return FreeRun(np.full(len(path), np.nan), None, is_chaotic=True)
     noise = np.sqrt(estimate.guess.levels[:, None] * model.noise.shape) / spreads
     noise[~model.counted.any(axis=1)] = noise.max(axis=0)
-    nudge = noise * spreads
-    runs, escape = _runs(estimate, [path, path + nudge, path - nudge], ESCAPE, False)
+    starts = [path, path + noise * spreads, path - noise * spreads]
+    runs, escape = _runs(estimate, starts, ESCAPE, False)
     squares = np.where(model.counted, (runs[0] - model.grid.x) ** 2, 0).sum(axis=1)
     misses = np.sqrt(squares / model.counted.sum(axis=1)) / spreads[:, 0]
     return FreeRun(misses, escape, not (np.abs(runs[1] - runs[2]) < CHAOS * spreads).all())
