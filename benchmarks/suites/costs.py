@@ -109,7 +109,7 @@ def growth(quick: bool) -> Iterator[Row]:
 
 def limit(quick: bool) -> Iterator[Row]:
     if not quick:
-        yield _grown("just below the limit: 100 states, 9,900 samples", 100, 9900)
+        yield _grown("just below the limit: 100 states, 2,950 samples", 100, 2950)
 
 
 def jobs(options: Options) -> list[Job]:

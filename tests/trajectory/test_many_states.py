@@ -177,6 +177,6 @@ def test_very_many_rows_are_refined_only_on_request(monkeypatch):
 
 
 def test_too_many_steps_are_refused_with_the_limit():
-    x = np.sin(np.outer(np.arange(11_000), np.linspace(0.5, 1, 100)))
-    with pytest.raises(ValueError, match="11,000 steps times 100 states.*limit of 1e"):
+    x = np.sin(np.outer(np.arange(3100), np.linspace(0.5, 1, 100)))
+    with pytest.raises(ValueError, match="3,100 steps times 100 states.*limit of 3e"):
         TrajectorySINDy(None, ps.PolynomialLibrary(1)).fit(x, 1.0)

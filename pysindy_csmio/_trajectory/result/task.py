@@ -13,9 +13,10 @@ from ..model import FEW_STATES, UNSCREENED_TERMS, Library
 from ..search import Start
 
 MAX_TERMS = 1_000_000
-# For few states: steps times states times the terms that are whitened at once. For many: steps
-# times the square of the states, of which the filter keeps three matrices.
+# For few states: steps times states times the terms that are whitened at once.
 MAX_SIZE = 1e8
+# For many: steps times the square of the states. More would outlast the default time limit.
+MAX_WIDE_SIZE = 3e7
 # The columns of the linear problem that terms with constants or directions make.
 MAX_JOINT_COLUMNS = 6000
 
@@ -75,9 +76,10 @@ def check_size(n_states: int, n_terms: int, n_nodes: int = 0) -> None:
             f"there are {n_terms:,} candidate terms in all, and its limit is {MAX_TERMS:,}"
         )
     width = n_states if n_states > FEW_STATES else min(n_terms, UNSCREENED_TERMS)
-    if n_nodes * n_states * width > MAX_SIZE:
+    most = MAX_WIDE_SIZE if n_states > FEW_STATES else MAX_SIZE
+    if n_nodes * n_states * width > most:
         factor = "that again" if n_states > FEW_STATES else f"{width} candidate terms"
         raise CannotFit(
             f"{n_nodes:,} steps times {n_states} states times {factor} are past its limit of "
-            f"{MAX_SIZE:.0e}"
+            f"{most:.0e}"
         )
