@@ -78,7 +78,7 @@ class Fit:
     """`coef` and its standard `errors` are in the user's units, with a row for each equation.
 
     `n_unused` counts the samples that no step links to another. `orders` has one for each state
-    that is no velocity, or is empty if all are 1.
+    that is no velocity, or is empty if all are 1. `score` is the trajectory fit's.
     """
 
     coef: np.ndarray
@@ -96,6 +96,7 @@ class Fit:
     reactions: tuple[Reaction, ...] = ()
     networks: tuple[Network, ...] = ()
     orders: tuple[int, ...] = ()
+    score: float = np.nan
 
     def labelled(self, names: Sequence[str]) -> list[str]:
         """The names of the columns, with each reaction's text in place of its rate law."""

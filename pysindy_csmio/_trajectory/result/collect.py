@@ -90,4 +90,5 @@ def collect(summit: Summit, polished: Estimate, task: Task) -> Fit:
         reactions=tuple(fitted_reactions(task.mechanism, coef, errors)),
         networks=tuple(networks(task.mechanism, prior, lags)),
         orders=tuple(1 + (a in grid.records.velocities) for a in range(n_given)),
+        score=polished.score,
     )
