@@ -248,6 +248,8 @@ def judged_by_regression(
         or task.mechanism.reactions
         or not isinstance(task.library, KnownLibrary)
         or np.isnan(records.x).any()
+        or records.limits
+        or not np.isnan(records.sigma).all()
         or np.ptp(steps) > 1e-4 * steps.mean()
         or len(rows) < len(records.x)
         or min(map(len, pieces)) < 3

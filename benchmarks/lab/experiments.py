@@ -78,9 +78,9 @@ def _instrument(
         return growing, lambda: paths * np.exp(level * rng.normal(size=paths.shape))
     if noise == "counts":  # The level is that at the peak.
         unit = peaks * level**2
-        return np.sqrt(unit * (sizes + unit)), lambda: (
-            np.sign(paths) * unit * rng.poisson(sizes / unit)
-        )
+        return np.sqrt(
+            unit * (sizes + unit)
+        ), lambda: np.sign(paths) * unit * rng.poisson(sizes / unit)
     if noise == "rounded":
         step, before = level * peaks * rng.uniform(0.2, 1), [steady, growing][rng.integers(2)] / 2
         error = np.where(sizes < step / 2, step / 2, step / np.sqrt(12))

@@ -4,13 +4,15 @@ from .check import Inputs, check_inputs, check_sizes
 from .constraints import Constraints, Resolved, count_allowed, name_index, resolve
 from .data import Data, spread_rows
 from .folds import split_rows
-from .limits import Limit, find_limits
+from .known import with_known
+from .limits import PILE_UP, Limit, find_limits
 from .moments import batches, library_products, plain_moments, residuals
 from .samples import Samples, check_samples, is_many, per_record
 from .settings import Settings, check_settings
 from .tables import as_inputs, as_table, as_times, column_names
 
 __all__ = [
+    "PILE_UP",
     "Constraints",
     "Data",
     "Inputs",
@@ -38,4 +40,5 @@ __all__ = [
     "resolve",
     "split_rows",
     "spread_rows",
+    "with_known",
 ]

@@ -12,12 +12,16 @@ N_NEAREST = 3
 
 
 class Limit(NamedTuple):
-    """`side` is 1 for a ceiling and -1 for a floor. `is_passing` if a record came and left."""
+    """`side` is 1 for a ceiling and -1 for a floor. `is_passing` if a record came and left.
+
+    The truth lay beyond `bound`. What is entered for it may be further out, as zero or half a limit.
+    """
 
     value: float
     side: int
     rows: np.ndarray
     is_passing: bool
+    bound: float
 
 
 def find_limits(x: np.ndarray, last: np.ndarray) -> Iterator[Limit]:
@@ -26,12 +30,10 @@ def find_limits(x: np.ndarray, last: np.ndarray) -> Iterator[Limit]:
         if np.count_nonzero(rows := x == value) < PILE_UP:
             continue
         seen = ~np.isnan(x)
-        counts = np.unique(-side * x[seen], return_counts=True)[1]
+        values, counts = np.unique(-side * x[seen], return_counts=True)
         if len(counts) <= 2 * N_NEAREST or counts[0] < PILE_UP * counts[1 : N_NEAREST + 1].max():
             continue
         record, rests = (np.cumsum(last) - last)[seen], rows[seen]
         turns = np.flatnonzero((rests[1:] != rests[:-1]) & (record[1:] == record[:-1]))
         is_passing = bool((rests[turns[1:]] & (np.diff(record[turns]) == 0)).any())
-        # A record that starts or stays at zero is at rest, or has died out.
-        if is_passing or value != 0:
-            yield Limit(float(value), side, rows, is_passing)
+        yield Limit(float(value), side, rows, is_passing, float(-side * values[1]))

@@ -1,7 +1,8 @@
 """The records that `TrajectorySINDy` is handed, checked and copied."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,8 @@ MIN_SPARE_VALUES = 4
 class Samples:
     """An entry for each record. The names are a frame's columns, if there was one.
 
-    `orders` has one for each column of `x`, and `unmeasured` lists columns.
+    `orders` has one for each column of `x`, as `limits` may. `sigma` is empty or like `x`, and
+    `starts` is empty or has a row of states for each record. All are NaN where nothing is known.
     """
 
     t: list[np.ndarray]
@@ -26,7 +28,17 @@ class Samples:
     state_names: list[str] | None
     input_names: list[str] | None
     orders: np.ndarray
-    unmeasured: list[int]
+    sigma: list[np.ndarray] = field(default_factory=list)
+    limits: dict[int, tuple[float, float]] = field(default_factory=dict)
+    starts: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+
+    @cached_property
+    def unmeasured(self) -> list[int]:
+        """The columns with values at one time at most in any record. Raises if others have few."""
+        seen = [~np.isnan(own) for own in self.x]
+        for own, start in zip(seen, self.starts, strict=False):
+            own[0] |= ~np.isnan(start[: own.shape[1]])
+        return _unmeasured(seen, self.t, self.orders)
 
 
 def _is_vector(values: Any) -> bool:
@@ -88,16 +100,20 @@ def _times(t: Any, n_samples: int, name: str) -> np.ndarray:
     return times
 
 
+def _check_length(count: int, name: str) -> None:
+    if count < MIN_RECORD_LENGTH:
+        raise ValueError(
+            f"{name} has too few points: {count} measured, and {MIN_RECORD_LENGTH} are needed."
+        )
+
+
 def _states(x: Any, name: str, columns: Sequence[str] | None) -> np.ndarray:
     table = as_table(x, name, columns)
     if len(bad := np.argwhere(np.isinf(table))):
         raise ValueError(
             f"{name} is infinite at sample {bad[0, 0]}, state {bad[0, 1]}; use NaN if missing."
         )
-    if (count := np.count_nonzero(~np.isnan(table).all(axis=1))) < MIN_RECORD_LENGTH:
-        raise ValueError(
-            f"{name} has too few points: {count} measured, and {MIN_RECORD_LENGTH} are needed."
-        )
+    _check_length(len(table), name)
     return table
 
 
@@ -123,15 +139,17 @@ def _check_alike(tables: list[np.ndarray], name: str) -> None:
             )
 
 
-def _unmeasured(states: list[np.ndarray], orders: np.ndarray) -> list[int]:
-    """The states that have at most one value in any record. The others must have enough."""
-    counts = np.array([np.count_nonzero(~np.isnan(own), axis=0) for own in states])
-    is_unmeasured = (counts.max(axis=0) < MIN_RECORD_LENGTH) & (counts.max() >= MIN_RECORD_LENGTH)
+def _unmeasured(seen: list[np.ndarray], times: list[np.ndarray], orders: np.ndarray) -> list[int]:
+    counts, has_course = np.array([own.sum(axis=0) for own in seen]), np.zeros(len(orders), bool)
+    for k, (own, t) in enumerate(zip(seen, times, strict=True)):
+        _check_length(np.count_nonzero(own.any(axis=1)), f"x of record {k}")
+        has_course |= own.any(axis=0) & (t[own.argmax(axis=0)] < t[-1 - own[::-1].argmax(axis=0)])
+    is_unmeasured = ~has_course & has_course.any()
     if len(both := np.flatnonzero(is_unmeasured & (orders == 2))):
         raise ValueError(f"order must be 1 for state {both[0]}, which is never measured.")
     spare = np.where(is_unmeasured, MIN_SPARE_VALUES, np.maximum(counts - orders, 0).sum(axis=0))
     if spare.min() < MIN_SPARE_VALUES:
-        where = "record 0" if len(states) == 1 else f"records 0 to {len(states) - 1}"
+        where = "record 0" if len(seen) == 1 else f"records 0 to {len(seen) - 1}"
         raise ValueError(
             f"x of {where} has too few points: state {spare.argmin()} needs {MIN_SPARE_VALUES} "
             f"values beyond the first {orders[spare.argmin()]} of each record, and has "
@@ -172,4 +190,4 @@ def check_samples(
             f"got {np.size(order)}."
         )
     orders = np.broadcast_to(order, tables[0].shape[1])
-    return Samples(times, tables, drives, states, inputs, orders, _unmeasured(tables, orders))
+    return Samples(times, tables, drives, states, inputs, orders)

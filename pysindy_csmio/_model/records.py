@@ -23,21 +23,43 @@ def check_order(order: Any) -> np.ndarray:
     return np.array(order, dtype=int)
 
 
+def _with_starts(samples: Samples, n_states: int) -> tuple[np.ndarray, np.ndarray]:
+    """All values and their deviations. A state that has values at one time alone has their mean."""
+    tables = []
+    for k, (own, t) in enumerate(zip(samples.x, samples.t, strict=True)):
+        x, sigma = table = np.full((2, len(t), n_states), np.nan)
+        x[:, : own.shape[1]] = own
+        sigma[:, : own.shape[1]] = samples.sigma[k] if samples.sigma else np.nan
+        for state in np.flatnonzero(np.isnan(own).any(axis=0)):
+            at = np.flatnonzero(~np.isnan(x[:, state]))
+            if len(at) > 1 and t[at[0]] == t[at[-1]] and np.isnan(sigma[at, state]).all():
+                x[at[0], state], x[at[1:], state] = x[at, state].mean(), np.nan
+        for state in np.flatnonzero(~np.isnan(samples.starts[k : k + 1])):
+            x[t == t[0], state] = np.nan
+            x[0, state], sigma[0, state] = samples.starts[k, state], 0.0
+        tables.append(table)
+    x, sigma = np.concatenate(tables, axis=1)
+    return x, sigma
+
+
 def make_records(
     samples: Samples, in_reactions: Callable[[int], bool] = lambda state: False
 ) -> Records:
-    x, (t, last) = np.vstack(samples.x), one_clock(samples.t)
-    positions, d = np.flatnonzero(samples.orders == 2).tolist(), x.shape[1]
-    measured = np.delete(x, samples.unmeasured, axis=1)
+    positions, d = np.flatnonzero(samples.orders == 2).tolist(), len(samples.orders)
+    unmeasured, (t, last) = samples.unmeasured, one_clock(samples.t)
+    x, sigma = _with_starts(samples, d + len(positions))
+    measured = np.delete(x[:, :d], unmeasured, axis=1)
     return Records(
         t,
-        np.hstack([x, np.full((len(x), len(positions)), np.nan)]),
+        x,
         np.vstack(samples.u),
         np.ones(len(x)),
         last,
         velocities={a: d + place for place, a in enumerate(positions)},
         resolution=max(float(np.spacing(np.abs(own).max())) for own in samples.t),
-        hidden={a: expected_range(x[:, a], measured, in_reactions(a)) for a in samples.unmeasured},
+        hidden={a: expected_range(x[:, a], measured, in_reactions(a)) for a in unmeasured},
+        sigma=sigma,
+        limits=samples.limits,
     )
 
 

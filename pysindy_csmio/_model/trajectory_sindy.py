@@ -22,6 +22,7 @@ from .._inputs import (
     is_many,
     per_record,
     resolve,
+    with_known,
 )
 from .._optimizer import CSMIOOptimizer
 from .._refine import judged_by_regression
@@ -94,6 +95,9 @@ class TrajectorySINDy(ps.SINDy):
     _fine_paths: Mapping[int, tuple[np.ndarray, np.ndarray]] = {}
     _columns: tuple[list[str] | None, list[str] | None] = (None, None)
     _posterior: dict[str, Any] | None = None
+    # And one that was pickled by version 0.3.
+    _deviations: Sequence[np.ndarray] = ()
+    _censored: Sequence[np.ndarray] = ()
 
     def __init__(
         self,
@@ -118,7 +122,15 @@ class TrajectorySINDy(ps.SINDy):
         check_library(self.feature_library)
 
     def fit(
-        self, x: Any, t: Any, u: Any = None, feature_names: Sequence[str] | None = None
+        self,
+        x: Any,
+        t: Any,
+        u: Any = None,
+        feature_names: Sequence[str] | None = None,
+        *,
+        sigma: Any = None,
+        limits: Mapping[str, tuple[float | None, float | None]] | None = None,
+        x0: Mapping[str, float] | Sequence[Mapping[str, float] | None] | None = None,
     ) -> Self:
         """Fit one record or a list of them. NaN in `x` is a missing value, and a column of
         NaN is a state that was not measured. A state's only value in a record is taken as exact.
@@ -126,10 +138,16 @@ class TrajectorySINDy(ps.SINDy):
         `t` is a time step, or times: for all records or for each. A time that repeats marks
         replicates. The data decide whether an input `u` is held, interpolated or smoothed.
         The data are not changed, and if the fit fails, neither is the model.
+
+        `sigma` has known standard deviations. It broadcasts to a record, or is a list with one
+        for each; zero is exact, and NaN is to be fitted. `limits` maps a column's name to
+        `(lower, upper)`: a value at or past one says only that the truth lay beyond. `x0` maps
+        states to exact values at a record's first time, as one dict or one for each record.
         """
         self._check_parameters()
         samples = check_samples(x, t, u, check_order(self.order))
         names, are_named = variable_names(samples, feature_names, self.feature_library)
+        samples = with_known(samples, names[: samples.orders.sum()], sigma, limits, x0)
         parameters = self.optimizer.get_params(deep=False)
         try:
             library, read, task = self._posed(samples, names, parameters)
@@ -158,7 +176,9 @@ class TrajectorySINDy(ps.SINDy):
         self._fit_shape()
         self.states_ = by_record(states.path, records)
         self.outliers_ = by_record(states.outliers[:, :n_given], records)
-        self.noise_levels_ = states.noise_levels[:n_given]
+        self.noise_levels_ = result.noise_levels[:n_given]
+        self._deviations = by_record(states.deviations[:, :n_given], records)
+        self._censored = by_record(records.measurements.censored.T[:, :n_given], records)
         self.times_, self.measurements_, self.inputs_ = samples.t, samples.x, samples.u
         self._fine_paths, self._columns = states.curves, (samples.state_names, samples.input_names)
         self._posterior, self._domain = posterior._asdict(), read.domain

@@ -26,7 +26,7 @@ def _unclipped(data: Data, target: int, columns: np.ndarray, limits: list[Limit]
         fits.append(y @ basis)
         fitted = basis @ fits[-1]
         level = np.linalg.norm(y - fitted) / np.sqrt(max(len(y) - basis.shape[1], 1)) + 1e-300
-        for value, side, at, _ in limits:
+        for value, side, at, *_ in limits:
             beyond = log_ndtr(side * (fitted[at] - value * weights[at]) / level)
             draws = ndtri_exp(beyond - rng.exponential(size=len(beyond)))
             y[at] = fitted[at] - side * level * draws

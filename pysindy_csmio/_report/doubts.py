@@ -127,6 +127,12 @@ def doubts(fit: Fit, target: int, names: Sequence[str] | None) -> Iterator[tuple
         )
     if equation.leftover is Leftover.STRUCTURE:
         yield equation.leftover, _approximation(fit, target)
+    if equation.misses and equation.misses.excess > 1:
+        yield (
+            Leftover.ABOVE_SIGMA,
+            f"The residuals are {equation.misses.excess:.2g} times sigma, and the fit took them at "
+            "that size. Either sigma is too small, or the law is not in the library.",
+        )
     if equation.leftover in _LEFT_OVER:
         yield equation.leftover, _LEFT_OVER[equation.leftover]
     for name, value, error, doubt, _ in fit.unsettled(target):

@@ -8,12 +8,18 @@ class Misses(NamedTuple):
 
     `noise` is a deviation, and `noise_kind` a word for it. `slope` is the share of the slope
     that takes kicks, and `run` the rms miss of a free run as a share of the spread.
+
+    `parts` are the fitted variance's `a + b |y| + c y^2`, and `rounding` the step of the values.
+    `excess` is the ratio of the residuals to the given deviations: 1 if they agree, 0 if none were.
     """
 
     noise: float
     noise_kind: str
     slope: float
     run: float
+    parts: tuple[float, ...] = ()
+    rounding: float = 0.0
+    excess: float = 0.0
 
 
 class Clipping(NamedTuple):

@@ -20,6 +20,7 @@ class Leftover(StrEnum):
     UNEVEN_STEPS = "uneven steps"
     TRUNCATED = "truncated"
     MOTION = "motion"
+    ABOVE_SIGMA = "above sigma"
     UNKNOWN = "unknown"
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._inputs import name_index
 from .names import named
+from .summary import describe_noise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -150,9 +151,13 @@ def plot_fit(
     axes = np.reshape(axes, (x.shape[1], 2))
     for a, (left, right) in enumerate(axes):
         path, spikes = model.states_[record][:, a], model.outliers_[record][:, a]
-        left.plot(t[~spikes], x[~spikes, a], ".", color="0.55", markersize=3, label="measured")
+        censored = model._censored[record][:, a] if model._censored else np.zeros_like(spikes)
+        plain = ~spikes & ~censored
+        left.plot(t[plain], x[plain, a], ".", color="0.55", markersize=3, label="measured")
         left.plot(t[0] + since, fine_path[:, a], color="tab:blue", lw=1.2, label="path")
         left.plot(t[spikes], x[spikes, a], "x", color="tab:red", label="outlier")
+        if model._censored and model._censored[record].any():
+            left.plot(t[censored], x[censored, a], "_", color="tab:purple", label="at a limit")
         if run is not None:
             left.plot(run[0], run[1][:, a], "--", color="tab:orange", lw=1.2, label="free run")
         if ahead is not None:
@@ -167,17 +172,22 @@ def plot_fit(
             )
             right.set_yticks([])
             continue
-        right.axhspan(-2 * level, 2 * level, color="tab:blue", alpha=0.15, lw=0)
-        right.plot(t[~spikes], (x[:, a] - path)[~spikes], ".", color="0.35", markersize=3)
+        noise = model._deviations[record][:, a] if model._deviations else np.full(len(t), level)
+        at = np.isfinite(noise)
+        right.fill_between(t[at], -2 * noise[at], 2 * noise[at], color="tab:blue", alpha=0.15, lw=0)
+        right.plot(t[plain], (x[:, a] - path)[plain], ".", color="0.35", markersize=3)
+        if misses := model.optimizer._fitted.equations[a].misses:
+            words = describe_noise(misses)
+            right.text(0.99, 0.97, words, ha="right", va="top", size=8, transform=right.transAxes)
     axes[0, 0].legend(
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
-        ncols=5,
+        ncols=3 if ahead is not None and run is not None else 5,
         frameon=False,
         columnspacing=1,
         handlelength=1.5,
     )
-    axes[0, 1].set_title("left over, with twice the noise level", size="medium")
+    axes[0, 1].set_title("left over, with twice the deviation of the noise", size="medium")
     for ax in axes[-1]:
         ax.set_xlabel("time")
     return axes

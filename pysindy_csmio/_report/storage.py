@@ -9,7 +9,7 @@ from .._search import LinearConstraints, Link, Score, SubsetProblem
 from .findings import Clipping, Escape, FittedConstant, InputWay, Misses, Network, Reaction
 from .fit import EquationFit, Fit, Leftover, SizeFit
 
-FORMAT = 3
+FORMAT = 4
 
 Plain = dict[str, Any]
 # The fields of a `Fit` that list named tuples.
@@ -86,7 +86,7 @@ def _from_format_1(old: Plain, max_terms: int) -> Plain:
 def from_plain(plain: Plain, max_terms: int) -> Fit:
     """Format 1 did not record `max_terms`, so it is taken from the optimizer.
 
-    Format 2 only lacks fields, which take their defaults.
+    Formats 2 and 3 only lack fields, which take their defaults.
     """
     if plain["format"] > FORMAT:
         raise ValueError("This optimizer was saved by a newer pysindy_csmio; upgrade to load it.")

@@ -88,6 +88,22 @@ def _describe(rival: Rival, chosen: tuple[int, ...], names: list[str]) -> str:
     return f"{change}, {abs(rival.behind):.1f} {'behind' if rival.behind > -0.05 else 'ahead'}"
 
 
+def describe_noise(misses: Misses) -> str:
+    constant, counts, relative = np.sqrt(misses.parts or (0.0, 0.0, 0.0))
+    parts = {
+        "constant": f"{constant:.2g}" if constant else "",
+        "count-like": f"{counts:.2g} times the root of each value" if counts else "",
+        "relative": f"{percent(relative)} of each value" if relative else "",
+    }
+    parts = {kind: size for kind, size in parts.items() if size and (counts or relative)}
+    kinds = [misses.noise_kind, *filter(None, [" and ".join(parts)])]
+    if misses.excess:
+        kinds.append("partly given" if any(misses.parts) else "given")
+    sizes = f" ({' and '.join(parts.values())})" if parts else ""
+    rounding = f", rounded to {misses.rounding:.3g}" if misses.rounding else ""
+    return f"{', '.join(kinds)} noise of {misses.noise:.2g}{sizes}{rounding}"
+
+
 def _left_over(result: EquationResult, misses: Misses | None) -> str:
     if misses is None:
         filtered = "" if result.filtered_r2 is None else f" ({result.filtered_r2:.4f} filtered)"
@@ -98,7 +114,7 @@ def _left_over(result: EquationResult, misses: Misses | None) -> str:
     # Differences of white noise are correlated, and make R2 low.
     is_differenced = not misses.noise_kind.startswith(result.noise)
     rows = "; the differences have correlated noise" * is_differenced
-    return f"R2 {result.r2:.4f}; {misses.noise_kind} noise of {misses.noise:.2g}; {kicks}{rows}"
+    return f"R2 {result.r2:.4f}; {describe_noise(misses)}; {kicks}{rows}"
 
 
 def _proof(result: EquationResult) -> str:

@@ -77,7 +77,11 @@ def find_clipping(
         if not timeline.is_map:
             pairs = zip(timeline.states.items(), timeline.gains, strict=True)
             series = ((t, gain * _column(data, column)) for (t, column), gain in pairs)
-    found = {target: list(find_limits(x, last)) for target, x in series}
+    # A record that starts or stays at zero is at rest, or has died out.
+    found = {
+        target: [own for own in find_limits(x, last) if own.is_passing or own.value != 0]
+        for target, x in series
+    }
     return {target: limits for target, limits in found.items() if limits}
 
 

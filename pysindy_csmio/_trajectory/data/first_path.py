@@ -4,16 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from ..._common import MEDIAN_SQUARE
-from .outliers import far_from_median, find_spikes
 from .records import Records, piece_bounds, typical_step
-from .spline import Spline, fit_spline
+from .spikes import wild_values
+from .spline import fit_spline
 
-MAX_SPIKE_ROUNDS = 3
-# A spike is this many times larger than the residuals and the bends of the path around it.
-ISOLATION = 3.0
 # The spline may leave this multiple of the noise that the differences show.
 NOISE_ALLOWANCE = 4.0
 DIFFERENCE_ORDER = 4
@@ -48,36 +44,6 @@ class FirstPath:
     def offset(self) -> float:
         """The largest size of a state, in its spreads."""
         return max((np.sqrt(np.mean(self.path**2, axis=1)) / self.spreads).max(), 1.0)
-
-
-def _without_spikes(
-    records: Records, x: np.ndarray, noise: float, is_trusting: bool
-) -> tuple[Spline, np.ndarray]:
-    """A spike is a value without which its neighbours are ordinary. A burst is not."""
-    weights = np.where(np.isnan(x), 0.0, records.weights)
-    seen = np.flatnonzero(weights)
-
-    def fit(spikes: np.ndarray) -> Spline:
-        weights[seen] = records.weights[seen] * ~spikes
-        return fit_spline(records.t, records.steps, x, weights, NOISE_ALLOWANCE * noise)
-
-    if is_trusting:
-        return fit(np.zeros(len(seen), dtype=bool)), weights
-    spikes = far_from_median(x[seen], noise)
-    spline = fit(spikes)
-    for _ in range(MAX_SPIKE_ROUNDS):
-        if not (new := find_spikes(spline.surprises[seen], records.x.size, spikes)).any():
-            break
-        spikes |= new
-        spline = fit(spikes)
-    if spikes.any():
-        sizes = np.abs(x - spline.values)[seen]
-        bends = np.pad(np.diff(spline.values[seen], 2), 1)
-        local = np.hypot(bends, sizes * ~spikes)
-        in_burst = spikes & (sizes < ISOLATION * maximum_filter1d(local, 7))
-        if in_burst.any():
-            spline = fit(spikes & ~in_burst)
-    return spline, weights
 
 
 def _roughness(records: Records, x: np.ndarray, weights: np.ndarray) -> float:
@@ -134,31 +100,41 @@ def _kept_in_range(
     return blind
 
 
-def first_path(records: Records, is_trusting: bool = False) -> FirstPath:
-    """If it `is_trusting`, no value is taken for a spike."""
+def first_path(records: Records) -> FirstPath:
     if records.is_map:
         return _of_map(records)
     path, slopes, weights = np.zeros((3, *records.x.T.shape))
     noise, blind = np.zeros(len(path)), np.zeros(path.shape, dtype=bool)
+    values = records.measurements
+    weights[:] = values.weights
     for state in records.measured:
-        x = records.x[:, state]
-        noise[state] = _roughness(records, x, records.weights * ~np.isnan(x))
-        spline, weights[state] = _without_spikes(records, x, noise[state], is_trusting)
-        path[state], slopes[state] = spline.values, spline.slopes
+        x, own, step = values.x[state], weights[state], records.roundings[state]
+        at = np.flatnonzero(own * ~values.censored[state])
+        noise[state] = _roughness(records, x, own * ~values.censored[state] if len(at) else own)
+        own[at] *= ~wild_values(x[at], noise[state], step) | values.exact[state, at]
+        most = NOISE_ALLOWANCE * noise[state]
+        path[state], slopes[state] = fit_spline(records.t, records.steps, x, own, most)
         blind[state] = _kept_in_range(records, path[state], slopes[state], weights[state] > 0)
     for state, (least, most) in records.hidden.items():
-        path[state], blind[state], weights[state] = (
-            (least + most) / 2,
-            True,
-            records.known[:, state],
-        )
-    for row, state in np.argwhere(records.known):
-        path[state, records.number == records.number[row]] = records.x[row, state]
-        weights[state, row], blind[state, records.number == records.number[row]] = 1.0, True
+        path[state], blind[state] = (least + most) / 2, True
+    for row, state in np.argwhere(records.lone):
+        rows = records.number == records.number[row]
+        path[state, rows], blind[state, rows] = records.x[row, state], True
     for position, velocity in records.velocities.items():
         path[velocity] = slopes[position]
         spline = fit_spline(records.t, records.steps, path[velocity], np.sign(weights[position]))
         slopes[velocity], blind[velocity] = spline.slopes, blind[position]
+    return with_scales(records, path, slopes, weights, noise, blind)
+
+
+def with_scales(
+    records: Records,
+    path: np.ndarray,
+    slopes: np.ndarray,
+    weights: np.ndarray,
+    noise: np.ndarray,
+    blind: np.ndarray,
+) -> FirstPath:
     known = weights.any(axis=0) & ~blind
     known[~known.any(axis=1)] = True
     largest = np.abs(path).max(axis=1, where=known, initial=0)

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import label
+from scipy.ndimage import label, maximum_filter1d
 
 from .first_path import FirstPath
 from .inputs import RARE_JUMPS, Drive, read_drive, stage_inputs
+from .measurements import Measurements
 from .records import Records, piece_bounds, steps_between, typical_step
 
 # These lengths are in units of the time in which the fastest state moves by its spread.
@@ -23,27 +24,22 @@ MIN_RECORD_NODES = 20
 SLOW_MOVE = 0.5
 MAX_BRIDGES = 5000
 LONGEST_BRIDGE = 10.0
-# In spreads.
-MAX_SPIKE = 30.0
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Nodes run along the last axis. `x` is the first path wherever `weights` is zero.
+    """Nodes run along the last axis. Where a value is missing, `measured` has the first path's.
 
-    `suspect` marks values that look like spikes, `known` those that are exact, and `unsure` the
-    steps in which an input jumps at an unknown moment. `n_unused` counts the samples that have a
-    gap on both sides.
+    `suspect` marks values that the first path left out, and `unsure` the steps in which an input
+    jumps at an unknown moment. `n_unused` counts the samples that have a gap on both sides.
     """
 
     t: np.ndarray
     last: np.ndarray
-    x: np.ndarray
-    weights: np.ndarray
+    measured: Measurements
     suspect: np.ndarray
     path: np.ndarray
     blind: np.ndarray
-    known: np.ndarray
     unsure: np.ndarray
     drive: Drive
     records: Records
@@ -64,15 +60,20 @@ class Grid:
         return self._inputs[substeps]
 
 
-def _gaps(steps: np.ndarray, path: np.ndarray, first: FirstPath) -> np.ndarray:
+def _gaps(steps: np.ndarray, rows: np.ndarray, first: FirstPath) -> np.ndarray:
     """The steps across which the path starts afresh."""
     gaps, before = steps > max(LONGEST_GAP / first.rate, 5 * typical_step(steps)), np.roll(steps, 1)
+    if not gaps.any():
+        return gaps
+    path, slopes = (own[:, rows] / first.spreads[:, None] for own in (first.path, first.slopes))
+    # A transient that has died down leaves a path that can be trusted for longer.
+    gaps &= steps * maximum_filter1d(np.abs(slopes).max(axis=0), 4, origin=-1) > 1
     is_cut = gaps | (steps == 0)
     leaves_one = gaps & (np.roll(is_cut, 1) | np.roll(is_cut, -1))
     if not leaves_one.any() or steps[gaps].sum() * first.rate > MAX_BRIDGES * LONGEST_BRIDGE:
         return gaps
     runs = label(leaves_one)[0]
-    moves = (np.abs(np.diff(path, append=path[:, -1:])) / first.spreads[:, None]).max(axis=0)
+    moves = np.abs(np.diff(path, append=path[:, -1:])).max(axis=0)
     is_slow = np.bincount(runs, moves < SLOW_MOVE) > np.bincount(runs) / 2
     is_gradual = np.bincount(runs, steps > 5 * before) == 0
     return gaps & ~(leaves_one & (is_slow | is_gradual)[runs])
@@ -103,72 +104,81 @@ def _with_bridges(t: np.ndarray, last: np.ndarray, needed: np.ndarray, rate: flo
     return np.union1d(np.repeat(t, parts) + within * np.repeat(steps / parts, parts), needed)
 
 
+def _pooled(
+    values: Measurements, first: FirstPath, rows: np.ndarray, starts: np.ndarray
+) -> tuple[Measurements, np.ndarray]:
+    """The mean of each pool of `rows`, less the first path, and whether it has only suspects."""
+    counts = np.diff(starts, append=len(rows))
+
+    def summed(own: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(own, starts, axis=1) if len(starts) < len(rows) else own
+
+    def each(own: np.ndarray) -> np.ndarray:
+        return np.repeat(own, counts, axis=1)
+
+    # A pool keeps its suspects only if it has nothing else, and then a law may clear them.
+    trusted = summed(first.weights[:, rows]) > 0
+    weights = np.where(each(trusted), first.weights[:, rows], values.weights[:, rows])
+    if values.widths.any():  # Equal or censored values have no useful mean, so one stands for all.
+        is_centre = np.isin(np.arange(len(rows)), starts + (counts - 1) // 2)
+        x = np.where(values.widths > 0, values.x, np.nan)[:, rows]
+        is_flat = np.fmin.reduceat(x, starts, axis=1) == np.fmax.reduceat(x, starts, axis=1)
+        weights *= is_centre | ~each(is_flat | summed(values.censored[:, rows]))
+    totals = summed(weights)
+    shares = weights / each(np.where(totals > 0, totals, 1.0))
+
+    def mean(own: np.ndarray, power: int = 1) -> np.ndarray:
+        return summed(np.where(shares > 0, own[:, rows], 0.0) * shares**power)
+
+    # Averaging residuals, and not values, keeps the path's curvature out of the mean.
+    x = lower = upper = mean(values.x - first.path)
+    if values.widths.any():
+        lower = x - np.sqrt(mean((values.x - values.lower) ** 2, 2))
+        upper = x + np.sqrt(mean((values.x - values.upper) ** 2, 2))
+    given = np.where(totals > 0, mean(values.known, 2), np.inf)
+    return Measurements(x, lower, upper, given, mean(values.share, 2)), ~trusted & (totals > 0)
+
+
 def make_grid(records: Records, first: FirstPath, drive: Drive | None = None) -> Grid:
     """A `drive` replaces the one that the inputs suggest, but does not move the nodes."""
     suggested, rate = read_drive(records.t, records.last, records.u), first.rate
-    drive = drive or suggested
+    drive, values = drive or suggested, records.measurements
     if records.is_map:
-        path, none = first.path, first.blind
+        none = first.blind
         return Grid(
-            records.t,
-            records.last,
-            path,
-            first.weights,
-            none,
-            path,
-            none,
-            none,
-            none[0],
-            drive,
-            records,
+            records.t, records.last, values, none, first.path, none, none[0], drive, records
         )
-    given = np.where(np.isnan(records.x.T), 0.0, records.weights)
-    rows = np.flatnonzero(given.any(axis=0))
+    rows = np.flatnonzero(~np.isnan(records.x).all(axis=1))
     t = records.t[rows]
     last = np.append(np.diff(records.number[rows]) != 0, True)
-    last |= _gaps(steps_between(t, last), first.path[:, rows], first)
+    last |= _gaps(steps_between(t, last), rows, first)
     n_unused = np.count_nonzero(last & np.append(True, last[:-1]))
 
     jumps = np.flatnonzero(suggested.jumps)
     is_rare = len(jumps) < RARE_JUMPS * len(records.t)
-    exact = np.flatnonzero(records.known[rows].any(axis=1))
+    exact = np.flatnonzero(values.exact[:, rows].any(axis=0))
     apart = np.sort(np.r_[drive.t[jumps], t[exact], t[exact - 1]])
     starts = _pools(t, last, apart, rate) if is_rare else np.arange(len(t))
     ends = np.append(starts[1:], len(t)) - 1
-    centres = rows[(starts + ends) // 2]
-    # A pool keeps its spikes only if it has nothing else, and then a model may clear them.
-    trusted = np.add.reduceat(first.weights[:, rows], starts, axis=1) > 0
-    weights = np.where(
-        np.repeat(trusted, ends - starts + 1, 1), *(w[:, rows] for w in (first.weights, given))
-    )
-    totals = np.add.reduceat(weights, starts, axis=1)
-    # Averaging residuals, and not values, keeps the path's curvature out of the mean.
-    residuals = np.where(weights > 0, (records.x.T - first.path)[:, rows], 0.0)
-    means = np.add.reduceat(weights * residuals, starts, axis=1) / np.where(totals > 0, totals, 1)
+    pools, suspect = _pooled(values, first, rows, starts)
+    centres = records.t[rows[(starts + ends) // 2]]
+    times = _with_bridges(centres, last[ends], drive.t[np.append(jumps, jumps + 1)], rate)
+    places = np.searchsorted(times, centres)
 
-    # A wild value would pull on the path even with the little weight that an outlier keeps.
-    reach = MAX_SPIKE * first.spreads[:, None]
-    means = np.clip(means, -reach, reach)
-
-    pooled = records.t[centres]
-    times = _with_bridges(pooled, last[ends], drive.t[np.append(jumps, jumps + 1)], rate)
-    places = np.searchsorted(times, pooled)
-
-    def spread_out(values: np.ndarray) -> np.ndarray:
-        result = np.zeros((*values.shape[:-1], len(times)), values.dtype)
-        result[..., places] = values
+    def spread_out(own: np.ndarray, fill: float = 0) -> np.ndarray:
+        result = np.full((*own.shape[:-1], len(times)), fill, own.dtype)
+        result[..., places] = own
         return result
 
     path = np.array([np.interp(times, records.t, own) for own in first.path])
+    x, lower, upper = (path + spread_out(own) for own in (pools.x, pools.lower, pools.upper))
     return Grid(
         times,
         spread_out(last[ends]),
-        path + spread_out(means),
-        spread_out(totals),
-        spread_out(~trusted & (totals > 0)),
+        Measurements(x, lower, upper, spread_out(pools.given, np.inf), spread_out(pools.share)),
+        spread_out(suspect),
         path,
         first.blind[:, np.searchsorted(records.t, times, "right") - 1],
-        spread_out(records.known[centres].T),
         np.isin(times, drive.t[jumps]) & is_rare,
         drive,
         records,

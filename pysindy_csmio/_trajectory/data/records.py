@@ -6,6 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._inputs import Limit
+from .instrument import given_limits, rounding_step, suspected_limits
+from .measurements import Measurements, read_measurements
+
 # Replicates are put this share of the shortest step apart, which makes them ordinary samples.
 REPLICATE_STEP = 1e-7
 
@@ -18,6 +22,8 @@ class Records:
     rounding error of the times as they were given. The law of a map gives the next state itself.
 
     `hidden` has the other states that are never measured, each with the range it is expected in.
+    `sigma` has known deviations, or NaN. `limits` are those that are known of some states, and an
+    infinite one says that a pile of equal values on its side is no limit.
     """
 
     t: np.ndarray
@@ -29,6 +35,8 @@ class Records:
     resolution: float = 0.0
     is_map: bool = False
     hidden: dict[int, tuple[float, float]] = field(default_factory=dict)
+    sigma: np.ndarray | float = np.nan
+    limits: dict[int, tuple[float, float]] = field(default_factory=dict)
 
     @cached_property
     def steps(self) -> np.ndarray:
@@ -40,11 +48,11 @@ class Records:
         return [a for a in range(self.x.shape[1]) if a not in unmeasured]
 
     @cached_property
-    def known(self) -> np.ndarray:
-        """The values that are exact: those that are the only one of their state in a record."""
+    def lone(self) -> np.ndarray:
+        """The values that are the only one of their state in a record."""
         seen = ~np.isnan(self.x)
-        if seen[:, self.measured].all() and not self.hidden:
-            return np.zeros_like(seen)
+        if seen.all():
+            return ~seen
         counts = np.add.reduceat(seen, np.flatnonzero(np.append(True, self.last[:-1])), dtype=int)
         # A lone row says nothing of the law, and may be what is left of a measured record.
         return seen & ((counts == 1) & (counts.max(axis=1, keepdims=True) > 1))[self.number]
@@ -55,11 +63,36 @@ class Records:
         return np.cumsum(self.last) - self.last
 
     @cached_property
-    def rounding(self) -> np.ndarray:
-        """The variance of each state's rounding error, by the closest of its values that differ."""
-        gaps = np.diff(np.sort(self.x[:: len(self.x) // 1000 + 1], axis=0), axis=0)
-        finest = np.where(gaps > 0, gaps, np.inf).min(axis=0)
-        return np.where((gaps == 0).any(axis=0) & (finest < np.inf), finest**2 / 12, 0.0)
+    def roundings(self) -> np.ndarray:
+        """The step that each state was rounded to, or zero."""
+        steps = np.zeros(self.x.shape[1])
+        for state in () if self.is_map else self.measured:
+            steps[state] = rounding_step(np.where(self.sigma == 0, np.nan, self.x)[:, state])
+        return steps
+
+    @cached_property
+    def is_replicate(self) -> np.ndarray:
+        """Whether each row has the time of the one before."""
+        return np.roll(are_replicates(self.steps) & ~self.last, 1)
+
+    @cached_property
+    def met_limits(self) -> list[tuple[int, Limit]]:
+        """Those that were given, and those that are suspected on other sides, with their states."""
+        moments, found = np.cumsum(~self.is_replicate), list[tuple[int, Limit]]()
+        is_start = moments == moments[piece_bounds(self.last)[0]]
+        for state in () if self.is_map else self.measured:
+            x, ends = self.x[:, state], self.limits.get(state, (np.nan, np.nan))
+            piles = suspected_limits(x, self.u, self.last, is_start, self.roundings[state])
+            found += [(state, own) for own in given_limits(x, ends)]
+            found += [(state, own) for own in piles if np.isnan(ends[own.side > 0])]
+        return found
+
+    @cached_property
+    def measurements(self) -> Measurements:
+        sigma = np.where(self.lone & np.isnan(self.sigma), 0.0, self.sigma).T.copy()
+        return read_measurements(
+            self.x.T.copy(), sigma, self.weights, self.roundings, self.met_limits, self.is_replicate
+        )
 
     def split(self, rows: np.ndarray) -> list[np.ndarray]:
         """Anything that has a row for each sample, as a part for each record."""

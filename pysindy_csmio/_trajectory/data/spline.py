@@ -17,11 +17,8 @@ DIFFUSE = 1e8
 
 
 class Spline(NamedTuple):
-    """`surprises` are the residuals over their own deviations."""
-
     values: np.ndarray
     slopes: np.ndarray
-    surprises: np.ndarray
 
 
 @kernel
@@ -78,25 +75,16 @@ def _filter(
 def _smooth(
     x: np.ndarray, weights: np.ndarray, steps: np.ndarray, kept: np.ndarray, out: np.ndarray
 ) -> None:
-    on_value = on_slope = ivv = ivs = iss = 0.0
+    on_value = on_slope = 0.0
     for i in range(len(x) - 1, -1, -1):
         h = steps[i]
         if h == 0.0:
-            on_value = on_slope = ivv = ivs = iss = 0.0
+            on_value = on_slope = 0.0
         on_slope += h * on_value
-        iss += h * (2 * ivs + h * ivv)
-        ivs += h * ivv
         value, slope, vv, vs, ss = kept[i, 0], kept[i, 1], kept[i, 2], kept[i, 3], kept[i, 4]
         if weights[i] > 0.0:
-            inverse = 1.0 / (vv + 1.0 / weights[i])
-            first, second = vv * inverse, vs * inverse
-            pull = (x[i] - value) * inverse - first * on_value - second * on_slope
-            along, across = ivv * first + ivs * second, ivs * first + iss * second
-            information = inverse + first * along + second * across
-            out[2, i] = pull / np.sqrt(max(information, 1e-9 * weights[i]))
+            pull = (x[i] - value - vv * on_value - vs * on_slope) / (vv + 1.0 / weights[i])
             on_value += pull
-            ivv += information - 2 * along
-            ivs -= across
             out[0, i] = x[i] - pull / weights[i]
         else:
             out[0, i] = value + vv * on_value + vs * on_slope
@@ -122,8 +110,8 @@ def fit_spline(
     series = filled, weights / typical_weight, steps / unit
     scores, variances = _run(*series, flexibilities=FLEXIBILITIES, kept=np.empty((0, 5)))
     best = int(np.argmin(np.where(variances * typical_weight <= max_noise, scores, np.inf)))
-    kept, out = np.empty((len(x), 5)), np.zeros((3, len(x)))
+    kept, out = np.empty((len(x), 5)), np.zeros((2, len(x)))
     _run(*series, flexibilities=FLEXIBILITIES[best : best + 1], kept=kept)
     _smooth(*series, kept, out)
     values = np.where(seen, x, out[0]) if best == 0 else out[0]
-    return Spline(values, out[1] / unit, out[2] / np.sqrt(variances[best]))
+    return Spline(values, out[1] / unit)

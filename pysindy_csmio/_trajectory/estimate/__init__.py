@@ -1,6 +1,6 @@
 """One set of terms: integrate, filter, refit, and see what is left over."""
 
-from .between import doubt_at, path_at
+from .between import deviations_at, doubt_at, outliers_at, path_at
 from .leftover import has_structure, unexplained_by_library
 from .linear import Rows
 from .narrow import Narrow
@@ -16,12 +16,14 @@ __all__ = [
     "Narrow",
     "Rows",
     "advance",
+    "deviations_at",
     "doubt_at",
     "ensemble_slopes",
     "fails",
     "has_structure",
     "is_white",
     "kick_shares",
+    "outliers_at",
     "path_at",
     "refit",
     "run_forward",

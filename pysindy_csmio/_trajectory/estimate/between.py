@@ -7,6 +7,7 @@ import numpy as np
 from ..data import Records, stage_inputs
 from .refit import Estimate
 from .run import ends_of
+from .weights import outlier_threshold
 
 MAX_FILL_SUBSTEPS = 512
 # Stages times samples whose inputs are held at once.
@@ -67,8 +68,32 @@ def doubt_at(estimate: Estimate, t: np.ndarray) -> np.ndarray:
         at := np.flatnonzero((first <= last) & (is_early | (t > grid.t[last] + grid.typical_step)))
     ):
         nodes, spreads = np.where(is_early, first, last)[at], estimate.model.first.spreads
-        nudged = guess.path + (np.sqrt(guess.levels / spreads**2).max() * spreads)[:, None]
+        nudged = guess.path + (np.sqrt(estimate.levels / spreads**2).max() * spreads)[:, None]
         moved = replace(estimate, guess=replace(guess, path=nudged))
         change = np.abs(_carried(moved, nodes, t[at]) - _carried(estimate, nodes, t[at]))
         doubt[:, at] = np.where(np.isnan(change), np.inf, change)
     return doubt
+
+
+def deviations_at(estimate: Estimate, path: np.ndarray) -> np.ndarray:
+    """Of the noise of each sample, if the truth is on `path`."""
+    model, noise = estimate.model, estimate.guess.noise
+    values, roundings = model.grid.records.measurements, model.grid.records.roundings
+    fitted = noise.levels[:, None] * noise.shape(model.sizes(path)) * values.share
+    least = (model.min_noise + roundings**2 / 12)[:, None]
+    return np.sqrt(fitted + noise.excess[:, None] * values.given + least)
+
+
+def outliers_at(estimate: Estimate, path: np.ndarray) -> np.ndarray:
+    """The samples that are far from `path`, and that the first path or their node has left out."""
+    model, grid, values = (
+        estimate.model,
+        estimate.model.grid,
+        estimate.model.grid.records.measurements,
+    )
+    misses = np.maximum(values.lower - path, path - values.upper) / deviations_at(estimate, path)
+    nearest = np.interp(grid.records.t, grid.t, np.arange(len(grid.t))).round().astype(int)
+    # A node that was cleared gave its suspects their weight back.
+    dropped = (model.first.weights == 0) & ~grid.suspect[:, nearest]
+    is_far = misses > outlier_threshold(model.n_counted)
+    return is_far & (dropped | estimate.guess.noise.outliers[:, nearest])

@@ -211,3 +211,25 @@ def smooth(system: System, gains: Gains, innovations: np.ndarray, means: np.ndar
         system, gains, innovations, out, *np.zeros((2, size)), *np.zeros((3, size, size))
     )
     return out
+
+
+@kernel
+def pull_back(s: System, g: Gains, rows: np.ndarray, pull: np.ndarray) -> None:
+    """Turn the whitened `rows` of several drifts into their pulls on each measurement."""
+    (n, d, width), size = rows.shape, len(s.start)
+    for i in range(n - 1, -1, -1):
+        for a in range(size):
+            for c in range(width):
+                pull[1, a, c] = 0.0
+                for b in range(0 if s.last[i] else size):
+                    pull[1, a, c] += s.transition[b, a, i] * pull[0, b, c]
+        for c in range(width):
+            for a in range(d - 1, -1, -1):
+                own = rows[i, a, c] * g.precision[i, a]
+                for b in range(size):
+                    own -= g.gain[i, a, b] * pull[1, b, c]
+                rows[i, a, c] = own
+                for seen in range(a, size, d):
+                    pull[1, seen, c] += own if seen == a else own * s.loading[a, i]
+            for a in range(size):
+                pull[0, a, c] = pull[1, a, c]

@@ -52,7 +52,7 @@ def _probed_nodes(estimate: Estimate) -> np.ndarray:
 def _misses_are_lawful(estimate: Estimate) -> np.ndarray:
     """Whether steps from each measurement miss the next by a smooth function of the variables."""
     model, grid, guess = estimate.model, estimate.model.grid, estimate.guess
-    path, at = np.where(model.counted, grid.x, guess.path), _probed_nodes(estimate)
+    path, at = np.where(estimate.trusted, grid.measured.x, guess.path), _probed_nodes(estimate)
     ends = finer_ends(model, replace(guess, path=path))
     misses = (path[:, at + 1] - ends[:, at]) / grid.steps[at] / model.first.speeds[:, None]
     sizes = np.sqrt(np.mean(misses**2, axis=1))
@@ -82,18 +82,18 @@ def _kicks_are_random(estimate: Estimate, state: int) -> bool:
 
 def _path_strays(estimate: Estimate) -> np.ndarray:
     """Whether wide misses of the path vary smoothly. Relative noise can hide them."""
-    model, found = estimate.model, []
-    for x, path, counted in zip(model.grid.x, estimate.guess.path, model.counted, strict=True):
+    model, values, found = estimate.model, estimate.model.grid.measured, []
+    for x, path, counted in zip(values.x, estimate.guess.path, estimate.trusted, strict=True):
         misses = (x - path)[counted]
         is_wide = len(misses) > 2 and np.mean(misses**2) > LOUD_NOISE * x[counted].var()
         found.append(is_wide and np.square(np.diff(misses)).sum() < SMOOTH_MISSES * misses @ misses)
-    return np.array(found) & (not model.noise.colour)
+    return np.array(found) & (not model.colour)
 
 
 def has_structure(estimate: Estimate) -> np.ndarray:
     """Which equations leave more than noise."""
     model, kicked, white = estimate.model, estimate.kicked, is_white(estimate)
-    is_loud = ~white & (estimate.guess.levels > LOUD_NOISE * model.first.spreads**2)
+    is_loud = ~white & (estimate.levels > LOUD_NOISE * model.first.spreads**2)
     is_loud |= _path_strays(estimate)
     # A position shows the errors of its velocity.
     for position, velocity in model.grid.records.velocities.items():
@@ -102,6 +102,6 @@ def has_structure(estimate: Estimate) -> np.ndarray:
     for state in np.flatnonzero(found & white).tolist():
         found[state] = not _kicks_are_random(estimate, state)
     found |= is_loud
-    if kicked.any() or model.noise.colour or not white.all() or estimate.is_clean:
+    if kicked.any() or model.colour or not white.all() or estimate.is_clean:
         found |= _misses_are_lawful(estimate)
     return found & model.kicked

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model import Entries, Guess, Model
+from ..model import Entries, Guess, Model, Variances
 from .flow import iterate
 from .kalman import Smoothed
 from .run import ends_of
@@ -27,10 +27,12 @@ class Whitened(NamedTuple):
     """`gram` has a row for each unknown and then the data's.
 
     `solve` takes their change followed by 1, and gives the innovations and the smoothed model.
+    `taken` takes their covariance, and gives the information that they take from each value.
     """
 
     gram: np.ndarray
     solve: Callable[[np.ndarray], tuple[np.ndarray, Smoothed]]
+    taken: Callable[[np.ndarray], np.ndarray | float] = lambda covariance: 0.0
 
 
 class Ends(NamedTuple):
@@ -44,14 +46,16 @@ class Ends(NamedTuple):
 class Linearised(ABC):
     """`points` has the variables at several stages of each step, the first at its start.
 
-    `end` is where the steps end, and `noise` the variance of each measurement.
+    `end` is where the steps end. `precisions` are one over the deviations of the innovations,
+    with a row for each node.
     """
 
     model: Model
     guess: Guess
     points: np.ndarray
     end: np.ndarray
-    noise: np.ndarray
+    precisions: np.ndarray
+    variances: Variances
 
     @cached_property
     def defects(self) -> np.ndarray:
@@ -62,18 +66,11 @@ class Linearised(ABC):
 
     @cached_property
     def misfit(self) -> np.ndarray:
-        return self.model.grid.x - self.guess.path
+        return self.model.grid.measured.x + self.guess.noise.shift - self.guess.path
 
     @property
     def log_variances(self) -> float:
-        return float(
-            -2 * np.log(self.precisions[(self.model.counted | self.model.grid.known).T]).sum()
-        )
-
-    @property
-    @abstractmethod
-    def precisions(self) -> np.ndarray:
-        """One over the deviation of each innovation, with a row for each node."""
+        return float(-2 * np.log(self.precisions[self.model.grid.measured.seen.T]).sum())
 
     @abstractmethod
     def gram(self, entries: Entries, count: int, rows: Rows) -> np.ndarray:

@@ -1,14 +1,14 @@
 """The linearised model of a few states, on compiled kernels that take the nodes side by side."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from ..model import Entries, Guess, Model
+from ..model import Entries, Guess, Model, Variances
 from .flow import Flow, integrate, iterate, term_effects
-from .kalman import Gains, Smoothed, System, filter_gains, smooth, whiten
+from .kalman import Gains, Smoothed, System, filter_gains, pull_back, smooth, whiten
 from .linear import (
     Ends,
     Linearised,
@@ -30,24 +30,22 @@ NO_MEANS = np.empty((0, 0, 0))
 
 def renewals(model: Model) -> np.ndarray:
     """The share of coloured noise that is new after each step."""
-    return 1 - model.noise.colour ** (2 * model.grid.steps / model.grid.typical_step)
+    return 1 - model.colour ** (2 * model.grid.steps / model.grid.typical_step)
 
 
-def _system(model: Model, guess: Guess, flow: Flow) -> System:
+def _system(model: Model, guess: Guess, flow: Flow, variances: Variances) -> System:
     grid, d = model.grid, len(guess.path)
     kicks, start = kick_variances(model, guess), start_variances(model)
-    variances = guess.levels[:, None] * model.unit_variances
-    if not model.noise.colour:
-        noise = variances + model.distrust
-        return System(flow.by_start, kicks, noise, noise, start, grid.last)
+    if not model.colour:
+        return System(flow.by_start, kicks, variances.filtered, variances.fitted, start, grid.last)
     transition, fresh = np.zeros((2 * d, 2 * d, len(grid.t))), renewals(model)
     transition[:d, :d] = flow.by_start
     transition[np.arange(d, 2 * d), np.arange(d, 2 * d)] = np.sqrt(1 - fresh)
     return System(
         transition,
         np.vstack([kicks, np.tile(fresh, (d, 1))]),
-        model.distrust,
-        np.sqrt(variances),
+        variances.filtered,
+        np.sqrt(variances.fitted),
         np.append(start, np.ones(d)),
         grid.last,
     )
@@ -59,15 +57,12 @@ class Narrow(Linearised):
     system: System
     gains: Gains
 
-    @property
-    def precisions(self) -> np.ndarray:
-        return self.gains.precision
-
-    def under(self, model: Model) -> "Narrow":
-        """The same path and law with another kind of noise."""
-        system = _system(model, self.guess, self.flow)
-        return replace(
-            self, model=model, noise=system.noise, system=system, gains=filter_gains(system)
+    @staticmethod
+    def of(model: Model, guess: Guess, flow: Flow) -> "Narrow":
+        variances = model.variances(guess.noise, guess.path)
+        gains = filter_gains(system := _system(model, guess, flow, variances))
+        return Narrow(
+            model, guess, flow.points, flow.end, gains.precision, variances, flow, system, gains
         )
 
     def _effects(
@@ -106,6 +101,11 @@ class Narrow(Linearised):
         innovations = (rows.reshape(-1, len(change)) @ change).reshape(rows.shape[:2])
         return innovations.T, smooth(self.system, self.gains, innovations, means @ change)
 
+    def _taken(self, rows: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        pulls, work = rows[..., :-1].copy(), np.zeros((2, len(self.system.start), len(covariance)))
+        pull_back(self.system, self.gains, pulls, work)
+        return np.einsum("iac,iac->ai", pulls @ covariance, pulls)
+
     def gram(self, entries: Entries, count: int, rows: Rows) -> np.ndarray:
         gram = np.zeros((count + 1, count + 1))
         mean = np.zeros((2, len(self.system.start), count + 1))
@@ -121,7 +121,10 @@ class Narrow(Linearised):
         if self.end.size * count <= KEPT_ENTRIES:
             rows, means = self._filtered(self._own_effects(unknowns))
             flat = rows.reshape(-1, count + 1)
-            return Whitened(flat.T @ flat, partial(self._smoothed, rows, means))
+            whitened = Whitened(flat.T @ flat, partial(self._smoothed, rows, means))
+            # From very many values the unknowns take next to nothing.
+            is_short = self.model.n_counted < 100 * count
+            return whitened._replace(taken=partial(self._taken, rows)) if is_short else whitened
 
         def solve(change: np.ndarray) -> tuple[np.ndarray, Smoothed]:
             blocks = self._blocks(combined(unknowns.entries, change), 1, unknowns.rows)
@@ -159,7 +162,4 @@ def linearise_narrow(model: Model, guess: Guess) -> Narrow:
         flow.by_start[..., wild] = flow.by_slope[..., wild] = flow.columns[..., wild] = 0.0
         flow.points[..., wild] = flow.points[:1, :, wild]
     model.effort.check()
-    system = _system(model, guess, flow)
-    return Narrow(
-        model, guess, flow.points, flow.end, system.noise, flow, system, filter_gains(system)
-    )
+    return Narrow.of(model, guess, flow)

@@ -15,6 +15,7 @@ class Solution(NamedTuple):
     """In units of the prior's widths. The covariance knows of equalities, but not of bounds."""
 
     change: np.ndarray
+    peak: np.ndarray
     covariance: np.ndarray
     log_volume: float
 
@@ -63,7 +64,7 @@ def solve_step(unknowns: Unknowns, gram: np.ndarray) -> Solution | None:
         log_volume = 2 * float(np.log(root.diagonal()).sum())
     down, up = ((bound - unknowns.values) / widths for bound in (unknowns.lower, unknowns.upper))
     if linear is None and ((down <= change) & (change <= up)).all():
-        return Solution(change, covariance, log_volume)
+        return Solution(change, now + change, covariance, log_volume)
     if (found := _constrained(unknowns, precision, pull + precision @ now)) is None:
         return None
     peak, equalities = found
@@ -71,4 +72,4 @@ def solve_step(unknowns: Unknowns, gram: np.ndarray) -> Solution | None:
         rows = np.vstack([equalities, identity[~free]])
         plane = null_space(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300), 1e-12)
         covariance = plane @ np.linalg.solve(plane.T @ precision @ plane, plane.T)
-    return Solution(peak - now, covariance, log_volume)
+    return Solution(peak - now, peak, covariance, log_volume)

@@ -1,18 +1,18 @@
-"""The likeliest coefficients, path and variances for given terms, and their score.
-
-The score is minus twice the log of the marginal likelihood, plus the price of each term.
-"""
+"""The likeliest coefficients, path, noise and kicks for given terms."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model import FEW_VALUES, MIN_WORK, Guess, Model
+from ..model import MIN_WORK, Guess, Model, Noise
 from .kalman import Smoothed
 from .linear import Linearised, finer_ends
-from .narrow import linearise_narrow, renewals
+from .narrow import linearise_narrow
 from .posterior import solve_step
+from .score import KICK_PRICE, score
 from .unknowns import unknowns_of
+from .variances import likelier_noise, variance_ratio
+from .weights import left_out, reweighed
 from .wide import linearise_wide
 
 MAX_ITERATIONS = 25
@@ -28,14 +28,6 @@ FIRST_PACES = np.array([[1.0], [1.5]])
 ACCELERATION = 1.5
 BRAKE = 0.25
 MAX_PACES = np.array([[3.0], [12.0]])
-# Most laws leave no kicks, so a state that needs them pays this.
-KICK_PRICE = 10.0
-# Few records are mostly noise or kicks, so a state pays this for leaving them this share of its
-# variance, and no more for the rest.
-LAWLESS_PRICE = 5.0
-LAWLESS_SHARE = 0.4
-# On few values, the width of the dip in a coefficient's prior, in variances of its estimate.
-VISIBLE = 10.0
 # The work of a search of many states is this many iterations.
 WIDE_ITERATIONS = 120
 MAX_SUBSTEPS = 32
@@ -48,8 +40,8 @@ class Estimate:
     """`guess` has the new coefficients and path; the rest is from the step to it.
 
     `covariance` is that of the coefficients, and then of the coordinates of the constants in use.
-    `kick_freedom` is, for each state, the number of parameters that its kicks amount to. `ratios`
-    are the factors by which the likelihood would change the noise levels and the kicks.
+    `kick_freedom` is, for each state, the number of parameters that its kicks amount to. The
+    likelihood would go on to `next_noise`, and change its levels and the kicks by `ratios`.
     """
 
     guess: Guess
@@ -58,6 +50,7 @@ class Estimate:
     innovations: np.ndarray
     smoothed: Smoothed
     kick_freedom: np.ndarray
+    next_noise: Noise
     ratios: np.ndarray
     linearised: Linearised
     iterations: int = 1
@@ -76,9 +69,19 @@ class Estimate:
         return (self.kick_freedom > 1) & (self.guess.kicks > 2 * self.model.min_kicks)
 
     @property
+    def levels(self) -> np.ndarray:
+        """The mean variance of each state's noise, with its rounding."""
+        return self.guess.noise.levels + self.model.grid.records.roundings**2 / 12
+
+    @property
+    def trusted(self) -> np.ndarray:
+        """The values that the path should be near."""
+        return self.model.counted & ~self.guess.noise.outliers & ~self.model.grid.measured.censored
+
+    @property
     def is_clean(self) -> bool:
         """Whether the noise is about the least that the fit allows."""
-        is_low = self.guess.levels < 100 * self.model.min_noise
+        is_low = self.levels < 100 * self.model.min_noise
         return bool(is_low[self.model.counted.any(axis=1)].all())
 
     @property
@@ -88,80 +91,49 @@ class Estimate:
         return self.iterations * self.guess.substeps * self.guess.path.shape[1]
 
 
-def _ratio(weights: np.ndarray, pull: np.ndarray, information: np.ndarray) -> np.ndarray:
-    """By what factor each state's variance should change: the fixed point of its likelihood."""
-    expected = (weights * information).sum(axis=1)
-    return (weights * pull**2).sum(axis=1) / np.maximum(expected, 1e-300)
-
-
-def _idleness(model: Model, coef: np.ndarray, variances: np.ndarray) -> float:
-    """Few values leave the noise itself in doubt, so a term must stand further out of it."""
-    width = VISIBLE * min(FEW_VALUES * len(model.grid.x) / model.n_counted, 1)
-    return float(2 * np.log1p(width * variances / (coef**2 + variances + 1e-300)).sum())
-
-
-def _lawlessness(model: Model, guess: Guess) -> float:
-    """By the variance that the noise and a random walk of the kicks would give each state."""
-    walked = guess.kicks * model.grid.steps.sum() / model.grid.last.sum() / 6
-    shares = (guess.levels + walked) / model.first.spreads**2
-    return LAWLESS_PRICE * float(np.minimum(shares / LAWLESS_SHARE, 1).sum())
-
-
 @np.errstate(all="ignore")
 def _step(model: Model, guess: Guess) -> Estimate | None:
     """One Gauss-Newton step, or None if it overflows."""
-    prior, d, steps, k = model.prior, len(guess.path), model.grid.steps, len(guess.terms)
+    d, steps = len(guess.path), model.grid.steps
     model.effort.begin_iteration()
     linear = (linearise_wide if model.is_wide else linearise_narrow)(model, guess)
     unknowns = unknowns_of(model, guess)
-    gram, solve = linear.whitened(unknowns)
-    widths = unknowns.widths
-    if (
-        not np.isfinite(gram.sum() + widths.sum())
-        or (solution := solve_step(unknowns, gram)) is None
-    ):
+    whitened, widths = linear.whitened(unknowns), unknowns.widths
+    if not np.isfinite(whitened.gram.sum() + widths.sum()):
         return None
-    innovations, s = solve(np.append(solution.change * widths, 1.0))
-    peak = unknowns.values / widths + solution.change
+    if (solution := solve_step(unknowns, whitened.gram)) is None:
+        return None
+    innovations, s = whitened.solve(np.append(solution.change * widths, 1.0))
+    covariance = solution.covariance * widths * widths[:, None]
+    left = np.maximum(s.noise_information - whitened.taken(covariance), 1e-6 * s.noise_information)
+    s = s._replace(noise_information=left)
 
+    noise, level_ratio = likelier_noise(linear, s)
+    coming = model.variances(replace(noise, levels=noise.levels * level_ratio), guess.path).white
+    noise, added = reweighed(linear, left_out(linear, s.noise_pull, left), noise, coming)
     freedom = np.maximum(guess.kicks * (s.kick_information[:d] @ steps), 0) * model.kicked
-    score = float(
-        np.square(innovations).sum()
-        + linear.log_variances
-        + model.outlier_score
-        + solution.log_volume
-        + peak @ peak
-        + prior.prices[guess.terms].sum()
-        + _idleness(model, peak[:k], solution.covariance.diagonal()[:k])
-        + KICK_PRICE * (freedom / (1 + freedom)).sum()
-        + _lawlessness(model, guess)
-    )
-    guess = unknowns.stepped(solution.change * widths)
-    if not np.isfinite(score + s.correction.sum() + guess.coef.sum()):
-        return None
-    kick_ratio = _ratio(steps, s.kick_pull[:d], s.kick_information[:d])
+    kick_ratio = variance_ratio(steps, s.kick_pull[:d], s.kick_information[:d])
     kick_ratio /= 1 + KICK_PRICE / (1 + freedom) ** 2
-    if model.noise.colour:
-        level_ratio = _ratio(renewals(model), s.kick_pull[d:], s.kick_information[d:])
-    else:
-        weights = model.unit_variances * model.counted
-        level_ratio = _ratio(weights, s.noise_pull, s.noise_information)
-        # A level near zero would never come back by factors, so it also takes a Newton step.
-        shares = weights * s.noise_information
-        rise = (level_ratio - 1) * shares.sum(axis=1) / (np.square(shares).sum(axis=1) + 1e-300)
-        guess = replace(guess, levels=np.maximum(guess.levels, rise / 4))
-    reach = MAX_MOVE * model.first.spreads[:, None]
-    better = replace(guess, path=guess.path + np.clip(s.correction, -reach, reach))
-    covariance = unknowns.plain_covariance(solution.covariance * widths * widths[:, None])
+    total = score(linear, innovations, solution, freedom) + added
+
+    guess, reach = (
+        unknowns.stepped(solution.change * widths),
+        MAX_MOVE * model.first.spreads[:, None],
+    )
+    if not np.isfinite(total + s.correction.sum() + guess.coef.sum()):
+        return None
+    guess = replace(guess, path=guess.path + np.clip(s.correction, -reach, reach))
     ratios = np.clip([level_ratio, kick_ratio], 1e-9, 1e9)
-    return Estimate(better, score, covariance, innovations, s, freedom, ratios, linear)
+    covariance = unknowns.plain_covariance(covariance)
+    return Estimate(guess, total, covariance, innovations, s, freedom, noise, ratios, linear)
 
 
 def _with_new_variances(model: Model, estimate: Estimate, paces: np.ndarray) -> Guess:
-    guess = estimate.guess
-    levels, kicks = np.clip(estimate.ratios**paces, *VARIANCE_CHANGE) * [guess.levels, guess.kicks]
+    guess = replace(estimate.guess, noise=estimate.next_noise)
+    factors = np.clip(estimate.ratios**paces, *VARIANCE_CHANGE)
+    levels, kicks = factors * [guess.noise.levels, guess.kicks]
     kicks = np.maximum(np.minimum(kicks, 10 * model.loose_kicks), model.min_kicks)
-    return replace(guess, levels=np.maximum(levels, model.min_noise), kicks=kicks)
+    return guess.with_levels(np.maximum(levels, model.min_noise), kicks)
 
 
 def refit(
@@ -180,7 +152,10 @@ def refit(
             paces = np.clip(paces * np.where(keeps_course, ACCELERATION, BRAKE), 1, MAX_PACES)
         estimate = replace(latest, iterations=iteration)
         guess = _with_new_variances(model, latest, paces)
-        if gain < max(tolerance, (estimate.score - goal) / PATIENCE):
+        is_settled = (
+            gain < tolerance and (guess.noise.outliers == latest.guess.noise.outliers).all()
+        )
+        if is_settled or gain < (estimate.score - goal) / PATIENCE:
             break
     return estimate
 

@@ -16,7 +16,7 @@ SMALL_KICKS = 0.015
 def portmanteau(estimate: Estimate) -> np.ndarray:
     """Box and Pierce's statistic for each state, in a form that uneven variances do not inflate."""
     totals = np.zeros(len(estimate.innovations))
-    for a, counted in enumerate(estimate.model.counted):
+    for a, counted in enumerate(estimate.trusted):
         v = estimate.innovations[a, counted]
         for lag in range(1, min(N_LAGS, len(v) // 4) + 1):
             products = v[lag:] * v[:-lag]

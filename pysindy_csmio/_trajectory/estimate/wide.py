@@ -98,19 +98,14 @@ def _filter(model: Model, guess: Guess, variances: np.ndarray) -> _Filter:
 
 @dataclass(frozen=True)
 class Wide(Linearised):
-    """`variances` is `noise` by node, with a finite one for a missing value.
+    """`noise` has the variances by node, with a finite one for a missing value.
 
     A search keeps several estimates, and a filter can take gigabytes. So only the latest is held,
     and `make_filter` makes an earlier one again.
     """
 
-    variances: np.ndarray
-    diagonals: np.ndarray
+    noise: np.ndarray
     make_filter: Callable[[], _Filter]
-
-    @property
-    def precisions(self) -> np.ndarray:
-        return self.diagonals
 
     @property
     def filter(self) -> _Filter:
@@ -140,14 +135,14 @@ class Wide(Linearised):
     def _filtered(
         self, effects_of: Callable[[_Block], np.ndarray], means: dict[int, np.ndarray]
     ) -> Iterator[np.ndarray]:
-        """Each block's whitened rows, as columns. `means` gets the filtered mean at its nodes."""
+        """Minus each block's whitened rows, as columns. `means` gets the mean at its nodes."""
         blocks, _, whiteners = self.filter
         last, misfit, mean = self.model.grid.last, self.misfit.T, None
         for block, effects in zip(blocks, self.model.effort.ahead(effects_of, blocks), strict=True):
             rows = np.empty((effects.shape[1], len(effects), effects.shape[2]))
             mean = np.zeros(effects.shape[1:]) if mean is None else mean
             # A filtered mean is its measurement, less the noise's share of the surprise.
-            shares = whiteners[block.nodes] * self.variances[block.nodes, None]
+            shares = whiteners[block.nodes] * self.noise[block.nodes, None]
             effects[:, -1] += (block.transitions @ misfit[block.nodes, :, None])[..., 0]
             is_tall = len(mean) > len(mean.T)
             carries = shares @ block.transitions.swapaxes(1, 2) if is_tall else shares
@@ -163,7 +158,7 @@ class Wide(Linearised):
                 mean += effects[local]
                 if last[i]:
                     mean[:] = 0.0
-            yield np.negative(rows, out=rows).reshape(len(rows), -1)
+            yield rows.reshape(len(rows), -1)
 
     def gram(self, entries: Entries, count: int, rows: Rows) -> np.ndarray:
         blocks = self._filtered(partial(self._effects, entries, count, rows), {})
@@ -178,7 +173,7 @@ class Wide(Linearised):
         d, n = self.end.shape
         blocks, predicted, whiteners = self.filter
         means = dict.fromkeys(range(n), np.empty(0))
-        innovations = np.hstack(list(self._filtered(drift, means))).reshape(n, d)
+        innovations = -np.hstack(list(self._filtered(drift, means))).reshape(n, d)
         correction, noise_pull, noise_information, kick_pull, kick_information = np.empty((5, n, d))
         pull, info, last = np.zeros(d), np.zeros((d, d)), self.model.grid.last
 
@@ -225,11 +220,11 @@ class Wide(Linearised):
 
 
 def linearise_wide(model: Model, guess: Guess) -> Wide:
-    noise = guess.levels[:, None] * model.unit_variances + model.distrust
-    variances = np.minimum(noise.T, MISSING * start_variances(model))
-    make_filter = partial(_filter, model, guess, variances)
+    variances = model.variances(guess.noise, guess.path)
+    noise = np.minimum(variances.filtered.T, MISSING * start_variances(model))
+    make_filter = partial(_filter, model, guess, noise)
     blocks, _, whiteners = model.effort.held(make_filter)
     points = np.concatenate([block.points for block in blocks], axis=2)
     end = np.hstack([block.end for block in blocks])
-    diagonals = whiteners.diagonal(axis1=1, axis2=2).copy()
-    return Wide(model, guess, points, end, noise, variances, diagonals, make_filter)
+    precisions = whiteners.diagonal(axis1=1, axis2=2).copy()
+    return Wide(model, guess, points, end, precisions, variances, noise, make_filter)

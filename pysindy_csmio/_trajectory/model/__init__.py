@@ -14,8 +14,9 @@ from .model import (
     UNSCREENED_TERMS,
     Guess,
     Model,
-    Noise,
+    Variances,
 )
+from .noise import KINDS, Noise
 from .prior import BASE_PRICE, TERM_SIZE, Prior, make_prior, with_tails, with_velocities
 from .terms import Entries
 
@@ -23,6 +24,7 @@ __all__ = [
     "BASE_PRICE",
     "FEW_STATES",
     "FEW_VALUES",
+    "KINDS",
     "MAX_EVIDENCE",
     "MAX_VARIANTS",
     "MIN_EVIDENCE",
@@ -47,6 +49,7 @@ __all__ = [
     "Shape",
     "Slopes",
     "TreeLibrary",
+    "Variances",
     "make_prior",
     "moved_by",
     "with_directions",

@@ -1,18 +1,20 @@
 """The model of the data, and one estimate under it.
 
-    path[i + 1] = flow(path[i]; terms, coef) + kick        x[i] = path[i] + noise
+    path[i + 1] = flow(path[i]; terms, coef) + kick        x[i] = path[i] + noise(path[i])
 
 Kicks stand for whatever the equation misses.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..data import FirstPath, Grid
 from .effort import Effort
 from .library import Law, Library
+from .noise import KINDS, Noise
 from .prior import Prior
 
 # Past so many states the filter is faster in BLAS. Then, or past so many terms, terms are screened.
@@ -28,63 +30,74 @@ MAX_EVIDENCE = 1e12
 # Far from the origin terms cancel, and what is resolved falls with the square of the offset.
 RESOLVED = 1e14
 MIN_EVIDENCE = 1e4
-# An outlier's deviation, in spreads. It is finite so that the value can be judged again.
-OUTLIER_WIDTH = 100.0
-# Twice the log odds against a value being an outlier, one in a hundred.
-OUTLIER_PRICE = 9.0
+# Rounding is taken to blur by at least this share of its step, which keeps the likelihood smooth.
+BLUR = 0.1
 
 
-@dataclass(frozen=True)
-class Noise:
-    """A measurement's variance is its state's level times its `shape`, over its weight.
+class Variances(NamedTuple):
+    """Of each value's noise. `white` has the `fitted` part unless that is coloured, and the `rest`.
 
-    `colour` is the correlation of the noise over a typical step.
+    `filtered` is that with what a stand-in adds.
     """
 
-    shape: np.ndarray
-    outliers: np.ndarray
-    colour: float = 0.0
+    fitted: np.ndarray
+    rest: np.ndarray
+    white: np.ndarray
+    filtered: np.ndarray
 
 
 @dataclass(frozen=True)
 class Model:
-    """`kicked` is false for a mere position."""
+    """`kicked` is false for a mere position. `colour` is the noise's correlation over a step.
+
+    `kinds` has a row for each set of parts that the noise may have.
+    """
 
     grid: Grid
     library: Library
     prior: Prior
     first: FirstPath
-    noise: Noise
     kicked: np.ndarray
     min_noise: np.ndarray
     min_kicks: np.ndarray
     effort: Effort
+    colour: float = 0.0
+    kinds: np.ndarray = field(default_factory=KINDS.copy)
 
     @cached_property
     def counted(self) -> np.ndarray:
-        return (self.grid.weights > 0) & ~self.noise.outliers & ~self.grid.known
+        """The values of measured states."""
+        is_measured = np.isin(np.arange(len(self.kicked)), self.grid.records.measured)
+        return self.grid.measured.seen & is_measured[:, None]
 
     @cached_property
     def n_counted(self) -> int:
         return int(self.counted.sum())
 
     @cached_property
-    def unit_variances(self) -> np.ndarray:
-        """The variance of each measurement at a level of 1, were it no outlier."""
-        weights = self.grid.weights
-        return self.noise.shape / np.where(weights > 0, weights, 1.0) * ~self.grid.known
+    def has_intervals(self) -> bool:
+        return bool(self.grid.measured.widths.any())
 
     @cached_property
-    def distrust(self) -> np.ndarray:
-        """The variance that is added to each measurement, whatever the level."""
-        extra = self.noise.outliers * (OUTLIER_WIDTH * self.first.spreads[:, None]) ** 2
-        return np.where(self.grid.weights > 0, self.min_noise[:, None] + extra, np.inf)
+    def _least_variances(self) -> np.ndarray:
+        values = self.grid.measured
+        blur = BLUR * np.minimum(values.widths, self.grid.records.roundings[:, None])
+        return np.where(values.seen, self.min_noise[:, None] + blur**2, np.inf)
 
     @cached_property
-    def outlier_score(self) -> float:
-        """Each is a rare draw from the whole range of its state."""
-        prices = OUTLIER_PRICE + np.log(self.grid.x.var(axis=1) + self.min_noise)
-        return float(self.noise.outliers.sum(axis=1) @ prices)
+    def _rms(self) -> np.ndarray:
+        return np.hypot(self.first.path.mean(axis=1), self.first.spreads)[:, None]
+
+    def sizes(self, path: np.ndarray) -> np.ndarray:
+        """On which the noise depends."""
+        return np.abs(path) / self._rms
+
+    def variances(self, noise: Noise, path: np.ndarray) -> Variances:
+        values = self.grid.measured
+        fitted = noise.levels[:, None] * noise.shape(self.sizes(path)) * values.share
+        rest = self._least_variances + noise.excess[:, None] * values.known
+        white = rest if self.colour else rest + fitted
+        return Variances(fitted, rest, white, white + noise.extra)
 
     @cached_property
     def slack(self) -> np.ndarray:
@@ -113,7 +126,7 @@ class Model:
 
 @dataclass(frozen=True)
 class Guess:
-    """`levels` are variances of the noise, and `kicks` variances per unit of time.
+    """`kicks` are variances per unit of time.
 
     `constants` has a value for each, whether or not a term uses it.
     """
@@ -121,7 +134,7 @@ class Guess:
     terms: np.ndarray
     coef: np.ndarray
     path: np.ndarray
-    levels: np.ndarray
+    noise: Noise
     kicks: np.ndarray
     substeps: int
     constants: np.ndarray
@@ -129,3 +142,6 @@ class Guess:
     @property
     def key(self) -> tuple[int, ...]:
         return tuple(self.terms.tolist())
+
+    def with_levels(self, levels: np.ndarray, kicks: np.ndarray) -> "Guess":
+        return replace(self, noise=replace(self.noise, levels=levels), kicks=kicks)

@@ -1,20 +1,20 @@
-"""Searches under each reading of the records: with or without spikes, limits and blind spots."""
+"""The search, from a start that bridges any stretch in which a sensor was out."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from ..._inputs import Limit, find_limits
-from ..._report import Clipping
-from ..data import Records
-from ..estimate import Estimate, doubt_at, path_at
+from ..data import FirstPath, Records, with_scales
+from ..estimate import Estimate, outliers_at, path_at
 from ..model import Effort, Model
-from ..search import NoLaw, Start, Summit, is_convincing, search
+from ..search import NoLaw, Start, Summit, search
 from .setup import make_model
 from .task import Failed, Hopeless, Task
 
 # A part of the records is fitted on its own only if each state keeps this many values.
 MIN_VALUES = 6
+# A prior that is off by less than this factor changes few answers.
+RESCALING = 3.0
 
 
 def _has_enough(records: Records) -> bool:
@@ -29,57 +29,43 @@ def _start(task: Task, model: Model) -> Start | None:
         return task.start
     summit = search(make_model(replace(task, records=seen), model.effort), None)
     model.effort.renew(len(model.grid.t))
-    if summit is None:
+    return summit and _as_start(summit.estimate)
+
+
+def _as_start(estimate: Estimate) -> Start:
+    guess = estimate.guess
+    return Start(estimate.model.prior.terms.as_matrix(guess.terms, guess.coef), guess.constants)
+
+
+def _fitted_path(estimate: Estimate) -> FirstPath | None:
+    """In place of the first path, if that was far off in the scales that the score rests on."""
+    model, first, records = estimate.model, estimate.model.first, estimate.model.grid.records
+    (library, law), at = model.law(estimate.guess), records.measured
+    points = estimate.linearised.points[0]
+    slopes = law.matrix(len(first.path)) @ library.values(points, law.columns)
+    is_faster = np.sqrt(np.mean(slopes**2, axis=1)) > RESCALING * first.speeds
+    is_smaller = (
+        RESCALING**2 * (estimate.guess.path.var(axis=1) + estimate.levels) < first.spreads**2
+    )
+    if (
+        records.is_map
+        or not (is_faster | is_smaller & estimate.guess.noise.outliers.any(axis=1))[at].any()
+    ):
         return None
-    guess = summit.estimate.guess
-    return Start(model.prior.terms.as_matrix(guess.terms, guess.coef), guess.constants)
+    path = path_at(estimate, records.t)
+    slopes = np.array([np.interp(records.t, model.grid.t, own) for own in slopes])
+    weights = records.measurements.weights * ~outliers_at(estimate, path)
+    return with_scales(records, path, slopes, weights, estimate.levels, first.blind)
 
 
-def _best(task: Task, effort: Effort) -> Summit:
+def best_summit(task: Task, effort: Effort) -> Summit:
     model = make_model(task, effort)
-    start = _start(task, model)
     try:
-        summit = search(model, start, task.may_stand)
+        summit = search(model, _start(task, model), task.may_stand)
     except NoLaw:
         raise Hopeless("even all terms together leave errors far above the noise") from None
-    # Pulses that are sampled once or twice look like spikes, until a law explains them.
-    if model.grid.suspect.any() and not (summit and is_convincing(summit)):
-        trusting = make_model(task, effort, is_trusting=True)
-        summit = min(summit, search(trusting, start), key=lambda s: s.score if s else np.inf)
     if summit is None:
         raise Failed("it diverged, or could not meet the constraints, from every start")
+    if first := _fitted_path(summit.estimate):
+        return search(make_model(task, effort, first), _as_start(summit.estimate)) or summit
     return summit
-
-
-def _awaits_input(records: Records, limit: Limit) -> bool:
-    """Whether the state is at rest under inputs that stand still there, and move elsewhere."""
-    own = records.u[limit.rows][:-1]
-    return bool(not limit.is_passing and (own == own[0]).all() and (records.u != own[0]).any())
-
-
-def _lies_beyond(estimate: Estimate, state: int, limit: Limit) -> bool:
-    """Whether the path passes a limit by more than noise would explain."""
-    t = estimate.model.grid.records.t[limit.rows]
-    excess = limit.side * (path_at(estimate, t)[state] - limit.value)
-    doubt = np.sqrt(estimate.guess.levels[state]) + doubt_at(estimate, t)[state]
-    return bool(np.mean(excess / doubt) > 1)
-
-
-def best_summit(task: Task, effort: Effort) -> tuple[Summit, tuple[Clipping, ...]]:
-    """Values that may rest against a limit are left out, and come back unless the law passes it."""
-    records = task.records
-    states = [] if records.is_map else records.measured
-    limits = [(a, limit) for a in states for limit in find_limits(records.x[:, a], records.last)]
-    limits = [(a, limit) for a, limit in limits if not _awaits_input(records, limit)]
-    while limits:
-        clipped = np.zeros(records.x.shape, dtype=bool)
-        for state, limit in limits:
-            clipped[:, state] |= limit.rows
-        if not _has_enough(kept := records.without(clipped)):
-            break
-        summit = _best(replace(task, records=kept), effort)
-        passed = [(a, limit) for a, limit in limits if _lies_beyond(summit.estimate, a, limit)]
-        if len(passed) == len(limits):
-            return summit, tuple(Clipping(a, own.value, int(own.rows.sum())) for a, own in limits)
-        limits = passed
-    return _best(task, effort), ()

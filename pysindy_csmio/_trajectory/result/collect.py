@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._report import EquationFit, Fit, InputWay, Leftover, Misses
+from ..._report import Clipping, EquationFit, Fit, InputWay, Leftover, Misses
 from ..estimate import Estimate, has_structure, kick_shares
 from ..search import Summit
 from .free_run import best_running, later_escape
@@ -18,13 +18,13 @@ def _equation(
 ) -> EquationFit:
     estimate = summit.estimate
     model, sizes = estimate.model, estimate.model.prior.sizes[equation]
-    counted = model.counted[equation]
-    x, path = model.grid.x[equation, counted], estimate.guess.path[equation, counted]
+    trusted = estimate.trusted[equation]
+    x, path = model.grid.measured.x[equation, trusted], estimate.guess.path[equation, trusted]
     return EquationFit(
         **rivals._asdict(),
         size_given=len(sizes) == 1,
         at_max_terms=len(sizes) > 1 and sizes[-1] == rivals.size < len(rivals.candidates),
-        noise="correlated" if model.noise.colour else "white",
+        noise="correlated" if model.colour else "white",
         screening_settled=True,
         alpha=0.0,
         r2=1 - float(np.mean((x - path) ** 2) / x.var()) if len(x) and x.var() else 1.0,
@@ -39,24 +39,33 @@ def _equation(
 def _leftovers(estimate: Estimate) -> list[Leftover]:
     model, structure = estimate.model, has_structure(estimate)
     is_empty = ~np.isin(np.arange(len(structure)), model.law(estimate.guess)[1].equations)
-    is_idle = is_empty & (structure | estimate.kicked | (model.noise.colour > 0))
+    is_idle = is_empty & (structure | estimate.kicked | (model.colour > 0))
     return [
-        Leftover.MOTION if idle else Leftover.STRUCTURE if left else Leftover.NOISE
-        for idle, left in zip(is_idle, structure, strict=True)
+        Leftover.MOTION if idle else Leftover.STRUCTURE if left else plain
+        for idle, left, excess in zip(is_idle, structure, estimate.guess.noise.excess, strict=True)
+        for plain in [Leftover.ABOVE_SIGMA if excess > 1 else Leftover.NOISE]
     ]
 
 
 def _misses(estimate: Estimate, run: np.ndarray) -> Iterator[Misses]:
     model = estimate.model
-    levels = np.where(model.counted.any(axis=1), np.sqrt(estimate.guess.levels), np.nan)
+    noise, records, values = estimate.guess.noise, model.grid.records, model.grid.measured
     slopes, run = kick_shares(estimate) * estimate.kicked, run.copy()
-    for position, velocity in model.grid.records.velocities.items():
+    for position, velocity in records.velocities.items():
         run[velocity] = run[position]
-    for level, shape, slope, miss in zip(levels, model.noise.shape, slopes, run, strict=True):
-        kind = ("correlated" if model.noise.colour else "white") + ", relative" * bool(
-            np.ptp(shape)
+    # A level is of the first path's rms, and a part is reported in the user's units.
+    parts = noise.levels[:, None] * noise.mix * model.sizes(np.ones((1, 1))) ** np.arange(3)
+    parts *= values.share.any(axis=1, keepdims=True)
+    for a, (slope, miss) in enumerate(zip(slopes.tolist(), run.tolist(), strict=True)):
+        yield Misses(
+            float(np.sqrt(estimate.levels[a])) if a in records.measured else np.nan,
+            "correlated" if model.colour else "white",
+            slope,
+            miss,
+            tuple(parts[a].tolist()),
+            float(records.roundings[a]),
+            float(np.sqrt(noise.excess[a])) if values.known[a].any() else 0.0,
         )
-        yield Misses(float(level), kind, float(slope), float(miss))
 
 
 def collect(summit: Summit, polished: Estimate, task: Task) -> Fit:
@@ -83,6 +92,9 @@ def collect(summit: Summit, polished: Estimate, task: Task) -> Fit:
         ),
         None,
         refined=True,
+        clippings=tuple(
+            Clipping(a, own.value, int(own.rows.sum())) for a, own in grid.records.met_limits
+        ),
         inputs=() if grid.records.is_map else tuple(InputWay(*own) for own in ways),
         escape=escape,
         n_unused=grid.n_unused,

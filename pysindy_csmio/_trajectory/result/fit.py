@@ -39,11 +39,13 @@ class TrajectoryFit:
     @property
     def has_noise(self) -> bool:
         """Whether the path leaves much of any state's variation to the measurements."""
-        noise, counted = self._estimate.linearised.noise, self._estimate.model.counted
-        left = np.where(counted, noise, 0) * self._estimate.smoothed.noise_information
-        return bool(
-            self._estimate.model.noise.colour or (left.mean(axis=1) > MIN_NOISE_SHARE).any()
-        )
+        own = self._estimate
+        left = own.linearised.variances.fitted * own.smoothed.noise_information
+        return bool(own.model.colour or (left.mean(axis=1) > MIN_NOISE_SHARE).any())
+
+    @property
+    def noise_levels(self) -> np.ndarray:
+        return np.array([own.misses.noise for own in self.fit.equations if own.misses])
 
     @np.errstate(all="ignore")
     def states(self) -> States:
@@ -69,12 +71,10 @@ def fit_trajectory(task: Task, progress: Progress) -> TrajectoryFit:
     """Raises `CannotFit`, and never returns anything that is not finite."""
     try:
         with np.errstate(all="ignore"), one_blas_thread() as n_cores:
-            summit, clippings = best_summit(
-                task, effort := Effort(task.settings, progress, n_cores)
-            )
+            summit = best_summit(task, effort := Effort(task.settings, progress, n_cores))
             best, summit = summit.estimate, discounted(summit)
             estimate = _polished(summit.estimate, best.model)
-            fit = replace(collect(summit, estimate, task), clippings=clippings)
+            fit = collect(summit, estimate, task)
             effort.finish()
     except OutOfTime:
         raise Failed("it ran past time_limit") from None

@@ -8,7 +8,7 @@ import numpy as np
 from ..._report import Escape
 from ..data import piece_bounds
 from ..estimate import Estimate, refit, run_forward
-from ..model import Noise
+from ..model import KINDS
 
 # A run has escaped once it is this many ranges outside the fitted path. Chaos stays inside, and
 # a randomly driven state settles there.
@@ -69,12 +69,13 @@ def free_run(estimate: Estimate) -> FreeRun:
     spreads = model.first.spreads[:, None]
     if model.grid.records.is_map:
         return FreeRun(np.full(len(path), np.nan), None, is_chaotic=True)
-    noise = np.sqrt(estimate.guess.levels[:, None] * model.noise.shape) / spreads
+    shape, trusted = estimate.guess.noise.shape(model.sizes(path)), estimate.trusted
+    noise = np.sqrt(estimate.levels[:, None] * shape) / spreads
     noise[~model.counted.any(axis=1)] = noise.max(axis=0)
     starts = [path, path + noise * spreads, path - noise * spreads]
     runs, escape = _runs(estimate, starts, ESCAPE, False)
-    squares = np.where(model.counted, (runs[0] - model.grid.x) ** 2, 0).sum(axis=1)
-    misses = np.sqrt(squares / model.counted.sum(axis=1)) / spreads[:, 0]
+    squares = np.where(trusted, (runs[0] - model.grid.measured.x) ** 2, 0).sum(axis=1)
+    misses = np.sqrt(squares / trusted.sum(axis=1)) / spreads[:, 0]
     return FreeRun(misses, escape, not (np.abs(runs[1] - runs[2]) < CHAOS * spreads).all())
 
 
@@ -93,10 +94,11 @@ def best_running(estimate: Estimate) -> tuple[Estimate, FreeRun]:
     model, run = estimate.model, free_run(estimate)
     if run.is_chaotic or not estimate.kicked.any():
         return estimate, run
-    noise = Noise(np.ones_like(model.noise.shape), model.noise.outliers)
-    levels = np.maximum(estimate.guess.levels, (CLOSE_RUN * model.first.spreads) ** 2)
-    guess = replace(estimate.guess, levels=levels, kicks=model.min_kicks)
-    trial = refit(replace(model, noise=noise, kicked=np.zeros_like(model.kicked)), guess)
+    levels = np.maximum(estimate.levels, (CLOSE_RUN * model.first.spreads) ** 2)
+    plain = replace(model, colour=0.0, kinds=KINDS[:1], kicked=np.zeros_like(model.kicked))
+    mix = np.tile(KINDS[0], (len(levels), 1)).astype(float)
+    noise = replace(estimate.guess.noise, levels=levels, mix=mix)
+    trial = refit(plain, replace(estimate.guess, noise=noise, kicks=model.min_kicks))
     if trial and (other := free_run(trial)).miss < min(CLOSE_RUN, BETTER_RUN * run.miss):
         return trial, other
     return estimate, run

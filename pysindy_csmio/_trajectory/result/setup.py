@@ -12,7 +12,6 @@ from ..model import (
     Constants,
     Effort,
     Model,
-    Noise,
     Prior,
     make_prior,
     with_directions,
@@ -69,10 +68,10 @@ def _prior(task: Task, first: FirstPath) -> Prior:
     return prior
 
 
-def make_model(task: Task, effort: Effort, is_trusting: bool = False) -> Model:
+def make_model(task: Task, effort: Effort, first: FirstPath | None = None) -> Model:
     records, allowed = task.records, task.constraints.allowed
     check_size(len(allowed), allowed.sum())
-    first = first_path(records, is_trusting)
+    first = first or first_path(records)
     effort.check()
     grid = make_grid(records, first)
     check_size(len(allowed), allowed.sum(), len(grid.t))
@@ -83,7 +82,6 @@ def make_model(task: Task, effort: Effort, is_trusting: bool = False) -> Model:
         task.library,
         _prior(task, first),
         first,
-        Noise(np.ones_like(grid.x), grid.suspect),
         kicked=~np.isin(np.arange(len(allowed)), list(records.velocities)),
         min_noise=(MIN_NOISE * first.spreads) ** 2 + (first.speeds * records.resolution) ** 2,
         min_kicks=first.speeds**2 * grid.steps.sum() / evidence,

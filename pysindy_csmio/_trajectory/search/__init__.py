@@ -4,7 +4,7 @@ from .climb import Summit
 from .discount import discounted
 from .neighbourhood import Neighbourhood
 from .proposals import PlainNeighbourhood
-from .search import NoLaw, is_convincing, search
+from .search import NoLaw, search
 from .starts import Start
 
 __all__ = [
@@ -14,6 +14,5 @@ __all__ = [
     "Start",
     "Summit",
     "discounted",
-    "is_convincing",
     "search",
 ]

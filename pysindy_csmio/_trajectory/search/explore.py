@@ -13,6 +13,7 @@ from ..estimate import Estimate, refit
 from ..model import Guess
 from .around import searched_around
 from .climb import MIN_GAIN, Summit, climb, is_fresh, note_trial
+from .kicks import with_settled_kicks
 
 MAX_OPENED = 6
 PROPOSALS_PER_OPENING = 4
@@ -27,7 +28,8 @@ def explored(summit: Summit, seeds: list[Guess]) -> Summit:
 
     def take(guess: Guess, goal: float) -> Estimate | None:
         nonlocal best
-        note_trial(tried, guess, trial := refit(model, guess, goal))
+        trial = refit(model, guess, goal)
+        note_trial(tried, guess, trial := trial and with_settled_kicks(trial))
         if trial is not None:
             model.effort.spend(trial.work)
             if trial.score < best.score - MIN_GAIN and model.prior.permits(guess.terms):

@@ -46,7 +46,7 @@ def _runs(
     """Laws by states by nodes."""
     grid, entries, d = model.grid, model.prior.terms.entries(base.terms), len(base.path)
     slopes = ensemble_slopes(model.library.at(values), entries, coef, d)
-    hidden = list(grid.records.hidden)
+    hidden, given = list(grid.records.hidden), grid.measured
     least, most = np.array(list(grid.records.hidden.values())).T[..., None]
     runs, inputs = np.repeat(base.path[None], N_RANDOM_LAWS, axis=0), grid.inputs(base.substeps)
     for i in range(len(grid.t)):
@@ -56,11 +56,11 @@ def _runs(
             own = np.repeat(inputs[..., i - 1, None], N_RANDOM_LAWS, axis=2)
             x = advance(slopes, runs[:, :, i - 1].T, grid.steps[i - 1], own)[hidden]
             x = np.clip(np.nan_to_num(x), 2 * least - most, 2 * most - least)
-        runs[:, hidden, i] = np.where(grid.known[hidden, i, None], grid.x[hidden, i, None], x).T
+        runs[:, hidden, i] = np.where(given.seen[hidden, i, None], given.x[hidden, i, None], x).T
     return runs
 
 
-def _regressed(model: Model, guess: Guess) -> tuple[float, Guess]:
+def regressed(model: Model, guess: Guess) -> tuple[float, Guess]:
     """The law that best explains the path's steps, and a score of how well."""
     grid, prior, terms, d = model.grid, model.prior, guess.terms, len(guess.path)
     at = np.flatnonzero(~grid.last)
@@ -100,7 +100,7 @@ def hidden_starts(model: Model, base: Guess) -> list[Guess]:
     guesses = (
         replace(base, path=run, constants=own) for run, own in zip(runs, values.T, strict=True)
     )
-    ranked = sorted((_regressed(model, guess) for guess in guesses), key=lambda own: own[0])
+    ranked = sorted((regressed(model, guess) for guess in guesses), key=lambda own: own[0])
     starts = []
     for _, guess in ranked[:N_HIDDEN_STARTS]:
         used = (guess.coef != 0) | model.prior.required[guess.terms]

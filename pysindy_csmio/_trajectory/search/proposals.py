@@ -108,6 +108,7 @@ class PlainNeighbourhood(Neighbourhood):
 
     def _sweep(self, support: Support) -> Support:
         """Give each equation in turn its best terms."""
+        self._value(support)  # Terms that pay only together are lost in a sweep.
         for _ in range(MAX_SWEEPS):
             before = support
             for equation in range(len(self.model.prior.sizes)):

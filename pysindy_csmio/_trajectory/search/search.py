@@ -1,17 +1,13 @@
 """The whole search: starts, climbs, and the kind of noise."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from ..data import make_grid
 from ..estimate import (
     SMALL_KICKS,
     Estimate,
     fails,
     is_white,
     kick_shares,
-    path_at,
     refit,
     unexplained_by_library,
 )
@@ -20,12 +16,12 @@ from .climb import Summit, climb
 from .colour import with_settled_colour
 from .drive import with_settled_drive
 from .explore import explored
-from .noise import with_settled_kicks, with_settled_noise
+from .kicks import with_settled_kicks
+from .reread import reread
 from .starts import Start, seeds_of, starts_of
 
 START_TOLERANCE = 1.0
-# In samples, and in nodes.
-LARGE_POOL = 9
+# In nodes.
 LONG_RECORD = 1000
 STRAY_STATES = 0.1
 # A search is dear once its Gram matrix takes this many products. It is hopeless if the noise is
@@ -34,29 +30,14 @@ STRAY_STATES = 0.1
 DEAR_SEARCH = 1e9
 QUIET = 0.02
 HOPELESS_SHARE = 0.3
-# Less is not worth another climb.
-REPOOLING_GAIN = 50.0
-
-
-def _repooled(estimate: Estimate) -> Estimate:
-    """The first path's own noise shows in the means of large pools. A fitted path has less."""
-    model, records = estimate.model, estimate.model.grid.records
-    pool = model.grid.weights.max() / records.weights.max()
-    if pool <= 1 or (pool < LARGE_POOL and is_white(estimate).all()):
-        return estimate
-    grid = make_grid(
-        records, replace(model.first, path=path_at(estimate, records.t)), model.grid.drive
-    )
-    again = refit(replace(model, grid=grid), estimate.guess, estimate.score - REPOOLING_GAIN)
-    return again if again and again.score < estimate.score - REPOOLING_GAIN else estimate
 
 
 def _settled(summit: Summit) -> Summit:
     """Climb again for as long as the summit shows the noise to be of another kind."""
     for is_first in (True, False):
-        estimate = with_settled_drive(_repooled(summit.estimate) if is_first else summit.estimate)
-        estimate = with_settled_kicks(with_settled_noise(estimate))
-        if is_first or estimate.model.noise.colour:
+        estimate = with_settled_drive(reread(summit.estimate) if is_first else summit.estimate)
+        estimate = with_settled_kicks(estimate)
+        if is_first or estimate.model.colour:
             estimate = with_settled_colour(estimate)
         if estimate is summit.estimate:
             break
@@ -64,16 +45,16 @@ def _settled(summit: Summit) -> Summit:
     return summit
 
 
-def is_convincing(summit: Summit) -> bool:
+def _is_convincing(summit: Summit) -> bool:
     estimate = summit.estimate
-    # Coloured noise that makes up most of every state may be its motion.
-    is_slight = (estimate.guess.levels < estimate.model.first.spreads**2 / 2).any()
-    is_known = (estimate.model.noise.colour > 0 and is_slight) or is_white(estimate).all()
-    is_noise = bool(is_known and not estimate.kicked.any())
+    # Noise that makes up most of a state may be its motion.
+    is_slight = (estimate.levels < estimate.model.first.spreads**2 / 2).all()
+    is_known = estimate.model.colour > 0 or is_white(estimate).all()
+    is_noise = bool(is_slight and is_known and not estimate.kicked.any())
     if estimate.model.is_wide:  # One of many states fails a test by chance.
         is_noise = bool(np.mean(estimate.kicked | ~is_white(estimate)) < STRAY_STATES)
     if len(estimate.model.grid.t) >= LONG_RECORD:  # There, a wrong summit needs large kicks.
-        is_quiet = (estimate.guess.levels < (0.1 * estimate.model.first.spreads) ** 2).all()
+        is_quiet = (estimate.levels < (0.1 * estimate.model.first.spreads) ** 2).all()
         is_noise |= bool(is_quiet and kick_shares(estimate).max() < SMALL_KICKS / 2)
     lead = next(summit.neighbourhood.ranked(), ((), np.inf))[1]
     return bool(summit.score < np.inf and is_noise and lead > 0)
@@ -90,7 +71,7 @@ def _with_other_starts(best: Summit, starts: list[Guess]) -> Summit:
             model.effort.spend(estimate.work)
             best = best.joined(climb(estimate, best))
         # Many laws explain what is measured, each with its own hidden path.
-        if (is_convincing(best) and not model.grid.records.hidden) or model.effort.is_spent:
+        if (_is_convincing(best) and not model.grid.records.hidden) or model.effort.is_spent:
             break
     return best
 
@@ -101,7 +82,7 @@ class NoLaw(Exception):
 
 def _unless_hopeless(model: Model, start: Guess) -> Guess:
     """The start, a little further on."""
-    size = len(model.grid.t) * len(model.grid.x) * int(model.prior.allowed.sum()) ** 2
+    size = len(model.grid.t) * len(model.kicked) * int(model.prior.allowed.sum()) ** 2
     if size < DEAR_SEARCH or (model.first.noise > QUIET * model.first.spreads**2).any():
         return start
     if (estimate := refit(model, start, -np.inf)) is None:
@@ -114,7 +95,7 @@ def _unless_hopeless(model: Model, start: Guess) -> Guess:
 
 def _has_few_values(model: Model) -> bool:
     """Whether a change of terms can move the path far from where it was linearised."""
-    return model.n_counted < max(FEW_VALUES, len(model.grid.t) / 4) * len(model.grid.x)
+    return model.n_counted < max(3 * FEW_VALUES, len(model.grid.t) / 4) * len(model.kicked)
 
 
 def search(model: Model, given: Start | None, may_give_up: bool = False) -> Summit | None:
@@ -130,8 +111,8 @@ def search(model: Model, given: Start | None, may_give_up: bool = False) -> Summ
     if is_hidden:
         best = _settled(explored(_with_other_starts(climb(estimate), starts[number + 1 :]), []))
     else:
-        best = _settled(climb(with_settled_noise(estimate)))
-    if not is_hidden and not is_convincing(best):
+        best = _settled(climb(estimate))
+    if not is_hidden and not _is_convincing(best):
         other = _with_other_starts(best, starts_of(best.estimate.model, given)[number + 1 :])
         best = other if other.estimate is best.estimate else _settled(other)
     is_short = _has_few_values(model) and not model.is_wide

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data import bridged
 from ..estimate import MAX_SUBSTEPS, run_forward
-from ..model import UNSCREENED_TERMS, Guess, Model
-from .hidden import hidden_starts
+from ..model import UNSCREENED_TERMS, Guess, Model, Noise
+from .hidden import hidden_starts, regressed
 from .screen import screened_start
 
 # The kicks at a start, as a share of those that would explain all motion.
@@ -42,6 +41,19 @@ def _with_blind_spots_filled(model: Model, guess: Guess) -> Guess:
     return replace(guess, path=np.where(np.isfinite(run), np.clip(run, least, most), path))
 
 
+def _first_noise(model: Model, outliers: np.ndarray) -> Noise:
+    """Constant, with next to no weight on `outliers` or on values at a limit."""
+    first, values = model.first, model.grid.measured
+    # Differences see only the part of coloured noise that is new in each step.
+    levels = np.maximum(first.noise / (1 - model.colour) ** 2, model.min_noise)
+    excess = np.maximum(np.where(values.mean_known > 0, first.noise / values.mean_known, 1), 1)
+    levels = np.where(values.share.any(axis=1), levels, values.mean_known + model.min_noise)
+    extra = np.where(values.censored, first.spreads[:, None], values.widths) ** 2 / 12
+    extra += outliers * (100 * (values.x - model.grid.path)) ** 2
+    mix = np.tile([1.0, 0, 0], (len(levels), 1))
+    return Noise(levels, mix, excess, outliers, np.zeros_like(extra), extra)
+
+
 def _on_first_path(model: Model, mask: np.ndarray, coef: np.ndarray | float = 0.0) -> Guess:
     """With the allowed terms of `mask`, and the required ones."""
     prior, first, grid = model.prior, model.first, model.grid
@@ -52,9 +64,8 @@ def _on_first_path(model: Model, mask: np.ndarray, coef: np.ndarray | float = 0.
     return Guess(
         terms,
         np.clip(coef, prior.lower, prior.upper)[terms],
-        bridged(grid.t, grid.path, model.noise.outliers & ~grid.suspect),
-        # Differences see only the part of coloured noise that is new in each step.
-        np.maximum(first.noise / (1 - model.noise.colour) ** 2, model.min_noise),
+        grid.path,
+        _first_noise(model, grid.suspect),
         np.maximum(FIRST_KICKS * model.loose_kicks, model.min_kicks),
         min(substeps, MAX_SUBSTEPS),
         prior.constants.first_values,
@@ -70,11 +81,16 @@ def _dense(model: Model, degree: int) -> Guess:
 
 
 def _raw(model: Model, guess: Guess) -> Guess:
-    """Through the data, with little noise and large kicks."""
-    levels = np.minimum(guess.levels, (RAW_NOISE * model.first.spreads) ** 2)
-    path = np.where(model.counted, model.grid.x, guess.path)
-    kicks = np.maximum(model.loose_kicks, model.min_kicks)
-    return replace(guess, path=path, levels=levels, kicks=kicks)
+    """Through all the data, with little noise and large kicks."""
+    levels = np.minimum(guess.noise.levels, (RAW_NOISE * model.first.spreads) ** 2)
+    noise = _first_noise(model, np.zeros_like(model.counted))
+    rows = zip(model.grid.measured.x, model.counted, guess.path, strict=True)
+    t = model.grid.t
+    path = np.array([np.interp(t, t[at], x[at]) if at.any() else own for x, at, own in rows])
+    guess = replace(guess, path=path, noise=noise)
+    if not (model.prior.fixed[guess.terms].all() or model.is_wide or model.grid.records.is_map):
+        guess = regressed(model, guess)[1]
+    return guess.with_levels(levels, np.maximum(model.loose_kicks, model.min_kicks))
 
 
 def given_start(model: Model, given: Start) -> Guess:
@@ -108,8 +124,10 @@ def starts_of(model: Model, given: Start | None) -> list[Guess]:
         starts = [dense[0], *starts] if is_poor else [*starts, dense[0]]
     else:
         starts += dense
-    # With few samples in a period, the first path takes much of the motion for noise.
-    if (dense[0].levels > (RAW_NOISE * model.first.spreads) ** 2).any():
+    # With few samples in a period, the first path takes much of the motion for noise or spikes.
+    if (
+        model.first.noise > (RAW_NOISE * model.first.spreads) ** 2
+    ).any() or model.grid.suspect.any():
         starts.append(_raw(model, dense[0]))
     return starts
 
