@@ -1,32 +1,46 @@
 """A fitted model's forecast, with a band."""
 
 import warnings
-from collections.abc import Callable
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._common import CSMIOWarning, real_array
-from .._inputs import as_inputs, as_times
-from .._trajectory import (
-    MAX_STEPS,
-    Drive,
+from .._common import CSMIOWarning
+from .._forecast import (
+    MAX_LEVEL,
+    Band,
     Ensemble,
-    Law,
-    Posterior,
-    read_drive,
-    run_forward,
-    stage_inputs,
+    Habit,
+    Signal,
+    constant,
+    joined,
+    read_function,
+    read_samples,
+    run_band,
 )
+from .._trajectory import INTERPOLATED, Posterior
 from .columns import as_function
+from .forecast_arguments import (
+    Names,
+    checked_function,
+    checked_samples,
+    checked_start,
+    checked_times,
+    is_function,
+)
 
-# So many of a record's inputs before the forecast's start help to interpolate those after it.
-EARLIER_INPUTS = 5
+# A forecast spans at most so many of the fit's steps, which can take a minute.
+MAX_SPAN = 100_000
+# Samples are as dense as the records' if their steps are within this factor of most of those.
+LIKE_SPACING = 1.5
 
 
 class Forecast(NamedTuple):
-    """Each has a row for each time and a column for each state. The band holds the true states."""
+    """Each has a row for each time and a column for each state.
+
+    `mean` is the fitted law's own run. The band holds the true states.
+    """
 
     mean: np.ndarray
     lower: np.ndarray
@@ -34,19 +48,6 @@ class Forecast(NamedTuple):
 
 
 Forecast.__module__ = "pysindy_csmio"
-
-
-def _checked_times(t: Any) -> np.ndarray:
-    times = as_times(t, "t")
-    times = times[:, 0] if times.shape[1:] == (1,) else times
-    if (
-        times.ndim != 1
-        or not len(times)
-        or not np.isfinite(times).all()
-        or (np.diff(times) < 0).any()
-    ):
-        raise ValueError("t must be the times to forecast: a list of finite numbers that increase.")
-    return times
 
 
 def _posterior(model: Any) -> Posterior:
@@ -58,104 +59,134 @@ def _posterior(model: Any) -> Posterior:
     return Posterior(**model._posterior)
 
 
-def _drive(model: Any, t: np.ndarray, u: np.ndarray) -> Drive:
-    """Each input moves between samples as the fit found, unless it now moves in rare steps."""
-    drive = read_drive(t, np.arange(len(t)) == len(t) - 1, u)
-    for place, own in enumerate(model.optimizer._fitted.inputs):
-        if own.way in drive.choices[place] and own.way != drive.ways[place]:
-            drive = drive.with_way(place, own.way)
-    return drive
+def _ensemble(model: Any, start: np.ndarray | int) -> Ensemble:
+    return Ensemble(as_function(model.feature_library, *model._domain), _posterior(model), start)
 
 
-def _inputs(
-    model: Any, t: np.ndarray, u: Any, record: int | None, now: float
-) -> tuple[Callable[[float, float], np.ndarray], np.ndarray]:
-    """The inputs at the start, middle and end of any step, and the times at which they jump."""
-    names, fractions = model._names_for(None, u)[1], np.array([1e-9, 0.5, 1 - 1e-9])
-    if (u is None) == bool(names):
+def _habit(model: Any) -> Habit:
+    """Of an input that never moved within a record, the fit has learnt no way."""
+    steps = np.concatenate([np.diff(own) for own in model.times_])
+    moved = np.any([np.ptp(own, axis=0) > 0 for own in model.inputs_], axis=0)
+    inputs = model.optimizer._fitted.inputs
+    return Habit(
+        [inputs[place].way if own else INTERPOLATED for place, own in enumerate(moved)],
+        LIKE_SPACING * float(np.quantile(steps[steps > 0], 0.9)),
+    )
+
+
+def _signal(
+    model: Any, u: Any, t: np.ndarray, now: float, record: int | None
+) -> tuple[Signal, list[str]]:
+    """The inputs by the time since `now`, and what is doubtful about them."""
+    names = Names(model._names_for(None, None)[1], model._columns[1])
+    if (u is None) == bool(names.own):
         raise ValueError(
-            f"The model has the inputs {names}, so u is needed."
-            if names
+            f"The model has the inputs {names.own}, so u is needed."
+            if names.own
             else "The model has no inputs, so u must be None."
         )
-    if callable(u):
-        return lambda now, h: np.array(
-            [np.ravel(u(own)) for own in now + h * fractions], dtype=float
-        ).reshape(3, len(names)), np.empty(0)
-    values = as_inputs(u, len(t), "u", names, False)
-    if values.shape[1] != len(names):
-        raise ValueError(f"u must have a column for each of {names}, got {values.shape[1]}.")
-    if not names or len(t) == 1 and record is None:
-        return lambda now, h: np.tile(values[:1], (3, 1)), np.empty(0)
-    if record is not None:
-        before = model.times_[record]
-        rows = slice(
-            max(np.searchsorted(before, now) - EARLIER_INPUTS, 0), np.searchsorted(before, t[0])
+    if u is None:
+        return constant(np.empty(0)), []
+    habit, doubts = _habit(model), []
+    start = t[0] if record is None else min(model.times_[record][-1], t[0])
+    if is_function(u):
+        at = checked_function(u, names)
+        signal, spacing = read_function(
+            lambda since: at(np.clip(now + since, start, t[-1])),
+            start - now,
+            t - now,
+            _posterior(model).step,
         )
-        t, values = np.append(before[rows], t), np.vstack([model.inputs_[record][rows], values])
-    drive = _drive(model, t, values)
+        if spacing is not None:
+            doubts.append(
+                f"u has pulses no longer than {spacing:.3g}, the spacing at which it is probed, so "
+                "some may be missed. Put a time of t inside each, or give u as samples."
+            )
+    elif (values := checked_samples(u, len(t), names)).ndim == 1:
+        signal = constant(values)
+    elif record is not None and 1e-6 * habit.spacing < t[0] - start <= habit.spacing:
+        times = np.append(model.times_[record], t)
+        return read_samples(times - now, np.vstack([model.inputs_[record], values]), habit), []
+    else:
+        signal = joined(constant(values[0]), t[0] - now, read_samples(t - now, values, habit))
+        if t[0] - start > habit.spacing and np.ptp(values, axis=0).any():
+            doubts.append(
+                f"u is not given between the end of the record, at {start:g}, and {t[0]:g}, so its "
+                f"first value is used there. Start t at {start:g}, or give u as a function."
+            )
+    if record is not None and now < start:
+        # The last state of a densely sampled record lies a little before its end.
+        earlier = read_samples(model.times_[record] - now, model.inputs_[record], habit)
+        signal = joined(earlier, start - now, signal)
+    return signal, doubts
 
-    def at(now: float, h: float) -> np.ndarray:
-        times = now + h * fractions
-        return drive.at(np.maximum(np.searchsorted(drive.t, times, "right") - 1, 0), times).T
 
-    return at, drive.t[1:][drive.jumps[:-1]]
+def _losses(band: Band, now: float) -> list[str]:
+    found = []
+    for name, loss in (("band", band.band_loss), ("forecast", band.own_loss)):
+        if loss is not None:
+            event, cause = (
+                ("stalls", "The law or u changes too fast there for so long a span.")
+                if loss.stalled
+                else ("escapes", "Runs of the law grow without bound, or meet a pole.")
+            )
+            time = f"{loss.time:.4g} after its start" if abs(now) > 100 * loss.time > 0 else ""
+            time = time or f"{now + loss.time:.4g}"
+            found.append(f"The {name} {event} at a time of about {time}, and is NaN from there on.")
+    return [" ".join([*found, cause])] if found else []
+
+
+def _last_state_time(model: Any, record: Any, first: float) -> float:
+    """`first` is the first time to forecast."""
+    if not isinstance(record, Integral):
+        raise TypeError(f"record must be a whole number, got {record!r}.")
+    if not -len(model.times_) <= int(record) < len(model.times_):
+        raise IndexError(f"record must be below {len(model.times_)}, got {record}.")
+    start, end = model.times_[record][[0, -1]]
+    if first < end - 1e-9 * (end - start):
+        raise ValueError(
+            f"t must go on from the end of record {record}, at {end:g}, and starts at "
+            f"{first:g}. Give x0 to start elsewhere."
+        )
+    return min(start + _posterior(model).times[record], end, first)
 
 
 def forecast(model: Any, t: Any, x0: Any, u: Any, record: int, level: float) -> Forecast:
-    posterior, times = _posterior(model), _checked_times(t)
+    posterior, times = _posterior(model), checked_times(t)
     if not isinstance(level, Real) or not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, got {level!r}.")
+    start: np.ndarray | int
     if x0 is None:
-        if not -len(model.times_) <= record < len(model.times_):
-            raise IndexError(f"record must be below {len(model.times_)}, got {record}.")
-        end, start = model.times_[record][-1], record % len(model.times_)
-        if times[0] < end - 1e-9 * (end - model.times_[record][0]):
-            raise ValueError(
-                f"t must go on from the end of record {record}, at {end:g}, and starts at "
-                f"{times[0]:g}. Give x0 to start elsewhere."
-            )
-        now = min(model.times_[record][0] + posterior.times[record], times[0])
+        now, start = _last_state_time(model, record, times[0]), int(record)
     else:
-        states = model._names_for(None, None)[0]
-        is_named = hasattr(x0, "keys") and set(states) <= set(x0.keys())
-        start = (
-            real_array([x0[name] for name in states] if is_named else x0, "x0")
-            .astype(float)
-            .ravel()
-        )
-        now = times[0]
-        if len(start) != len(states) or not np.isfinite(start).all():
-            raise ValueError(f"x0 must have a finite value for each of {states}, got {start}.")
-    if times[-1] - now > MAX_STEPS / 2 * posterior.step:
+        names = Names(model._names_for(None, None)[0], model._columns[0])
+        now, start = times[0], checked_start(x0, names)
+    if times[-1] - now > MAX_SPAN * posterior.step:
         raise ValueError(
             f"t reaches too far: the limit for this model is a span of "
-            f"{MAX_STEPS / 2 * posterior.step:.3g}."
+            f"{MAX_SPAN * posterior.step:.3g}."
         )
-    inputs, stops = _inputs(model, times, u, record if x0 is None else None, now)
-    library = as_function(model.feature_library, *model._domain)
-    values, escape = Ensemble(library, posterior, start).band(now, times, inputs, stops, level)
-    if escape is not None:
-        message = f"The forecast escapes at a time of about {escape:.4g}, and is NaN from there on."
+    signal, doubts = _signal(model, u, times, now, record if x0 is None else None)
+    if level > MAX_LEVEL:
+        doubts.append(
+            f"level={level} is beyond the forecast's runs, which resolve levels up to "
+            f"{MAX_LEVEL:g}. The band reaches only to the outermost runs, and is too narrow."
+        )
+    band = run_band(_ensemble(model, start), signal, times - now, float(level))
+    for message in doubts + _losses(band, now):
         warnings.warn(message, CSMIOWarning, stacklevel=3)
-    return Forecast(*values)
+    return Forecast(*band.values)
 
 
 def free_run_of(model: Any, record: int, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The law's own run from the first fitted state of a record, at those of `t` from there on."""
-    posterior, times, states = _posterior(model), model.times_[record], model.states_[record]
+    _posterior(model)
+    times, states = model.times_[record], model.states_[record]
     first = int(np.isfinite(states).all(axis=1).argmax())
-    t = np.unique(t[t >= times[first]])
-    drive = _drive(model, times, model.inputs_[record])
-    steps = np.diff(t, append=t[-1])
-    inputs = stage_inputs(
-        drive, t, steps, int(np.clip(np.ceil(steps.max() / posterior.step), 1, 1000))
-    )
-    library = as_function(model.feature_library, *model._domain).at(posterior.constants)
-    equations, columns = np.nonzero(coef := model.coefficients())
-    law = Law(equations.copy(), columns.copy(), coef[equations, columns])
-    with np.errstate(all="ignore"):
-        run = run_forward(library, law, np.tile(states[first][:, None], len(t)), steps, inputs).T
+    t, ensemble = np.unique(t[t >= times[first]]), _ensemble(model, states[first])
+    ensemble.keep(slice(1))
+    signal = read_samples(times - times[first], model.inputs_[record], _habit(model))
+    run = run_band(ensemble, signal, t - times[first], 0.0).values[0]
     is_near = np.abs(run - states[first]) < 10 * (
         np.nanmax(states, axis=0) - np.nanmin(states, axis=0)
     )

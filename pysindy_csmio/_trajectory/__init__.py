@@ -1,22 +1,32 @@
 """The fit to the states themselves. `fit_trajectory` takes a `Task` and gives a `TrajectoryFit`."""
 
 from .data import (
+    HELD,
+    INTERPOLATED,
+    JUMP_RATIO,
+    SMOOTHED,
+    STENCIL,
     Drive,
     Records,
     are_replicates,
     first_path,
     one_clock,
-    read_drive,
-    stage_inputs,
     with_hidden_spread,
 )
-from .estimate import run_forward
-from .model import FEW_STATES, JoinedLibrary, KnownLibrary, Law, Library, OpaqueLibrary, TreeLibrary
+from .estimate import ensemble_slopes
+from .model import (
+    FEW_STATES,
+    Entries,
+    JoinedLibrary,
+    KnownLibrary,
+    Library,
+    OpaqueLibrary,
+    TreeLibrary,
+    moved_by,
+)
 from .result import (
     MAX_SIZE,
-    MAX_STEPS,
     CannotFit,
-    Ensemble,
     Failed,
     Hopeless,
     Mechanism,
@@ -31,16 +41,19 @@ from .search import Start
 
 __all__ = [
     "FEW_STATES",
+    "HELD",
+    "INTERPOLATED",
+    "JUMP_RATIO",
     "MAX_SIZE",
-    "MAX_STEPS",
+    "SMOOTHED",
+    "STENCIL",
     "CannotFit",
     "Drive",
-    "Ensemble",
+    "Entries",
     "Failed",
     "Hopeless",
     "JoinedLibrary",
     "KnownLibrary",
-    "Law",
     "Library",
     "Mechanism",
     "OpaqueLibrary",
@@ -53,11 +66,10 @@ __all__ = [
     "TreeLibrary",
     "are_replicates",
     "check_size",
+    "ensemble_slopes",
     "first_path",
     "fit_trajectory",
+    "moved_by",
     "one_clock",
-    "read_drive",
-    "run_forward",
-    "stage_inputs",
     "with_hidden_spread",
 ]

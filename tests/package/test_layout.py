@@ -17,6 +17,7 @@ STAGES = [
     "_structure",
     "_regression",
     "_trajectory",
+    "_forecast",
 ]
 FACES = ["_differentiation", "_refine", "_optimizer", "_model", "__init__"]
 ORDER = STAGES + FACES

@@ -6,7 +6,7 @@ from .linear import Rows
 from .narrow import Narrow
 from .refit import MAX_SUBSTEPS, Estimate, refit, with_enough_substeps
 from .residuals import SMALL_KICKS, fails, is_white, kick_shares
-from .run import advance, ensemble_slopes, run_forward, runge_kutta
+from .run import advance, ensemble_slopes, run_forward
 from .unknowns import unknowns_of
 
 __all__ = [
@@ -25,7 +25,6 @@ __all__ = [
     "path_at",
     "refit",
     "run_forward",
-    "runge_kutta",
     "unexplained_by_library",
     "unknowns_of",
     "with_enough_substeps",

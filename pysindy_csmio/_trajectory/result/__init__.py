@@ -1,15 +1,12 @@
 """The whole fit, and what is reported of it."""
 
-from .ensemble import MAX_STEPS, Ensemble
 from .fit import TrajectoryFit, fit_trajectory
 from .posterior import Posterior
 from .task import MAX_SIZE, CannotFit, Failed, Hopeless, Mechanism, Step, Task, check_size
 
 __all__ = [
     "MAX_SIZE",
-    "MAX_STEPS",
     "CannotFit",
-    "Ensemble",
     "Failed",
     "Hopeless",
     "Mechanism",

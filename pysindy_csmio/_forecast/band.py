@@ -1,0 +1,65 @@
+"""The law's own run, and the quantiles of the others."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .ensemble import N_PAIRS, Ensemble
+from .integrate import Integrator
+from .signal import Signal
+
+# Past this level, less than one run lies beyond each edge of the band.
+MAX_LEVEL = 1 - 1 / N_PAIRS
+# A band ends once more runs have escaped than lie beyond one edge, and more than this share.
+FEW_ESCAPES = 0.01
+# So many values of runs are held at once: 2 MB, which stays in the cache while it is sorted.
+BLOCK_ENTRIES = 2**18
+
+
+class Loss(NamedTuple):
+    """From this `time` on there are no values: the runs have escaped, or else `stalled`."""
+
+    time: float
+    stalled: bool
+
+
+class Band(NamedTuple):
+    """The own run, the lower and the upper `values`. What is lost is NaN."""
+
+    values: np.ndarray
+    own_loss: Loss | None
+    band_loss: Loss | None
+
+
+def _summarised(runs: np.ndarray, tail: float) -> np.ndarray:
+    """Of times by states by runs."""
+    own, count = runs[..., 0], runs.shape[2]
+    if count == 1:
+        return np.array([own, own * np.nan, own * np.nan])
+    ordered, place = np.sort(runs, axis=2), round(tail * (count - 1))
+    lower, upper = ordered[..., place], ordered[..., count - 1 - place]
+    return np.array([own, np.minimum(lower, own), np.maximum(upper, own)])
+
+
+@np.errstate(all="ignore")
+def run_band(ensemble: Ensemble, signal: Signal, t: np.ndarray, level: float) -> Band:
+    """At the times `t` since the start. An ensemble of one run has no band."""
+    values, tail = np.full((3, len(t), len(ensemble.x)), np.nan), (1 - level) / 2
+    fewest, done = ensemble.n_runs * (1 - max(tail, FEW_ESCAPES)), np.searchsorted(t, 0, "right")
+    values[:, :done] = _summarised(ensemble.x[None], tail)
+    integrator, band_loss = Integrator(ensemble, signal, t[-1]), None
+    while True:
+        for step in integrator.steps():
+            if 1 < ensemble.n_runs < fewest:
+                band_loss = Loss(step.start, False)
+                ensemble.keep(slice(1))
+            reached, block = np.searchsorted(t, step.end, "right"), BLOCK_ENTRIES // step.x.size
+            for first in range(done, reached, block):
+                rows = slice(first, min(first + block, reached))
+                values[:, rows] = _summarised(step.at(t[rows])[..., : ensemble.n_runs], tail)
+            done = reached
+        loss = Loss(integrator.now, integrator.stalled) if done < len(t) else None
+        if not integrator.stalled or ensemble.n_runs == 1:
+            return Band(values, loss, band_loss)
+        band_loss = loss
+        ensemble.keep(slice(1))

@@ -1,0 +1,38 @@
+"""The inputs as a function of the time since the start, and where a step must end to see them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+# A bend of less than this share of an input's size may be rounding.
+FAINT = 1e-10
+
+
+class Signal(NamedTuple):
+    """`at` gives a row of inputs for each of some times, among which lies none of the `stops`."""
+
+    at: Callable[[np.ndarray], np.ndarray]
+    stops: np.ndarray
+
+
+def constant(values: np.ndarray) -> Signal:
+    return Signal(lambda times: values[None].repeat(len(times), axis=0), np.empty(0))
+
+
+def joined(before: Signal, when: float, after: Signal) -> Signal:
+    return Signal(
+        lambda times: (before if times[0] < when else after).at(times),
+        np.r_[before.stops[before.stops < when], when, after.stops[after.stops > when]],
+    )
+
+
+def inflections(t: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The times at which samples begin to bend another way.
+
+    No pulse fits between two of them, so a step's own stages see all that happens in it.
+    """
+    shares = (t[1:-1] - t[:-2]) / (t[2:] - t[:-2])
+    bends = values[1:-1] - values[:-2] - shares * (values[2:] - values[:-2])
+    ways = np.sign(bends) * (np.abs(bends) > FAINT * np.abs(values).max())
+    return t[1:-1][np.diff(ways, prepend=0) != 0]
