@@ -13,7 +13,6 @@ from ._report import CLOSE_RIVAL, EquationFit, Fit, Leftover
 from ._structure import Formulas, Products, Structure, Timeline, read_formulas, read_structure
 from ._trajectory import (
     FEW_STATES,
-    MAX_SIZE,
     CannotFit,
     Failed,
     Hopeless,
@@ -35,6 +34,8 @@ EXACT_R2 = 1 - 1e-12
 SLOW_SIZE = 2e7
 # ... which leave less than this share of their target's variance.
 SETTLED_MISS = 0.1
+# Past these, any fit takes minutes, and is made only on request.
+MAX_UNASKED_SIZE = 1e8
 
 
 def _follows_states(x: np.ndarray, u: np.ndarray) -> bool:
@@ -119,7 +120,7 @@ def _check_worth(data: Data, products: Products, start: Fit) -> None:
         raise CannotFit(
             "the regression has settled every equation, on rows that would take minutes"
         )
-    if size > MAX_SIZE:
+    if size > MAX_UNASKED_SIZE:
         raise CannotFit(
             "so many rows of so many states would take minutes; refine=True asks for it"
         )

@@ -1,5 +1,6 @@
 """One progress bar for all the stages of a fit."""
 
+import sys
 import threading
 from collections.abc import Iterable, Iterator
 from typing import Any, Self, TypeVar
@@ -7,13 +8,24 @@ from typing import Any, Self, TypeVar
 from .compile import clock
 
 Item = TypeVar("Item")
-# Work of unknown length shows itself after this many seconds, even unasked.
+# Work of unknown length shows itself after this many seconds, even unasked, if someone watches.
 PATIENCE = 20.0
+
+
+def _is_watched() -> bool:
+    """Whether stderr is a terminal or a notebook's cell. In a log, a bar is hundreds of lines."""
+    # A notebook has imported IPython already, and its shell alone has a kernel.
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    try:
+        return hasattr(shell, "kernel") or sys.stderr.isatty()
+    except (AttributeError, ValueError):  # No stderr, a bare writer, or a closed file.
+        return False
 
 
 class Progress:
     def __init__(self, verbose: bool) -> None:
         self._verbose = verbose
+        self._is_watched = _is_watched()
         self._bar: Any = None
         self._stage = ""
         self._first_tick: float | None = None
@@ -49,7 +61,7 @@ class Progress:
         """Count one of an unknown number of iterations, from any thread."""
         with self._lock:
             self._first_tick = self._first_tick or clock()
-            if self._verbose or clock() - self._first_tick > PATIENCE:
+            if self._verbose or (self._is_watched and clock() - self._first_tick > PATIENCE):
                 if stage != self._stage:
                     self._begin(stage, " iterations", None)
                 self._bar.update()

@@ -25,7 +25,6 @@ from .model import (
     moved_by,
 )
 from .result import (
-    MAX_SIZE,
     CannotFit,
     Failed,
     Hopeless,
@@ -44,7 +43,6 @@ __all__ = [
     "HELD",
     "INTERPOLATED",
     "JUMP_RATIO",
-    "MAX_SIZE",
     "SMOOTHED",
     "STENCIL",
     "CannotFit",

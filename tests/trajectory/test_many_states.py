@@ -134,6 +134,7 @@ def test_progress_shows_before_the_first_refit_ends(monkeypatch, capsys):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(import_module("pysindy_csmio._common.progress"), "PATIENCE", 0.0)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     monkeypatch.setattr(
         import_module("pysindy_csmio._trajectory.search.search"), "climb", interrupt
     )
@@ -165,7 +166,7 @@ def test_what_the_regression_has_settled_is_not_confirmed(monkeypatch):
 
 
 def test_very_many_rows_are_refined_only_on_request(monkeypatch):
-    monkeypatch.setattr(import_module("pysindy_csmio._refine"), "MAX_SIZE", 1e4)
+    monkeypatch.setattr(import_module("pysindy_csmio._refine"), "MAX_UNASKED_SIZE", 1e4)
     x, t, truth = ring(12, 0.2)
     with doubts_allowed():
         unasked, asked = (

@@ -2,10 +2,9 @@
 
 from .fit import TrajectoryFit, fit_trajectory
 from .posterior import Posterior
-from .task import MAX_SIZE, CannotFit, Failed, Hopeless, Mechanism, Step, Task, check_size
+from .task import CannotFit, Failed, Hopeless, Mechanism, Step, Task, check_size
 
 __all__ = [
-    "MAX_SIZE",
     "CannotFit",
     "Failed",
     "Hopeless",
