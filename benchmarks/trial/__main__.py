@@ -88,6 +88,11 @@ def _cells(now: pd.DataFrame, before: pd.DataFrame | None) -> list[str]:
     return [new if old == new else f"{old} -> {new}" for old, new in pairs]
 
 
+def _paired(now: pd.DataFrame, before: pd.DataFrame) -> pd.DataFrame:
+    """The cases of both runs. The plain columns are those of `before`."""
+    return before.merge(now, on=["kind", "case"], suffixes=("", "_now"))
+
+
 def report(now: pd.DataFrame, before: pd.DataFrame | None) -> str:
     lines = [
         [kind, len(rows), *_cells(rows, None if before is None else before[before["kind"] == kind])]
@@ -96,9 +101,9 @@ def report(now: pd.DataFrame, before: pd.DataFrame | None) -> str:
     header = ["kind", "cases", *TITLES, "equations", "seconds"]
     if before is None:
         return markdown(header, lines)
-    both = now.merge(before, on=["kind", "case"], suffixes=("", "_before"))
-    moved = (both["terms"].fillna("") != both["terms_before"].fillna("")).sum()
-    lost = both[both["exact_before"] & ~both["exact"]]
+    both = _paired(now, before)
+    moved = (both["terms"].fillna("") != both["terms_now"].fillna("")).sum()
+    lost = both[both["exact"] & ~both["exact_now"]]
     names = "; ".join(lost["kind"] + ": " + lost["case"]) or "none"
     return (
         f"{markdown(header, lines)}\n\nOther terms in {moved} of {len(both)} cases. Lost: {names}."
@@ -107,7 +112,7 @@ def report(now: pd.DataFrame, before: pd.DataFrame | None) -> str:
 
 def _moved(now: pd.DataFrame, before: pd.DataFrame) -> pd.DataFrame:
     """The cases whose counts differ, with their rows of `before`."""
-    both = before.merge(now, on=["kind", "case"], suffixes=("", "_now"))
+    both = _paired(now, before)
     return both[np.any([both[name] != both[f"{name}_now"] for name in COUNTS], axis=0)]
 
 

@@ -101,18 +101,13 @@ def cut_flow(name: str, kind: str, refine: Any = "auto") -> Case:
     return Case(_fitting(model, *cut(system, kind, SEED)), system.coef)
 
 
-def long_flow(name: str, level: float, smoother: str = "", refine: Any = "auto") -> Case:
+def long_flow(
+    name: str, level: float, smoother: str = "", refine: Any = "auto", kind: str = "gaussian"
+) -> Case:
     system = flow(name)
-    (x,) = noise.measure(system, noise.relative_sigma(system, level), SEED)
+    (x,) = noise.measure(system, noise.relative_sigma(system, level), SEED, kind)
     method = {"": None, "filter": ps.SmoothedFiniteDifference(), "spline": PenalizedDerivative()}
     model = _default(system.degree, method[smoother], refine=refine)
-    return Case(_fitting(model, x, np.arange(len(x)) * system.dt), system.coef)
-
-
-def odd_noise(name: str, kind: str, refine: Any = "auto") -> Case:
-    system = flow(name)
-    (x,) = noise.measure(system, noise.relative_sigma(system, 0.05), SEED, kind)
-    model = _default(system.degree, refine=refine)
     return Case(_fitting(model, x, np.arange(len(x)) * system.dt), system.coef)
 
 

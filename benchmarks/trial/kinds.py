@@ -56,7 +56,9 @@ KINDS: dict[str, list[tuple]] = {
         "flows, coarse": _each(cases.cut_flow, SOME_FLOWS, ["coarse", "coarse, clean"]),
         "flows, rough": _each(cases.cut_flow, SOME_FLOWS[1::2], ["uneven", "gaps", "outliers"]),
         "flows, loud": _each(cases.cut_flow, SOME_FLOWS[::2], ["50% noise"]),
-        "flows, odd noise": _each(cases.odd_noise, SOME_FLOWS[3::4], ["coloured", "heavy-tailed"]),
+        "flows, odd noise": _each(
+            cases.long_flow, SOME_FLOWS[3::4], [0.05], [""], ["auto"], ["coloured", "heavy-tailed"]
+        ),
         "flows, long": _each(cases.long_flow, SOME_FLOWS[::2], [0, 0.2]),
         "flows, smoothed": _each(
             cases.long_flow, SOME_FLOWS[1::4], [0.01, 0.1], ["filter", "spline"]
@@ -85,7 +87,9 @@ KINDS: dict[str, list[tuple]] = {
         "odd regression, coarse": _each(
             cases.cut_flow, SOME_FLOWS, ["coarse, clean", "outliers"], [False]
         ),
-        "odd regression, noise": _each(cases.odd_noise, SOME_FLOWS, ["coloured"], [False]),
+        "odd regression, noise": _each(
+            cases.long_flow, SOME_FLOWS, [0.05], [""], [False], ["coloured"]
+        ),
         "odd regression, smoothed": _each(cases.long_flow, SOME_FLOWS, [0.1], ["filter"], [False]),
         "maps": _each(cases.noisy_map, cases.MAPS, MAP_NOISE, _seeds(3), ["auto"]),
         "maps, regression": _each(cases.noisy_map, cases.MAPS, MAP_NOISE, _seeds(3), [False]),
