@@ -50,6 +50,7 @@ class Ensemble:
                 posterior.states[start][:, None] + posterior.state_slopes[start] @ changes + own
             )
         self._runs, self._forces = np.arange(2 * N_PAIRS + 1), np.zeros_like(self.x)
+        self._may_jump = library.compiled(Entries(*posterior.entries).columns) is None
         self.keep(slice(None))
 
     def _draws(self, count: int) -> np.ndarray:
@@ -83,7 +84,7 @@ class Ensemble:
     def slopes(self, x: np.ndarray, u: np.ndarray) -> np.ndarray:
         """A state at zero stays there if it is pushed back from both sides, as by dry friction."""
         slopes = self._plain_slopes(x, u)
-        if not x.all() and (leaves := (x == 0) & (slopes != 0) & ~np.isinf(slopes)).any():
+        if self._may_jump and (leaves := (x == 0) & (slopes != 0) & ~np.isinf(slopes)).any():
             above, below = (
                 self._plain_slopes(np.where(leaves, side, x), u)
                 for side in (BESIDE_ZERO, -BESIDE_ZERO)

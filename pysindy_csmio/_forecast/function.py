@@ -9,7 +9,7 @@ from .signal import FAINT, Signal, inflections
 # The function is probed this often in each step of the fit, within these bounds on the total.
 # The least takes about as long as the rest of a forecast, and the most about a second.
 PROBES_PER_STEP = 20
-MIN_PROBES, MAX_PROBES = 10_000, 500_000
+MIN_PROBES, MAX_PROBES = 20_000, 500_000
 # A pulse that only one probe has met may have neighbours that none has, so probes are multiplied.
 REFINEMENT = 7
 # Between probes, a slope this many times that on one side may be a jump.
@@ -51,23 +51,31 @@ def _has_lone_peak(values: np.ndarray) -> bool:
 
 
 def read_function(
-    at: Function, start: float, times: np.ndarray, step: float
+    at: Function, start: float, times: np.ndarray, step: float, tick: float
 ) -> tuple[Signal, float | None]:
-    """From `start` to the last of `times`; and the probes' spacing, if some pulses are as short."""
+    """From `start` to the last of `times`; and the probes' widest gap, if a pulse is as short.
+
+    `step` is the fit's, and `tick` the rounding of the function's own clock.
+    """
     span = times[-1] - start
     count = int(np.clip(PROBES_PER_STEP * span / step, MIN_PROBES, MAX_PROBES))
     while True:
-        # Half a spacing off the round times, at which a function may take a value of its own.
-        even = start + span * (np.arange(count) + 0.5) / count
-        even_values = at(even)
-        is_coarse = any(map(_has_lone_peak, even_values.T))
+        # Even probes could keep in step with a train of pulses, and miss them all.
+        places = np.arange(count) + np.random.default_rng(0).uniform(0.1, 0.9, count)
+        probes = start + span * places / count
+        probed = at(probes)
+        if not np.array_equal(at(probes[:: count // 10]), probed[:: count // 10]):
+            raise ValueError(
+                "u must give the same values whenever it is asked for the same time. Give a "
+                "random input as samples."
+            )
+        is_coarse = any(map(_has_lone_peak, probed.T))
         if not is_coarse or count == MAX_PROBES:
             break
         count = min(REFINEMENT * count, MAX_PROBES)
     asked = np.append(start, times[times > start])
-    t, rows = np.unique(np.append(even, asked), return_index=True)
+    t, rows = np.unique(np.append(probes, asked), return_index=True)
     stops = [np.empty(0)]
-    for place, values in enumerate(np.vstack([even_values, at(asked)])[rows].T):
-        jumps = _jumps(at, place, t, values)
-        stops += [jumps, inflections(t, values)]
-    return Signal(at, np.concatenate(stops)), span / count if is_coarse else None
+    for place, values in enumerate(np.vstack([probed, at(asked)])[rows].T):
+        stops += [_jumps(at, place, t, values), inflections(t, values, tick)]
+    return Signal(at, np.concatenate(stops)), 2 * span / count if is_coarse else None

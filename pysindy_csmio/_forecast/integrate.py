@@ -10,9 +10,7 @@ from .methods import Field, explicit_step, implicit_step
 from .signal import Signal
 from .tolerance import Tolerance, barred
 
-# A run has escaped once it is this many times larger than its spread and its start.
-GONE = 1e12
-# The shortest step, as a share of the time so far, still moves the clock by some tens of digits.
+# The shortest step, as a share of the time so far, is still some tens of times its rounding.
 SHORTEST = 1e-14
 # The usual control: aim a little under the tolerance, and change the step by bounded factors.
 SAFETY, MAX_SHRINK, MAX_GROWTH = 0.9, 0.2, 5.0
@@ -56,8 +54,7 @@ class Integrator:
         self._kicks, self._n_kicked = np.linspace(0, span, n_kicks + 1), 0
         stops = np.r_[0.0, signal.stops, self._kicks, span]
         self._stops = np.unique(stops[(stops >= 0) & (stops <= span)])
-        self._tolerance = Tolerance(ensemble, signal.at(np.zeros(1)).shape[1])
-        self._bounds = GONE * (posterior.spreads[:, None] + np.abs(ensemble.x[:, :1]))
+        self._tolerance = Tolerance(ensemble, signal.at(np.zeros(1)).shape[1], span)
         # What an implicit step costs in explicit ones, as measured from 1 to 40 states.
         self._price = 2 + len(ensemble.x) / 2
         self._h, self._explicit_h, self._n_explicit = posterior.step, 0.0, 0
@@ -114,11 +111,11 @@ class Integrator:
                 if is_implicit
                 else explicit_step(field, x, first, h)
             )
-            allowed, at_worst = self._tolerance.allowed(x, trial.end)
             is_shortest = self._h <= shortest
-            errors = trial.error / (at_worst if is_shortest else allowed)
+            allowed, overshoot = self._tolerance.allowed(x, trial.end, is_shortest)
+            errors = trial.error / allowed
             if (stopped := barred(field, x, trial)) is not None:
-                errors = np.maximum(errors, stopped * np.abs(trial.end) / at_worst)
+                errors = np.maximum(errors, stopped * np.abs(trial.end) / overshoot)
                 trial.end[stopped] = 0.0
             error = errors.max()
             factor = SAFETY * error**-0.2 if np.isfinite(error) else 0.0
@@ -126,12 +123,15 @@ class Integrator:
                 self._h, may_grow = h * max(factor, MAX_SHRINK), False
                 continue
 
-            stays = ((errors <= 1) & (np.abs(trial.end) < self._bounds)).all(axis=0)
+            stays = ((errors <= 1) & self._tolerance.are_near(trial.end)).all(axis=0)
             if not stays[0]:
                 return
             if not stays.all():
                 ensemble.keep(stays)
                 continue
+            if is_implicit and not n_tries % IMPLICIT_WAIT:
+                is_stiff = not (explicit_step(field, x, first, h).error <= allowed).all()
+                self._explicit_h *= is_stiff
             # A step that a stop has cut short says nothing against a longer one.
             longer = h * min(factor, MAX_GROWTH if may_grow else 1.0)
             self._h = max(longer, self._h) if later == until else longer

@@ -15,6 +15,8 @@ from .signal import Signal, inflections
 CURVED_MISS = 0.5
 # No curve spans a sparse step that is this many times longer than those around it.
 GAP_RATIO = 8.0
+# A turn that would move an input by this share of its range in one step is cheaper to stop at.
+CORNER = 1e-3
 # Curves are worked out for so many steps at once, which bounds the memory.
 BLOCK = 20_000
 
@@ -27,13 +29,21 @@ class Habit(NamedTuple):
 
 
 def _are_jumps(t: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Steps that are far steeper than their neighbours, alone or as the two sides of a pulse."""
+    """Steps that are far steeper than two on each side, or that lie between flat ones.
+
+    Either may be the two sides of a pulse. One on each side is too few: rough waves have such.
+    """
     changes, steps = np.diff(values), np.diff(t)
-    slopes = np.pad(changes / np.where(steps > 0, steps, np.inf), (1, 2))
-    before, own, after, beyond = np.abs(sliding_window_view(slopes, 4).T)
-    is_pulse = np.minimum(own, after) > JUMP_RATIO * np.maximum(before, beyond)
-    is_pulse &= np.sign(slopes[1:-2]) != np.sign(slopes[2:-1])
-    is_steep = (own > JUMP_RATIO * np.maximum(before, after)) | is_pulse | np.roll(is_pulse, 1)
+    slopes = np.pad(changes / np.where(steps > 0, steps, np.inf), (2, 3))
+    near = np.abs(sliding_window_view(slopes, 6).T)
+
+    def stand_out(width: int) -> np.ndarray:
+        beside, beyond = near[[1, 2 + width]].max(axis=0), near[[0, 3 + width]].max(axis=0)
+        around = np.where(beside > 0, np.maximum(beside, beyond), 0.0)
+        return near[2 : 2 + width].min(axis=0) > JUMP_RATIO * around
+
+    is_pulse = stand_out(2) & (np.sign(slopes[2:-3]) != np.sign(slopes[3:-2]))
+    is_steep = stand_out(1) | is_pulse | np.roll(is_pulse, 1)
     return is_steep & (np.abs(changes) > 0.1 * values.std())
 
 
@@ -96,6 +106,9 @@ def _read_one(
 
     is_level = ~curved & (np.diff(values) == 0)
     is_corner = ~(curved[:-1] & curved[1:]) & ~(is_level[:-1] & is_level[1:])
+    # Through rough samples, the curves of two steps meet at an angle.
+    arrivals = (powers[:-1] * coef[:-1, :-1] * steps ** (powers[:-1] - 1)).sum(axis=0)
+    is_corner |= (np.abs(arrivals - coef[-2, 1:]) * steps > CORNER * np.ptp(values))[:-1]
     apart = np.append(steps > 0, True)
     stops = np.r_[t[0], t[1:-1][is_corner], t[-1], inflections(t[apart], values[apart])]
     return PPoly(coef[:, apart], np.append(t[apart], np.inf)), stops

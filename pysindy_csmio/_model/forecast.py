@@ -19,8 +19,9 @@ from .._forecast import (
     read_samples,
     run_band,
 )
+from .._formulas import evaluate
 from .._trajectory import INTERPOLATED, Posterior
-from .columns import as_function
+from .columns import as_function, declared_constants, renumbered, text_columns
 from .forecast_arguments import (
     Names,
     checked_function,
@@ -34,6 +35,8 @@ from .forecast_arguments import (
 MAX_SPAN = 100_000
 # Samples are as dense as the records' if their steps are within this factor of most of those.
 LIKE_SPACING = 1.5
+# A fitted state may stray from a formula's domain by this share of its range, as noise does.
+DOMAIN_MARGIN = 0.01
 
 
 class Forecast(NamedTuple):
@@ -64,12 +67,12 @@ def _ensemble(model: Any, start: np.ndarray | int) -> Ensemble:
 
 
 def _habit(model: Any) -> Habit:
-    """Of an input that never moved within a record, the fit has learnt no way."""
+    """No way was learnt by the regression, or of an input that never moved within a record."""
     steps = np.concatenate([np.diff(own) for own in model.times_])
     moved = np.any([np.ptp(own, axis=0) > 0 for own in model.inputs_], axis=0)
     inputs = model.optimizer._fitted.inputs
     return Habit(
-        [inputs[place].way if own else INTERPOLATED for place, own in enumerate(moved)],
+        [inputs[place].way if own and inputs else INTERPOLATED for place, own in enumerate(moved)],
         LIKE_SPACING * float(np.quantile(steps[steps > 0], 0.9)),
     )
 
@@ -96,10 +99,11 @@ def _signal(
             start - now,
             t - now,
             _posterior(model).step,
+            np.spacing(max(abs(start), abs(t[-1]))),
         )
         if spacing is not None:
             doubts.append(
-                f"u has pulses no longer than {spacing:.3g}, the spacing at which it is probed, so "
+                f"u has pulses shorter than {spacing:.3g}, the widest gap between its probes, so "
                 "some may be missed. Put a time of t inside each, or give u as samples."
             )
     elif (values := checked_samples(u, len(t), names)).ndim == 1:
@@ -134,6 +138,30 @@ def _losses(band: Band, now: float) -> list[str]:
             time = time or f"{now + loss.time:.4g}"
             found.append(f"The {name} {event} at a time of about {time}, and is NaN from there on.")
     return [" ".join([*found, cause])] if found else []
+
+
+def _left_domains(model: Any, signal: Signal, since: np.ndarray, run: np.ndarray) -> list[str]:
+    """Chosen formulas that have no value where some state of the run is least or most."""
+    rows = np.flatnonzero(np.isfinite(run).all(axis=1))
+    if not len(rows):
+        return []
+    rows = rows[np.append(run[rows].argmin(axis=0), run[rows].argmax(axis=0))]
+    points = np.array([np.append(run[row], signal.at(since[[row]])) for row in rows])
+    least, most = model._domain
+    margins = DOMAIN_MARGIN * (most - least)
+    points += np.clip((least + most) / 2 - points, -margins, margins)
+    library, chosen = model.feature_library, model.coefficients().any(axis=0)
+    names, constants = list(declared_constants(library)), _posterior(model).constants
+    terms = model.get_feature_names()
+    with np.errstate(all="ignore"):
+        return [
+            f"The forecast goes where {terms[place]} has no value, and is no solution there."
+            for place, column, variables in text_columns(library)
+            if chosen[place]
+            and np.isnan(
+                evaluate(renumbered(column.node, variables, names), points.T, constants, False)
+            ).any()
+        ]
 
 
 def _last_state_time(model: Any, record: Any, first: float) -> float:
@@ -173,6 +201,7 @@ def forecast(model: Any, t: Any, x0: Any, u: Any, record: int, level: float) -> 
             f"{MAX_LEVEL:g}. The band reaches only to the outermost runs, and is too narrow."
         )
     band = run_band(_ensemble(model, start), signal, times - now, float(level))
+    doubts += _left_domains(model, signal, times - now, band.values[0])
     for message in doubts + _losses(band, now):
         warnings.warn(message, CSMIOWarning, stacklevel=3)
     return Forecast(*band.values)

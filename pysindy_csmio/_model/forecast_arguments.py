@@ -30,30 +30,36 @@ def checked_times(t: Any) -> np.ndarray:
     return times
 
 
-def _by_name(values: Any, names: Names, what: str) -> list[Any] | None:
-    """The entries of a dict, a series or a frame in the model's order, or None to go by place."""
-    is_dict = isinstance(values, Mapping)
+def _labels(values: Any) -> list[str]:
+    """The names in a dict, a series or a frame."""
     if not hasattr(values, "columns") and not hasattr(values, "keys"):
-        return None
+        return []
     labels = values.columns if hasattr(values, "columns") else values.keys()
-    given = [label for label in labels if isinstance(label, str)]
+    return [label for label in labels if isinstance(label, str)]
+
+
+def _by_name(values: Any, names: Names, what: str, is_strict: bool = False) -> list[Any] | None:
+    """The entries in the model's order, or None to go by place, if no name is the model's."""
+    given, is_dict = _labels(values), isinstance(values, Mapping)
+    if not given and not is_dict:
+        return None
     # Velocities are no columns of a frame.
     choices = [names.own, (fitted := names.fitted or []) + names.own[len(fitted) :]]
     # Where the two use the same names differently, a frame is read as in `fit` and `predict`.
     for choice in choices if is_dict else choices[::-1]:
         if set(choice) <= set(given):
             return [values[name] for name in choice]
-    if is_dict or (given and fitted) or set(given) & set(names.own):
+    if is_dict or is_strict or set(given) & {*names.own, *fitted}:
         wanted = " or ".join(dict.fromkeys(map(str, choices)))
-        raise ValueError(f"{what} must have the names {wanted}, got {list(labels)}.")
-    if given and names.own != [f"{what[0]}{place}" for place in range(len(names.own))]:
-        message = f"{what} has the names {given}, and is taken for {names.own}, in that order."
-        warnings.warn(message, CSMIOWarning, stacklevel=5)
+        raise ValueError(f"{what} must have the names {wanted}, got {given}.")
     return None
 
 
 def checked_start(x0: Any, names: Names) -> np.ndarray:
-    named = _by_name(x0, names, "x0")
+    named = _by_name(x0, names, "x0", is_strict=names.fitted is not None)
+    if named is None and _labels(x0) and names.own[0] != "x0":
+        message = f"x0 has the names {_labels(x0)}, and is taken for {names.own}, in that order."
+        warnings.warn(message, CSMIOWarning, stacklevel=4)
     start = real_array(x0 if named is None else named, "x0").astype(float).ravel()
     if len(start) != len(names.own) or not np.isfinite(start).all():
         raise ValueError(f"x0 must have a finite value for each of {names.own}, got {start}.")

@@ -19,7 +19,9 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/records.md", "docs/mechanisms.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/records.md", "docs/forecasts.md", "docs/mechanisms.md"]
+)
 def test_a_page_shows_the_true_output_of_its_example(page, capsys, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "Agg")
     exec("\n".join(blocks(page, "python")), {})
