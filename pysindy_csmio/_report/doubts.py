@@ -82,6 +82,8 @@ def general_doubts(fit: Fit, states: Sequence[str] | None) -> Iterator[str]:
     """What is doubtful about the fit as a whole."""
     if fit.refining_failed:
         yield f"This is the regression's answer; the trajectory fit failed: {fit.why_not_refined}."
+    if fit.timed_out:
+        yield "The search reached time_limit, and this is its best model so far. Raise time_limit."
     if fit.escape:
         state, record, time, is_later = fit.escape
         name = f"state {state}" if states is None else states[state]

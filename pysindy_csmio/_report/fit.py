@@ -98,6 +98,7 @@ class Fit:
     networks: tuple[Network, ...] = ()
     orders: tuple[int, ...] = ()
     score: float = np.nan
+    timed_out: bool = False
 
     def labelled(self, names: Sequence[str]) -> list[str]:
         """The names of the columns, with each reaction's text in place of its rate law."""

@@ -14,25 +14,3 @@ from .inputs import (
 )
 from .measurements import Measurements
 from .records import Records, are_replicates, one_clock, piece_bounds, with_hidden_spread
-
-__all__ = [
-    "HELD",
-    "INTERPOLATED",
-    "JUMP_RATIO",
-    "SMOOTHED",
-    "STENCIL",
-    "Drive",
-    "FirstPath",
-    "Grid",
-    "Measurements",
-    "Records",
-    "are_replicates",
-    "first_path",
-    "make_grid",
-    "one_clock",
-    "piece_bounds",
-    "read_drive",
-    "stage_inputs",
-    "with_hidden_spread",
-    "with_scales",
-]

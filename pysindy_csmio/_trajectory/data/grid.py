@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import label, maximum_filter1d
 
 from .first_path import FirstPath
 from .inputs import RARE_JUMPS, Drive, read_drive, stage_inputs
@@ -19,11 +18,8 @@ LONGEST_GAP = 3.0
 # Pooling leaves at least this many nodes, and this many in an average record.
 MIN_NODES = 300
 MIN_RECORD_NODES = 20
-# Long steps around lone samples are slow sampling, and no gaps, if they lengthen gradually or most
-# move the states by less than this many spreads. They get up to so many nodes, up to so far apart.
-SLOW_MOVE = 0.5
+# Long steps get up to so many nodes.
 MAX_BRIDGES = 5000
-LONGEST_BRIDGE = 10.0
 
 
 @dataclass(frozen=True)
@@ -62,21 +58,12 @@ class Grid:
 
 def _gaps(steps: np.ndarray, rows: np.ndarray, first: FirstPath) -> np.ndarray:
     """The steps across which the path starts afresh."""
-    gaps, before = steps > max(LONGEST_GAP / first.rate, 5 * typical_step(steps)), np.roll(steps, 1)
+    gaps = steps > max(LONGEST_GAP / first.rate, 5 * typical_step(steps))
     if not gaps.any():
         return gaps
-    path, slopes = (own[:, rows] / first.spreads[:, None] for own in (first.path, first.slopes))
     # A transient that has died down leaves a path that can be trusted for longer.
-    gaps &= steps * maximum_filter1d(np.abs(slopes).max(axis=0), 4, origin=-1) > 1
-    is_cut = gaps | (steps == 0)
-    leaves_one = gaps & (np.roll(is_cut, 1) | np.roll(is_cut, -1))
-    if not leaves_one.any() or steps[gaps].sum() * first.rate > MAX_BRIDGES * LONGEST_BRIDGE:
-        return gaps
-    runs = label(leaves_one)[0]
-    moves = np.abs(np.diff(path, append=path[:, -1:])).max(axis=0)
-    is_slow = np.bincount(runs, moves < SLOW_MOVE) > np.bincount(runs) / 2
-    is_gradual = np.bincount(runs, steps > 5 * before) == 0
-    return gaps & ~(leaves_one & (is_slow | is_gradual)[runs])
+    paces = np.abs(first.slopes[:, rows] / first.spreads[:, None]).max(axis=0)
+    return gaps & (steps * np.maximum(paces, np.roll(paces, -1)) > 1)
 
 
 def _pools(t: np.ndarray, last: np.ndarray, apart: np.ndarray, rate: float) -> np.ndarray:

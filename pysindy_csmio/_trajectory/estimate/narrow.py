@@ -57,14 +57,6 @@ class Narrow(Linearised):
     system: System
     gains: Gains
 
-    @staticmethod
-    def of(model: Model, guess: Guess, flow: Flow) -> "Narrow":
-        variances = model.variances(guess.noise, guess.path)
-        gains = filter_gains(system := _system(model, guess, flow, variances))
-        return Narrow(
-            model, guess, flow.points, flow.end, gains.precision, variances, flow, system, gains
-        )
-
     def _effects(
         self, entries: Entries, count: int, values: np.ndarray, first: int = 0
     ) -> np.ndarray:
@@ -162,4 +154,8 @@ def linearise_narrow(model: Model, guess: Guess) -> Narrow:
         flow.by_start[..., wild] = flow.by_slope[..., wild] = flow.columns[..., wild] = 0.0
         flow.points[..., wild] = flow.points[:1, :, wild]
     model.effort.check()
-    return Narrow.of(model, guess, flow)
+    variances = model.variances(guess.noise, guess.path)
+    gains = filter_gains(system := _system(model, guess, flow, variances))
+    return Narrow(
+        model, guess, flow.points, flow.end, gains.precision, variances, flow, system, gains
+    )

@@ -12,7 +12,7 @@ from .posterior import solve_step
 from .score import KICK_PRICE, score
 from .unknowns import unknowns_of
 from .variances import likelier_noise, variance_ratio
-from .weights import left_out, reweighed
+from .weights import reweighed
 from .wide import linearise_wide
 
 MAX_ITERATIONS = 25
@@ -109,19 +109,16 @@ def _step(model: Model, guess: Guess) -> Estimate | None:
     s = s._replace(noise_information=left)
 
     noise, level_ratio = likelier_noise(linear, s)
-    coming = model.variances(replace(noise, levels=noise.levels * level_ratio), guess.path).white
-    noise, added = reweighed(linear, left_out(linear, s.noise_pull, left), noise, coming)
+    noise, added = reweighed(linear, s, noise, level_ratio)
     freedom = np.maximum(guess.kicks * (s.kick_information[:d] @ steps), 0) * model.kicked
     kick_ratio = variance_ratio(steps, s.kick_pull[:d], s.kick_information[:d])
     kick_ratio /= 1 + KICK_PRICE / (1 + freedom) ** 2
     total = score(linear, innovations, solution, freedom) + added
 
-    guess, reach = (
-        unknowns.stepped(solution.change * widths),
-        MAX_MOVE * model.first.spreads[:, None],
-    )
+    guess = unknowns.stepped(solution.change * widths)
     if not np.isfinite(total + s.correction.sum() + guess.coef.sum()):
         return None
+    reach = MAX_MOVE * model.first.spreads[:, None]
     guess = replace(guess, path=guess.path + np.clip(s.correction, -reach, reach))
     ratios = np.clip([level_ratio, kick_ratio], 1e-9, 1e9)
     covariance = unknowns.plain_covariance(covariance)
@@ -151,11 +148,9 @@ def refit(
             keeps_course = (latest.ratios > 1) == (estimate.ratios > 1)
             paces = np.clip(paces * np.where(keeps_course, ACCELERATION, BRAKE), 1, MAX_PACES)
         estimate = replace(latest, iterations=iteration)
-        guess = _with_new_variances(model, latest, paces)
-        is_settled = (
-            gain < tolerance and (guess.noise.outliers == latest.guess.noise.outliers).all()
-        )
-        if is_settled or gain < (estimate.score - goal) / PATIENCE:
+        before, guess = guess.noise.outliers, _with_new_variances(model, latest, paces)
+        is_settled = gain < tolerance and (guess.noise.outliers == before).all()
+        if is_settled or gain < (estimate.score - goal) / PATIENCE or model.effort.is_late:
             break
     return estimate
 
@@ -163,7 +158,7 @@ def refit(
 def with_enough_substeps(estimate: Estimate) -> Estimate:
     """Refine the steps until the integrator's error cannot pay for a term."""
     model = estimate.model
-    while (substeps := estimate.guess.substeps) < MAX_SUBSTEPS:
+    while (substeps := estimate.guess.substeps) < MAX_SUBSTEPS and not model.effort.is_late:
         linear = estimate.linearised
         # Each of many equations has few terms that an error could pay for.
         allowed = STEP_ERROR * (len(linear.end) if model.is_wide else 1)

@@ -5,6 +5,7 @@ step is taken for the column at its present size, and the coefficient then makes
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -22,15 +23,15 @@ class Unknowns:
 
     model: Model
     guess: Guess
+    active: np.ndarray
+    curved: list[int]
+    sizes: dict[int, float]
+    trades: np.ndarray
     values: np.ndarray
     widths: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
     entries: Entries
-    active: np.ndarray
-    curved: list[int]
-    sizes: dict[int, float]
-    trades: np.ndarray
 
     def derivative_rows(self, points: np.ndarray) -> list[np.ndarray]:
         rows = self.model.prior.constants.rows
@@ -70,20 +71,9 @@ def unknowns_of(model: Model, guess: Guess) -> Unknowns:
     curved = sorted(constants.uses.keys() & set(own.columns.tolist()))
     widths, lower, upper = prior.widths[terms], prior.lower[terms], prior.upper[terms]
     sizes, trades = dict[int, float](), np.zeros((len(terms), len(active)))
+    unknowns = partial(Unknowns, model, guess, active, curved, sizes, trades)
     if not curved:
-        return Unknowns(
-            model,
-            guess,
-            guess.coef,
-            with_tails(widths, guess.coef),
-            lower,
-            upper,
-            parts[0],
-            active,
-            curved,
-            sizes,
-            trades,
-        )
+        return unknowns(guess.coef, with_tails(widths, guess.coef), lower, upper, parts[0])
     reaches, row = np.full(len(active), np.inf), len(own.owners)
     can_scale = np.isin(lower, (0, -np.inf)) & np.isin(upper, (0, np.inf)) & (prior.linear is None)
     for column in curved:
@@ -104,16 +94,10 @@ def unknowns_of(model: Model, guess: Guess) -> Unknowns:
             row += 1
     now = constants.deviations(active, guess.constants[active])
     down, up = np.clip(constants.room(active, guess.constants[active]), -reaches, reaches)
-    return Unknowns(
-        model,
-        guess,
+    return unknowns(
         np.append(guess.coef, now),
         np.append(with_tails(widths, guess.coef), constants.widths[active]),
         np.append(lower, now + down),
         np.append(upper, now + up),
         Entries.joined(parts),
-        active,
-        curved,
-        sizes,
-        trades,
     )

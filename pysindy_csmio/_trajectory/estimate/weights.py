@@ -1,12 +1,12 @@
 """Outliers and intervals, each judged against what the law and all other values predict for it."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
 from ..model import Noise
+from .kalman import Smoothed
 from .linear import Linearised
 from .score import outlier_prices
 
@@ -20,19 +20,6 @@ NEIGHBOURS = 7
 FAINT = 1e-4
 # The share of its step that an interval's stand-in takes, since they all move at once.
 DAMPING = 0.7
-
-
-class LeftOut(NamedTuple):
-    """Each value's `residuals` when it is left out, and the `variances` of that prediction."""
-
-    residuals: np.ndarray
-    variances: np.ndarray
-
-
-def left_out(linear: Linearised, pull: np.ndarray, information: np.ndarray) -> LeftOut:
-    totals = 1 / np.where(linear.model.grid.measured.seen, information, 1.0)
-    residuals = pull * totals - linear.guess.noise.shift
-    return LeftOut(residuals, np.maximum(totals - linear.variances.filtered, 0))
 
 
 def outlier_threshold(n_values: int) -> float:
@@ -51,7 +38,7 @@ def _stand_out(sizes: np.ndarray, known: np.ndarray, far: np.ndarray) -> np.ndar
     return found
 
 
-def _intervals(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, ...]:
+def _truncated(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, ...]:
     """The log probability and the mean of a truncated standard normal, and the variance it lost."""
     sign = np.where(lower + upper > 0, -1, 1)  # The lower tail is the precise one.
     ends = np.clip(np.sort([sign * lower, sign * upper], axis=0), -1e4, 1e4)
@@ -67,50 +54,46 @@ def _intervals(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, ...]:
 
 
 def reweighed(
-    linear: Linearised, held: LeftOut, noise: Noise, variances: np.ndarray
+    linear: Linearised, s: Smoothed, noise: Noise, level_ratio: np.ndarray
 ) -> tuple[Noise, float]:
-    """`noise` with new outliers and stand-ins, given its `variances` without them.
+    """`noise` with new outliers and stand-ins. Its levels are about to change by a ratio.
 
     The number is what the true likelihood of those values adds to the score, beyond the filter's.
     """
-    model, now = linear.model, linear.guess.noise
-    values, totals = model.grid.measured, held.variances + linear.variances.white
-    rounding = np.where(values.censored, 0, values.widths**2 / 12) if model.has_intervals else 0
-    totals = totals + rounding
-    squares = held.residuals**2 / totals
-    threshold = outlier_threshold(model.n_counted) ** 2
-    if not (model.has_intervals or now.outliers.any() or squares.max() > threshold):
+    model, now, (_, _, white, filtered) = linear.model, linear.guess.noise, linear.variances
+    values, threshold = model.grid.measured, outlier_threshold(model.n_counted) ** 2
+    is_plain = not (model.has_intervals or now.outliers.any())
+    if is_plain and (s.noise_pull**2 <= threshold * s.noise_information).all():
         return noise, 0.0
-    costs, shift, extra = (
-        squares + np.log(totals),
-        np.zeros_like(totals),
-        rounding + np.zeros_like(totals),
-    )
+    # With each value left out in turn: its residual, and the variance of its prediction.
+    residuals = np.where(values.seen, s.noise_pull / s.noise_information - now.shift, 0.0)
+    doubts = np.where(values.seen, np.maximum(1 / s.noise_information - filtered, 0), 0.0)
+    shift, extra = np.zeros_like(doubts), np.where(values.censored, 0, values.widths**2 / 12)
+    coming = model.variances(replace(noise, levels=noise.levels * level_ratio), linear.guess.path)
+    totals, later = doubts + white + extra, doubts + coming.white + extra
+    squares = residuals**2 / totals
+    costs = squares + np.log(totals)
     if (wide := values.widths**2 > totals / 10).any():
-        total, centre = (totals - rounding)[wide], (values.x - held.residuals)[wide]
+        total, centre, own = (doubts + white)[wide], (values.x - residuals)[wide], white[wide]
         ends = ((end[wide] - centre) / np.sqrt(total) for end in (values.lower, values.upper))
-        log_mass, mean, lost = _intervals(*ends)
+        log_mass, mean, lost = _truncated(*ends)
         unit = np.where(values.censored, model.first.spreads[:, None], values.widths)[wide]
-        costs[wide] = 2 * np.log(unit / np.sqrt(2 * np.pi)) - 2 * log_mass
-        squares[wide], own = mean**2 / lost, linear.variances.white[wide]
-        old, new = 1 / (own + now.extra[wide]), 1 / (own + total * (1 / lost - 1))
-        old, new = (1 - DAMPING) * old, DAMPING * new
-        moved = mean * np.sqrt(total) / lost - held.residuals[wide]
+        costs[wide], squares[wide] = (
+            2 * (np.log(unit / np.sqrt(2 * np.pi)) - log_mass),
+            mean**2 / lost,
+        )
+        old, new = (1 - DAMPING) / (own + now.extra[wide]), DAMPING / (own + total * (1 / lost - 1))
+        moved = mean * np.sqrt(total) / lost - residuals[wide]
         shift[wide] = (old * now.shift[wide] + new * moved) / (old + new)
         extra[wide] = np.maximum(1 / (old + new) - own, 0)
     prices = outlier_prices(model)[:, None]
-    filtered = held.variances + linear.variances.filtered
-    taken = (held.residuals + now.shift) ** 2 / filtered + np.log(filtered)
+    taken = (residuals + now.shift) ** 2 / (doubts + filtered) + np.log(doubts + filtered)
     added = (np.where(now.outliers, prices, costs) - taken)[values.seen].sum()
-
     # A value is no outlier if the noise, as it is about to become, explains it.
-    squares *= np.minimum(totals / (held.variances + variances + rounding), 1)
-    is_dearer = np.where(values.censored, squares + np.log(totals), costs) > prices
-    outliers = (squares > threshold) & is_dearer & values.seen & ~values.exact
+    squares *= np.minimum(totals / later, 1)
+    outliers = (squares > threshold) & (costs > prices) & values.seen & ~values.exact
     for a in np.flatnonzero(outliers.any(axis=1)):
-        own = values.seen[a]
-        outliers[a, own] = _stand_out(
-            np.sqrt(squares[a, own]), now.outliers[a, own], outliers[a, own]
-        )
-    shift[outliers], extra[outliers] = 0.0, (held.residuals**2 + totals)[outliers] / FAINT
+        at = values.seen[a]
+        outliers[a, at] = _stand_out(np.sqrt(squares[a, at]), now.outliers[a, at], outliers[a, at])
+    shift[outliers], extra[outliers] = 0.0, (residuals**2 + totals)[outliers] / FAINT
     return replace(noise, outliers=outliers, shift=shift, extra=extra), float(added)

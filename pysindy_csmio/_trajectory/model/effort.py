@@ -23,14 +23,10 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-class OutOfTime(Exception):
-    pass
-
-
 class Effort:
     def __init__(self, settings: Settings, progress: Progress, n_cores: int) -> None:
         self.limits = Limits(settings.time_limit, settings.mip_gap, settings.nodes_when_choosing)
-        self._deadline = clock() + settings.time_limit
+        self._deadline, self.was_late = clock() + settings.time_limit, False
         self._work_left = MIN_WORK
         self._n_threads = effective_n_jobs(settings.n_jobs)
         self._progress, self._n_cores = progress, n_cores
@@ -40,13 +36,15 @@ class Effort:
         """Allow the work of one search. The clock runs on."""
         self._work_left = max(MIN_WORK, WORK_PER_NODE * n_nodes)
 
-    def finish(self) -> None:
-        """What is read from a finished search is not timed."""
-        self._deadline = np.inf
+    @property
+    def is_late(self) -> bool:
+        """Past the time limit, each loop ends with what it has."""
+        self.was_late |= clock() >= self._deadline
+        return self.was_late
 
     @property
     def is_spent(self) -> bool:
-        return self._work_left < 0
+        return self._work_left < 0 or self.is_late
 
     def spend(self, work: int) -> None:
         self._work_left -= work
@@ -58,8 +56,6 @@ class Effort:
     def check(self) -> None:
         if self.limits.cancelled:
             raise KeyboardInterrupt
-        if clock() >= self._deadline:
-            raise OutOfTime
 
     def held(self, make: Callable[[], Result]) -> Result:
         """What `make` gives, kept while `make` lives and until this thread asks for another."""

@@ -94,8 +94,10 @@ class Model:
 
     def variances(self, noise: Noise, path: np.ndarray) -> Variances:
         values = self.grid.measured
-        fitted = noise.levels[:, None] * noise.shape(self.sizes(path)) * values.share
-        rest = self._least_variances + noise.excess[:, None] * values.known
+        shape = noise.shape(self.sizes(path)) if noise.mix[:, 1:].any() else 1.0
+        fitted, rest = noise.levels[:, None] * shape * values.share, self._least_variances
+        if values.mean_known.any():
+            rest = rest + noise.excess[:, None] * values.known
         white = rest if self.colour else rest + fitted
         return Variances(fitted, rest, white, white + noise.extra)
 

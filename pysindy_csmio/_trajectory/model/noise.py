@@ -28,4 +28,4 @@ class Noise:
 
     def shape(self, sizes: np.ndarray) -> np.ndarray:
         a, b, c = self.mix.T[..., None]
-        return a + sizes * (b + sizes * c) if self.mix[:, 1:].any() else a
+        return a + sizes * (b + sizes * c)

@@ -3,16 +3,3 @@
 from .fit import TrajectoryFit, fit_trajectory
 from .posterior import Posterior
 from .task import CannotFit, Failed, Hopeless, Mechanism, Step, Task, check_size
-
-__all__ = [
-    "CannotFit",
-    "Failed",
-    "Hopeless",
-    "Mechanism",
-    "Posterior",
-    "Step",
-    "Task",
-    "TrajectoryFit",
-    "check_size",
-    "fit_trajectory",
-]

@@ -66,6 +66,6 @@ def best_summit(task: Task, effort: Effort) -> Summit:
         raise Hopeless("even all terms together leave errors far above the noise") from None
     if summit is None:
         raise Failed("it diverged, or could not meet the constraints, from every start")
-    if first := _fitted_path(summit.estimate):
+    if not effort.is_late and (first := _fitted_path(summit.estimate)):
         return search(make_model(task, effort, first), _as_start(summit.estimate)) or summit
     return summit

@@ -38,6 +38,8 @@ def _equation(
 
 def _leftovers(estimate: Estimate) -> list[Leftover]:
     model, structure = estimate.model, has_structure(estimate)
+    if model.effort.was_late:
+        return [Leftover.UNKNOWN] * len(structure)
     is_empty = ~np.isin(np.arange(len(structure)), model.law(estimate.guess)[1].equations)
     is_idle = is_empty & (structure | estimate.kicked | (model.colour > 0))
     return [
@@ -103,4 +105,5 @@ def collect(summit: Summit, polished: Estimate, task: Task) -> Fit:
         networks=tuple(networks(task.mechanism, prior, lags)),
         orders=tuple(1 + (a in grid.records.velocities) for a in range(n_given)),
         score=polished.score,
+        timed_out=polished.model.effort.was_late,
     )

@@ -7,11 +7,7 @@ import numpy as np
 from ..._common import Progress, one_blas_thread
 from ..._report import Fit
 from ..estimate import Estimate, fails, refit
-from ..model import (
-    Effort,
-    Model,
-    OutOfTime,
-)
+from ..model import Effort, Model
 from ..search import discounted
 from .attempts import best_summit
 from .collect import collect
@@ -71,13 +67,12 @@ def fit_trajectory(task: Task, progress: Progress) -> TrajectoryFit:
     """Raises `CannotFit`, and never returns anything that is not finite."""
     try:
         with np.errstate(all="ignore"), one_blas_thread() as n_cores:
+            if task.start is not None and not task.settings.time_limit:
+                raise Failed("time_limit leaves it no time")
             summit = best_summit(task, effort := Effort(task.settings, progress, n_cores))
-            best, summit = summit.estimate, discounted(summit)
+            best, summit = summit.estimate, summit if effort.is_late else discounted(summit)
             estimate = _polished(summit.estimate, best.model)
             fit = collect(summit, estimate, task)
-            effort.finish()
-    except OutOfTime:
-        raise Failed("it ran past time_limit") from None
     except (np.linalg.LinAlgError, OverflowError):
         raise Failed("its arithmetic overflowed") from None
     if not np.isfinite([fit.coef, fit.errors]).all():

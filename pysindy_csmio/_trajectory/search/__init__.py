@@ -6,13 +6,3 @@ from .neighbourhood import Neighbourhood
 from .proposals import PlainNeighbourhood
 from .search import NoLaw, search
 from .starts import Start
-
-__all__ = [
-    "Neighbourhood",
-    "NoLaw",
-    "PlainNeighbourhood",
-    "Start",
-    "Summit",
-    "discounted",
-    "search",
-]

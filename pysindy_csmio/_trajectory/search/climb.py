@@ -111,8 +111,8 @@ def climb(estimate: Estimate, known: Summit | None = None) -> Summit:
         estimate = with_enough_substeps(estimate)
         attempts = tried.get(estimate.guess.key, Tried(np.inf, estimate.guess)).attempts
         tried[estimate.guess.key] = Tried(estimate.score, estimate.guess, attempts)
-        near = searched_around(estimate)
-        is_last = not rounds_left or (near.model.effort.is_spent and _score(estimate) < np.inf)
+        near, is_answer = searched_around(estimate), len(tried) > 1 and _score(estimate) < np.inf
+        is_last = not rounds_left or (near.model.effort.is_spent and is_answer)
         if is_last or (better := _improved(near, tried)) is None:
             near.prove()
             has_lead = next(near.ranked(), ((), 0.0))[1] >= 0

@@ -4,45 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..estimate import Estimate, Narrow, is_white, refit, unknowns_of
+from ..estimate import Estimate, is_white, refit
 
-COLOURS = (0.1, 0.25, 0.45, 0.6, 0.7, 0.8, 0.87, 0.92, 0.96)
 FIRST_COLOUR = 0.6
-MAX_COLOUR_ROUNDS = 3
+# Noise that hardly decays is an error of the model by another name.
+MAX_COLOUR = 0.95
 # In fewer, a correlation cannot be told from a slip of the coefficients.
 MIN_COLOUR_NODES = 40
 
 
-def _likeliest_colour(estimate: Estimate) -> float:
-    """Downhill from the present one, with the path held and the level that suits each."""
-    linear, model = estimate.linearised, estimate.model
-    assert isinstance(linear, Narrow)
-
-    def score(place: int) -> float:
-        trial = Narrow.of(replace(model, colour=COLOURS[place]), linear.guess, linear.flow)
-        gram = trial.whitened(unknowns_of(model, linear.guess)).gram
-        if not np.isfinite(gram).all():
-            return np.inf
-        left = gram[-1, -1] - gram[-1, :-1] @ np.linalg.pinv(gram[:-1, :-1]) @ gram[:-1, -1]
-        return model.n_counted * np.log(max(left, 1e-300)) + trial.log_variances
-
-    place = COLOURS.index(model.colour)
-    best = score(place)
-    for way in (1, -1):
-        start = place
-        while 0 <= place + way < len(COLOURS) and (trial := score(place + way)) < best:
-            place, best = place + way, trial
-        if place != start:
-            break
-    return COLOURS[place]
+def _correlation(estimate: Estimate) -> float:
+    """Of neighbouring residuals, over all states."""
+    grid, fitted = estimate.model.grid, estimate.linearised.variances.fitted
+    is_used = estimate.trusted & (fitted > 0)
+    residuals = ((grid.measured.x - estimate.guess.path) / np.sqrt(fitted))[is_used]
+    return float(np.clip(residuals[1:] @ residuals[:-1] / (residuals @ residuals), 0, MAX_COLOUR))
 
 
-def _with_best_colour(estimate: Estimate, goal: float) -> Estimate:
-    for _ in range(MAX_COLOUR_ROUNDS):
-        if (colour := _likeliest_colour(estimate)) == estimate.model.colour:
-            break
-        trial = refit(replace(estimate.model, colour=colour), estimate.guess, goal)
-        if trial is None or trial.score > estimate.score:
+def _with_best_colour(estimate: Estimate) -> Estimate:
+    while abs((colour := _correlation(estimate)) - estimate.model.colour) > (1 - colour) / 8:
+        trial = refit(replace(estimate.model, colour=colour), estimate.guess, estimate.score)
+        if trial is None or trial.score > estimate.score - 1:
             break
         estimate = trial
     return estimate
@@ -52,8 +34,8 @@ def with_settled_colour(estimate: Estimate) -> Estimate:
     model, guess = estimate.model, estimate.guess
     if model.colour:
         # The colour may have stood in for terms that have since been found.
-        estimate = _with_best_colour(estimate, estimate.score)
-        if estimate.model.colour > COLOURS[1]:
+        estimate = _with_best_colour(estimate)
+        if not 0 < estimate.model.colour < FIRST_COLOUR / 2:
             return estimate
         white = refit(replace(model, colour=0.0), estimate.guess, estimate.score)
         return white if white and white.score < estimate.score else estimate
@@ -64,9 +46,8 @@ def with_settled_colour(estimate: Estimate) -> Estimate:
     # Under the white model, the kicks have taken most of any coloured noise.
     levels = guess.noise.levels + 3 * guess.kicks * model.grid.typical_step
     guess = guess.with_levels(levels, np.maximum(guess.kicks / 100, model.min_kicks))
-    if (trial := refit(replace(model, colour=FIRST_COLOUR), guess, goal := estimate.score)) is None:
+    if (trial := refit(replace(model, colour=FIRST_COLOUR), guess, estimate.score)) is None:
         return estimate
-    trial = _with_best_colour(trial, goal)
+    trial = _with_best_colour(trial)
     model.effort.spend(2 * trial.work)
-    # Noise that hardly decays is an error of the model by another name.
-    return trial if trial.score < goal and trial.model.colour < COLOURS[-1] else estimate
+    return trial if trial.score < estimate.score and trial.model.colour < MAX_COLOUR else estimate

@@ -1,5 +1,8 @@
 """The whole search: starts, climbs, and the kind of noise."""
 
+from collections.abc import Iterable
+from itertools import islice
+
 import numpy as np
 
 from ..estimate import (
@@ -34,7 +37,7 @@ HOPELESS_SHARE = 0.3
 
 def _settled(summit: Summit) -> Summit:
     """Climb again for as long as the summit shows the noise to be of another kind."""
-    for is_first in (True, False):
+    for is_first in () if summit.estimate.model.effort.is_late else (True, False):
         estimate = with_settled_drive(reread(summit.estimate) if is_first else summit.estimate)
         estimate = with_settled_kicks(estimate)
         if is_first or estimate.model.colour:
@@ -60,7 +63,7 @@ def _is_convincing(summit: Summit) -> bool:
     return bool(summit.score < np.inf and is_noise and lead > 0)
 
 
-def _with_other_starts(best: Summit, starts: list[Guess]) -> Summit:
+def _with_other_starts(best: Summit, starts: Iterable[Guess]) -> Summit:
     model = best.estimate.model
 
     def begin(start: Guess) -> Estimate | None:
@@ -101,19 +104,20 @@ def _has_few_values(model: Model) -> bool:
 def search(model: Model, given: Start | None, may_give_up: bool = False) -> Summit | None:
     """None if no start can be followed."""
     is_hidden, starts = bool(model.grid.records.hidden), starts_of(model, given)
-    if may_give_up:
-        starts[0] = _unless_hopeless(model, starts[0])
-    for number, start in enumerate(starts):  # noqa: B007
+    for number, start in enumerate(starts):
+        start = _unless_hopeless(model, start) if may_give_up and not number else start
         if estimate := refit(model, start, tolerance=START_TOLERANCE):
             break
     else:
         return None
     if is_hidden:
-        best = _settled(explored(_with_other_starts(climb(estimate), starts[number + 1 :]), []))
+        best = _settled(explored(_with_other_starts(climb(estimate), starts), []))
     else:
         best = _settled(climb(estimate))
     if not is_hidden and not _is_convincing(best):
-        other = _with_other_starts(best, starts_of(best.estimate.model, given)[number + 1 :])
+        other = _with_other_starts(
+            best, islice(starts_of(best.estimate.model, given), number + 1, None)
+        )
         best = other if other.estimate is best.estimate else _settled(other)
     is_short = _has_few_values(model) and not model.is_wide
     if best.score < np.inf and (is_short or model.prior.has_joint_terms):

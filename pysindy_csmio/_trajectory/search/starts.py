@@ -1,5 +1,6 @@
 """Where searches begin."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -108,28 +109,27 @@ def given_start(model: Model, given: Start) -> Guess:
     )
 
 
-def starts_of(model: Model, given: Start | None) -> list[Guess]:
+def starts_of(model: Model, given: Start | None) -> Iterator[Guess]:
     """The given law, then all terms of low degree or else what a screen finds."""
-    prior = model.prior
+    prior, first = model.prior, model.first
     if model.grid.records.hidden:
-        return hidden_starts(model, _on_first_path(model, prior.degrees <= START_DEGREES[0]))
-    starts = [] if given is None else [given_start(model, given)]
+        yield from hidden_starts(model, _on_first_path(model, prior.degrees <= START_DEGREES[0]))
+        return
+    # Heavy noise empties many of a regression's equations, and then a screen comes before it.
+    is_poor = model.is_wide and given and given.misses is not None and given.misses.max() > 0.5
+    if given and not is_poor:
+        yield given_start(model, given)
     dense = [_dense(model, top) for top in START_DEGREES]
     dense = list({own.key: own for own in dense if len(own.terms) <= UNSCREENED_TERMS}.values())
     if model.is_wide or not dense:
         coef = screened_start(model)
         dense = [_on_first_path(model, coef != 0, coef)]
-        # Heavy noise empties many of a regression's equations, and then it comes second.
-        is_poor = given is not None and given.misses is not None and given.misses.max() > 0.5
-        starts = [dense[0], *starts] if is_poor else [*starts, dense[0]]
-    else:
-        starts += dense
+    yield from dense
+    if given and is_poor:
+        yield given_start(model, given)
     # With few samples in a period, the first path takes much of the motion for noise or spikes.
-    if (
-        model.first.noise > (RAW_NOISE * model.first.spreads) ** 2
-    ).any() or model.grid.suspect.any():
-        starts.append(_raw(model, dense[0]))
-    return starts
+    if (first.noise > (RAW_NOISE * first.spreads) ** 2).any() or model.grid.suspect.any():
+        yield _raw(model, dense[0])
 
 
 def seeds_of(model: Model) -> list[Guess]:
