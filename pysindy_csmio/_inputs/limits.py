@@ -14,7 +14,7 @@ N_NEAREST = 3
 class Limit(NamedTuple):
     """`side` is 1 for a ceiling and -1 for a floor. `is_passing` if a record came and left.
 
-    The truth lay beyond `bound`. What is entered for it may be further out, as zero or half a limit.
+    The truth lay beyond `bound`. The value that stands for that may be zero, or half a limit.
     """
 
     value: float

@@ -2,7 +2,7 @@
 
 from .attributes import Reporting
 from .confidence import CLOSE_RIVAL, Rival
-from .doubts import warning_message
+from .doubts import NOISY_INPUT, warning_message
 from .findings import Clipping, Escape, FittedConstant, InputWay, Misses, Network, Reaction
 from .fit import EquationFit, Fit, Leftover, SizeFit
 from .names import variable_names_of
@@ -14,6 +14,7 @@ from .verdicts import with_verdicts
 
 __all__ = [
     "CLOSE_RIVAL",
+    "NOISY_INPUT",
     "Clipping",
     "EquationFit",
     "EquationResult",

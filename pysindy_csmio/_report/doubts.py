@@ -21,6 +21,10 @@ _LEFT_OVER = {
         "The state moves, but no term explains that better than chance, so the equation is empty. "
         "It may be a random walk; if not, get more data or give n_terms."
     ),
+    Leftover.TOO_FAST: (
+        "The state makes all of its motion between two samples, so they show little of its law. "
+        "Sample faster there."
+    ),
     Leftover.TRUNCATED: (
         "The states are integers, so PySINDy cut their differences to integers, and the terms may "
         "be false. Pass x.astype(float)."

@@ -129,9 +129,11 @@ def test_compiling_does_not_count_towards_the_time_limit(monkeypatch):
     assert compiling.clock() == 1
 
 
-def test_a_time_limit_ends_a_fit():
-    with pytest.raises(ValueError, match="ran past time_limit"):
-        TrajectorySINDy(CSMIOOptimizer(time_limit=0)).fit(X, T)
+def test_a_time_limit_ends_a_fit_with_the_best_model_so_far():
+    with pytest.warns(CSMIOWarning, match="reached time_limit"):
+        model = TrajectorySINDy(CSMIOOptimizer(time_limit=0)).fit(X, T)
+    assert_model(model, PREY, rel=0.1)
+    assert "adequate" not in [own.verdict for own in model.optimizer.results_]
 
 
 def peak_megabytes(function):

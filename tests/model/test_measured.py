@@ -52,7 +52,7 @@ def test_a_law_with_a_small_miss_is_not_disowned():
     model, said, error = fit(measured.yeast)
     assert_model(model, [{"n": 0.547, "n^2": -0.547 / 663}], rel=0.01)
     assert error == pytest.approx(1.24, abs=0.02)
-    assert not said and "white noise of 3.3" in str(summary(model))
+    assert not said and "white noise of 3.5" in str(summary(model))
 
 
 def test_a_warning_names_the_equation_and_the_size_of_its_miss():

@@ -110,7 +110,7 @@ def _pooled(
         is_centre = np.isin(np.arange(len(rows)), starts + (counts - 1) // 2)
         x = np.where(values.widths > 0, values.x, np.nan)[:, rows]
         is_flat = np.fmin.reduceat(x, starts, axis=1) == np.fmax.reduceat(x, starts, axis=1)
-        weights *= is_centre | ~each(is_flat | summed(values.censored[:, rows]))
+        weights *= is_centre | ~each(is_flat | (summed(values.censored[:, rows]) > 0))
     totals = summed(weights)
     shares = weights / each(np.where(totals > 0, totals, 1.0))
 

@@ -1,7 +1,7 @@
 """One set of terms: integrate, filter, refit, and see what is left over."""
 
 from .between import deviations_at, doubt_at, outliers_at, path_at
-from .leftover import has_structure, unexplained_by_library
+from .leftover import has_structure, is_too_fast, unexplained_by_library
 from .linear import Rows
 from .refit import MAX_SUBSTEPS, Estimate, refit, with_enough_substeps
 from .residuals import SMALL_KICKS, fails, is_white, kick_shares

@@ -24,8 +24,8 @@ LEAK = 0.2
 NEGLIGIBLE = 1e-6
 # Noise of more than this share of the variance that is not white may be the motion itself.
 LOUD_NOISE = 0.1
-# Von Neumann's ratio, which is 2 for noise. Twenty values of noise fall below this once in 1,000.
-SMOOTH_MISSES = 0.7
+# Samples show nothing of a law if all but one step of each record have this share of the motion.
+UNRESOLVED = 1e-3
 
 
 def _unexplained(points: np.ndarray, values: np.ndarray, most: float) -> np.ndarray:
@@ -80,21 +80,21 @@ def _kicks_are_random(estimate: Estimate, state: int) -> bool:
     return bool(freedom > RANDOM_KICKS and _unexplained(points, pulls[:, at], freedom / 4)[0] > 0.5)
 
 
-def _path_strays(estimate: Estimate) -> np.ndarray:
-    """Whether wide misses of the path vary smoothly. Relative noise can hide them."""
-    model, values, found = estimate.model, estimate.model.grid.measured, []
-    for x, path, counted in zip(values.x, estimate.guess.path, estimate.trusted, strict=True):
-        misses = (x - path)[counted]
-        is_wide = len(misses) > 2 and np.mean(misses**2) > LOUD_NOISE * x[counted].var()
-        found.append(is_wide and np.square(np.diff(misses)).sum() < SMOOTH_MISSES * misses @ misses)
-    return np.array(found) & (not model.colour)
+def is_too_fast(estimate: Estimate) -> np.ndarray:
+    """Which states make all of their motion between two samples."""
+    grid, found = estimate.model.grid, []
+    for path, counted in zip(estimate.guess.path, estimate.model.counted, strict=True):
+        is_inside = np.diff((np.cumsum(grid.last) - grid.last)[counted]) == 0
+        moves = np.sort(np.abs(np.diff(path[counted]))[is_inside])
+        rest = moves[: -np.count_nonzero(grid.last)]
+        found.append(len(rest) > len(moves) / 2 and rest.sum() < UNRESOLVED * moves.sum())
+    return np.array(found) & (not grid.records.is_map)
 
 
 def has_structure(estimate: Estimate) -> np.ndarray:
     """Which equations leave more than noise."""
     model, kicked, white = estimate.model, estimate.kicked, is_white(estimate)
     is_loud = ~white & (estimate.levels > LOUD_NOISE * model.first.spreads**2)
-    is_loud |= _path_strays(estimate)
     # A position shows the errors of its velocity.
     for position, velocity in model.grid.records.velocities.items():
         white[velocity], is_loud[velocity] = white[position], is_loud[position]

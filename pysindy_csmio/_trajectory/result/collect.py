@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._report import Clipping, EquationFit, Fit, InputWay, Leftover, Misses
-from ..estimate import Estimate, has_structure, kick_shares
+from ..estimate import Estimate, has_structure, is_too_fast, kick_shares
 from ..search import Summit
 from .free_run import best_running, later_escape
 from .mechanism import fitted_constants, fitted_reactions, networks
@@ -42,11 +42,13 @@ def _leftovers(estimate: Estimate) -> list[Leftover]:
         return [Leftover.UNKNOWN] * len(structure)
     is_empty = ~np.isin(np.arange(len(structure)), model.law(estimate.guess)[1].equations)
     is_idle = is_empty & (structure | estimate.kicked | (model.colour > 0))
-    return [
-        Leftover.MOTION if idle else Leftover.STRUCTURE if left else plain
-        for idle, left, excess in zip(is_idle, structure, estimate.guess.noise.excess, strict=True)
-        for plain in [Leftover.ABOVE_SIGMA if excess > 1 else Leftover.NOISE]
-    ]
+    causes = {
+        Leftover.MOTION: is_idle,
+        Leftover.STRUCTURE: structure,
+        Leftover.TOO_FAST: is_too_fast(estimate) & ~is_empty,
+        Leftover.ABOVE_SIGMA: estimate.guess.noise.excess > 1,
+    }
+    return [Leftover(own) for own in np.select(list(causes.values()), list(causes), Leftover.NOISE)]
 
 
 def _misses(estimate: Estimate, run: np.ndarray) -> Iterator[Misses]:

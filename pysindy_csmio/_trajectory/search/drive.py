@@ -4,7 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._report import NOISY_INPUT
+from ..data import INTERPOLATED, SMOOTHED, Drive
 from ..estimate import Estimate, refit
+from .climb import climb
 
 # What another way must gain in the score.
 WAY_PRICE = 4.0
@@ -20,14 +23,26 @@ def _matters(estimate: Estimate, place: int) -> bool:
     )
 
 
+def _under(estimate: Estimate, drive: Drive, goal: float) -> Estimate | None:
+    model = estimate.model
+    return refit(replace(model, grid=replace(model.grid, drive=drive)), estimate.guess, goal)
+
+
 def with_settled_drive(estimate: Estimate) -> Estimate:
+    drive = given = estimate.model.grid.drive
+    for place in (place for place, way in enumerate(given.ways) if way == INTERPOLATED):
+        smoothed = drive.with_way(place, SMOOTHED)
+        drive = smoothed if smoothed.noise[place] > NOISY_INPUT else drive
+    # The noise of the inputs may have bought the terms, so those are chosen again.
+    if drive is not given and (trial := _under(estimate, drive, np.inf)):
+        trial = climb(trial).estimate
+        estimate = trial if trial.score < estimate.score - WAY_PRICE else estimate
     for place, choices in enumerate(estimate.model.grid.drive.choices):
         if len(choices) < 2 or not _matters(estimate, place):
             continue
         present = estimate.model.grid.drive.ways[place]
         for way in (way for way in choices if way != present):
-            model, goal = estimate.model, estimate.score - WAY_PRICE
-            grid = replace(model.grid, drive=model.grid.drive.with_way(place, way))
-            trial = refit(replace(model, grid=grid), estimate.guess, goal)
+            goal = estimate.score - WAY_PRICE
+            trial = _under(estimate, estimate.model.grid.drive.with_way(place, way), goal)
             estimate = trial if trial and trial.score < goal else estimate
     return estimate

@@ -50,8 +50,9 @@ def _settled(summit: Summit) -> Summit:
 
 def _is_convincing(summit: Summit) -> bool:
     estimate = summit.estimate
-    # Noise that makes up most of a state may be its motion.
+    # Noise that makes up most of a state may be its motion, if that is coloured or driven.
     is_slight = (estimate.levels < estimate.model.first.spreads**2 / 2).all()
+    is_slight |= not (estimate.model.colour or estimate.model.grid.drive.ways)
     is_known = estimate.model.colour > 0 or is_white(estimate).all()
     is_noise = bool(is_slight and is_known and not estimate.kicked.any())
     if estimate.model.is_wide:  # One of many states fails a test by chance.
