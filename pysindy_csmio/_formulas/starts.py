@@ -16,6 +16,7 @@ from .tree import CONSTANT, NUMBER, VARIABLE, Node, evaluate
 
 SUMS, WAVES = ("+", "-", "min", "max"), ("sin", "cos", "tan")
 GROWTHS, BENDS = ("exp", "sinh", "cosh"), ("tanh", "atan", "erf", "asin", "acos")
+LOGS = ("log", "log10", "log2")
 # Starts lie this far apart in the logarithm, and the prior's deviation is this wide.
 SCALE_STEP = 0.9
 SCALE_WIDTH = 1.6
@@ -56,8 +57,19 @@ def _routes(node: Node, name: Any, above: tuple[tuple[Node, int], ...] = ()) -> 
         yield from _routes(part, name, ((node, side), *above))
 
 
+def _of_either_sign(suited: Suited, node: Node) -> Suited:
+    """Without a minus in it, a part of a formula leaves the sign of its constant open."""
+    if any(own.kind == "negative" or (own.kind == NUMBER and own.key < 0) for own in node.walk()):
+        return suited
+    return suited._replace(starts=np.outer(suited.starts, [1, -1]).ravel())
+
+
 def _rms(values: Any) -> float:
     return float(np.sqrt(np.nanmean(np.square(values))))
+
+
+def _geometric_mean(values: Any) -> float:
+    return float(np.exp(np.nanmean(np.log(np.where(values > 0, values, np.nan)))))
 
 
 class _Reader(NamedTuple):
@@ -89,13 +101,7 @@ class _Reader(NamedTuple):
         )
 
     def growth(self, node: Node) -> Suited:
-        suited = self.scale(node, 1.0, np.nanstd)
-        # Without a minus in it, the formula leaves the sign open.
-        if any(
-            own.kind == "negative" or (own.kind == NUMBER and own.key < 0) for own in node.walk()
-        ):
-            return suited
-        return suited._replace(starts=np.outer(suited.starts, [1, -1]).ravel())
+        return _of_either_sign(self.scale(node, 1.0, np.nanstd), node)
 
     def wave(self, node: Node) -> Suited:
         centre, power = self.solved(node, lambda own: np.nanmax(own) - np.nanmin(own), 2 * np.pi)
@@ -129,7 +135,14 @@ class _Reader(NamedTuple):
         )
         if not own.parts and other.leaves(VARIABLE) and not keeps_positive:
             return self.place(self.at(other) * (-1 if parent.kind == "+" else 1))
-        return self.scale(own, _rms(self.at(other)))
+        if own.kind in LOGS and not varies:  # As in log(K) - log(S).
+            base = np.exp(1 / evaluate(Node(own.kind, (Node(NUMBER, key=np.e),)), (), ()))
+            level = np.nanmean(self.at(other)) * (-1 if parent.kind == "+" else 1)
+            return self.scale(own.parts[0], base**level)
+        suited = self.scale(own, _rms(self.at(other)))
+        is_odd = np.allclose(self.at(own, -1.0), -self.at(own), atol=0, equal_nan=True)
+        is_open = parent.kind == "+" and is_odd and not keeps_positive
+        return _of_either_sign(suited, own) if is_open else suited
 
     def in_exponent(self, own: Node, above: tuple) -> Suited:
         if own.leaves(VARIABLE):
@@ -146,6 +159,8 @@ class _Reader(NamedTuple):
                 return self.wave(own)
             if parent.kind in GROWTHS:
                 return self.growth(own)
+            if parent.kind in LOGS and own.leaves(VARIABLE):
+                return self.scale(own, 1.0, _geometric_mean)
             if parent.kind in BENDS:
                 return self.scale(own, 1.0)
             if parent.kind in SUMS:

@@ -15,8 +15,8 @@ class Groups(NamedTuple):
     """A subset's value is the log objective of `SubsetProblem`, plus `offset`.
 
     `members` are each candidate's columns, padded with -1. The first's coefficient must not
-    oppose `signs`, and each other's may be `reaches` times as large. Candidates of one of `terms`
-    are neighbours, and no subset has two that are in `conflict`.
+    oppose `signs`, and each other's gains nothing past `reaches` times that size. Candidates of one
+    of `terms` are neighbours, and no subset has two that are in `conflict`.
     """
 
     gram: np.ndarray
@@ -56,7 +56,7 @@ def _solve_last(
 
 
 @inner_kernel
-def _is_sound(
+def _overreach(
     g: Groups,
     candidate: int,
     first: int,
@@ -65,17 +65,18 @@ def _is_sound(
     root: np.ndarray,
     pull: np.ndarray,
     coef: np.ndarray,
-) -> bool:
-    """Solve for one candidate's coefficients, given those of all later rows, and check them."""
+) -> float:
+    """Solve for a candidate's coefficients, given later ones. Gives the gain out of reach."""
     for i in range(end - 1, first - 1, -1):
         value = pull[i]
         for j in range(i + 1, size):
             value -= root[j, i] * coef[j]
         coef[i] = value / root[i, i]
-    is_sound = coef[first] * g.signs[candidate] >= 0
+    lost = 0.0
     for i in range(first + 1, end):
-        is_sound &= not abs(coef[i]) > g.reaches[candidate, i - first] * abs(coef[first])
-    return is_sound
+        excess = abs(coef[i]) - g.reaches[candidate, i - first] * abs(coef[first])
+        lost += (excess * root[i, i]) ** 2 if excess > 0 else 0.0
+    return lost
 
 
 @inner_kernel
@@ -117,8 +118,8 @@ def group_extensions(
         value, left = cost + g.costs[c] + _solve_last(g, columns, size, end, root, pull), rss
         for i in range(size, end):
             left -= pull[i] * pull[i]
-        value += np.log(max(left, 1e-15))
-        if not _is_sound(g, c, size, end, end, root, pull, coef):
+        value += np.log(max(left, 1e-15) + _overreach(g, c, size, end, end, root, pull, coef))
+        if coef[size] * g.signs[c] < 0:
             continue
         if best >= 0 and g.terms[best] == g.terms[c]:
             if values[best] <= value:
@@ -127,5 +128,6 @@ def group_extensions(
         values[c], best = value, c
     is_sound = True
     for i in range(len(base) - 1, -1, -1):
-        is_sound &= _is_sound(g, base[i], edges[i], edges[i + 1], size, root, pull, coef)
+        rss += _overreach(g, base[i], edges[i], edges[i + 1], size, root, pull, coef)
+        is_sound &= coef[edges[i]] * g.signs[base[i]] >= 0
     return cost + np.log(max(rss, 1e-15)), is_sound

@@ -74,15 +74,8 @@ def _regressed(model: Model, guess: Guess) -> tuple[float, Guess]:
     coef = np.where(prior.fixed[terms], prior.lower[terms], 0.0)
     target = (np.diff(guess.path)[:, at] / grid.steps[at] * weights).ravel() - coef @ design
     # A term of either sign enters as two.
-    owners = np.concatenate(
-        [
-            np.flatnonzero(~prior.fixed[terms] & own)
-            for own in (prior.upper[terms] > 0, prior.lower[terms] < 0)
-        ]
-    )
-    signs = np.where(
-        np.arange(len(owners)) < np.sum(~prior.fixed[terms] & (prior.upper[terms] > 0)), 1, -1
-    )
+    sides = ~prior.fixed[terms] & [prior.upper[terms] > 0, prior.lower[terms] < 0]
+    owners, signs = np.nonzero(sides)[1], 1 - 2 * np.nonzero(sides)[0]
     units = signs / (np.linalg.norm(design[owners], axis=1) + 1e-300)
     rows = design[owners] * units[:, None]
     root = np.linalg.cholesky(rows @ rows.T + 1e-4 * np.eye(len(rows)))

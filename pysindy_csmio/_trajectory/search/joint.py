@@ -8,6 +8,7 @@ import heapq
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -25,6 +26,8 @@ EXPANSION_WINDOW = 30.0
 ADDITIONS_PER_MOVE = 4
 # A constant may be predicted to move this many of its reaches. Further on, another start is nearer.
 OVERREACH = 2.0
+# Less than this may be a refit's last steps, and no other valley of the constants.
+VALLEY_GAIN = 5.0
 NO_VALUES = np.empty(0)
 
 
@@ -34,6 +37,16 @@ def _extended(
     coef = np.empty((len(base) + 1) * groups.members.shape[1])
     value, is_sound = group_extensions(groups, np.array(base, dtype=np.int64), values, coef)
     return value, is_sound, coef
+
+
+def _bases(groups: Groups, subset: Support, is_present: bool) -> Iterator[Support]:
+    """What to add to. Two curved terms can hold each other in a wrong valley, so both may move."""
+    yield from (subset, *(subset[:i] + subset[i + 1 :] for i in range(len(subset))))
+    curved = [c for c in subset if is_present and groups.members[c, 1:].max(initial=-1) >= 0]
+    for pair in combinations(curved, 2):
+        rest = [c for c in subset if c not in pair]
+        is_open = (groups.terms == groups.terms[pair[0]]) & ~groups.conflict[rest].any(axis=0)
+        yield from (tuple(sorted([*rest, c])) for c in np.flatnonzero(is_open).tolist())
 
 
 class JointNeighbourhood(Neighbourhood):
@@ -101,7 +114,7 @@ class JointNeighbourhood(Neighbourhood):
             g.terms[block],
             g.conflict[np.ix_(block, block)],
             total,
-            _extended(g, others)[0] - np.log(total),
+            _extended(g._replace(reaches=g.reaches + np.inf), others)[0] - np.log(total),
             g.occam,
         )
 
@@ -131,7 +144,7 @@ class JointNeighbourhood(Neighbourhood):
                 break
             visits[key] += 1
             subset = heapq.heappop(queue)[1]
-            for base in (subset, *(subset[:i] + subset[i + 1 :] for i in range(len(subset)))):
+            for base in _bases(groups, subset, subset == start):
                 if base in done:
                     continue
                 done.add(base)
@@ -177,15 +190,9 @@ class JointNeighbourhood(Neighbourhood):
         for support in sorted(self._values, key=self._values.__getitem__):
             lag, key = self.model.n_counted * (self._values[support] - reference), self.key(support)
             # The present terms at other constants count only if those are in another valley.
-            is_same = key == self.estimate.guess.key and (
-                support == self.here or lag > -EXPANSION_WINDOW
-            )
-            if (
-                not is_same
-                and key not in seen
-                and _extended(self.groups, support)[1]
-                and self.permits(support)
-            ):
+            is_same = key == self.estimate.guess.key and lag > -VALLEY_GAIN
+            is_sound = not is_same and key not in seen and _extended(self.groups, support)[1]
+            if is_sound and self.permits(support):
                 seen.add(key)
                 yield support, lag
 
