@@ -1,7 +1,8 @@
 """The estimator that PySINDy and scikit-learn see."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -11,11 +12,29 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 from ._common import CSMIOWarning, Progress
+from ._formulas import TextInUse, text_in_use
 from ._inputs import Constraints, check_inputs
 from ._refine import refine
 from ._regression import regress
-from ._report import Fit, Reporting, from_plain, to_plain, warning_message, with_verdicts
+from ._report import (
+    Fit,
+    FittedConstant,
+    Reporting,
+    from_plain,
+    to_plain,
+    warning_message,
+    with_verdicts,
+)
 from ._structure import read_structure
+
+
+def _unfitted_constants(text: TextInUse, coef: np.ndarray) -> Iterator[FittedConstant]:
+    """Those of the chosen columns."""
+    chosen = np.flatnonzero(coef.any(axis=0)).tolist() if len(text.names) == coef.shape[1] else []
+    starts = {j: getattr(text.names[j], "unknowns", {}) for j in chosen}
+    for name, start in dict(item for own in starts.values() for item in own.items()).items():
+        columns = tuple(j for j in chosen if name in starts[j])
+        yield FittedConstant(name, start, np.inf, "it was left at its start", columns)
 
 
 class CSMIOOptimizer(Reporting, BaseOptimizer):
@@ -168,14 +187,15 @@ class CSMIOOptimizer(Reporting, BaseOptimizer):
 
     def _reduce(self, x: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> None:
         inputs = check_inputs(x, y, sample_weight, self.get_params(deep=False))
-        structure = read_structure(inputs)
+        text, structure = text_in_use(), read_structure(inputs)
         with Progress(self.verbose) as progress:
             fit = refine(inputs, structure, regress(inputs, structure, progress), progress)
         library = inputs.data.library
+        fit = replace(fit, constants=tuple(_unfitted_constants(text, fit.coef)))
         if inputs.settings.selection != "cv":  # The score did not choose, so it cannot judge.
             fit = with_verdicts(fit, structure.products, inputs.constraints)
         names, states = (getattr(own, "columns", None) for own in (x, y))
-        self._take(fit, library, library if names is None else x, names, states)
+        self._take(fit, library, library if names is None else x, names, states, text.remarks)
         self._target_is_vector = np.asarray(y).ndim == 1
 
     def _take(
@@ -185,10 +205,11 @@ class CSMIOOptimizer(Reporting, BaseOptimizer):
         given: Any,
         names: Any,
         states: Any,
+        remarks: Sequence[str] = (),
         stacklevel: int = 4,
     ) -> None:
         # Either of these may raise, so they come before the first change to the optimizer.
-        if message := warning_message(fit, names, states):
+        if message := " ".join([*remarks, warning_message(fit, names, states)]).strip():
             warnings.warn(message, CSMIOWarning, stacklevel=stacklevel)
         validate_data(self, given, skip_check_array=True)
         self._fitted, self._competitors, self._target_is_vector = fit, {}, False

@@ -1,6 +1,9 @@
 """Formulas and reactions as text, as trees, and as numbers. The text is never run."""
 
+from .caller import TextInUse, text_in_use
 from .columns import Column, Columns, Declared, read_constants, read_formula_columns, texts
+from .domain import domain_of, is_defined, is_past_pole, lenient_values
+from .names import ColumnName
 from .reactions import MAX_REACTIONS, plausible_steps, read_reaction_columns
 from .starts import Suited, suit
 from .tree import (
@@ -21,17 +24,24 @@ __all__ = [
     "OPERATORS",
     "VARIABLE",
     "Column",
+    "ColumnName",
     "Columns",
     "Declared",
     "Node",
     "Suited",
+    "TextInUse",
     "differentiate",
+    "domain_of",
     "evaluate",
+    "is_defined",
+    "is_past_pole",
+    "lenient_values",
     "monomial_factors",
     "plausible_steps",
     "read_constants",
     "read_formula_columns",
     "read_reaction_columns",
     "suit",
+    "text_in_use",
     "texts",
 ]

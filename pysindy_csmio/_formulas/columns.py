@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache
+from functools import partial
 from itertools import islice, permutations
 from math import perm
 from numbers import Real
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .parse import PLACEHOLDERS, names_in, parse, with_names
-from .tree import CONSTANT, VARIABLE, Node
+from .tree import CONSTANT, VARIABLE, Node, evaluate
 
 MAX_COLUMNS = 10_000
 
@@ -22,6 +22,10 @@ class Declared(NamedTuple):
     start: float | None = None
     lower: float = -np.inf
     upper: float = np.inf
+
+    @property
+    def is_known(self) -> bool:
+        return self.lower == self.upper
 
 
 class Column(NamedTuple):
@@ -36,8 +40,8 @@ class Column(NamedTuple):
     def written(self, variables: Sequence[str], values: Mapping[str, float]) -> str:
         """With the names of `variables`, and those constants that have `values` as numbers."""
 
-        def rename(name: str) -> str:
-            if (leaf := self.leaves[name]).kind == VARIABLE:
+        def rename(leaf: Node) -> str:
+            if leaf.kind == VARIABLE:
                 return str(variables[leaf.key])
             if leaf.key not in values:
                 return leaf.key
@@ -45,7 +49,7 @@ class Column(NamedTuple):
                 f"{values[leaf.key]:.4g}" if values[leaf.key] >= 0 else f"({values[leaf.key]:.4g})"
             )
 
-        text = with_names(self.text, rename)
+        text = with_names(self.text, {name: rename(leaf) for name, leaf in self.leaves.items()})
         return f"({text})" if self.node.kind in ("+", "-", "negative") else text
 
 
@@ -102,12 +106,16 @@ def named_leaves(variables: Sequence[str], constants: Sequence[str]) -> dict[str
 
 
 def _expanded(
-    text: str, variables: Sequence[str], constants: dict[str, Declared], leaves: dict[str, Node]
+    text: str,
+    variables: Sequence[str],
+    constants: dict[str, Declared],
+    leaves: dict[str, Node],
+    taken: set[str],
 ) -> Iterator[Column]:
     """A column for each choice of the placeholders. Their own constants join `constants`."""
-    stand_ins = leaves | dict.fromkeys(PLACEHOLDERS, Node(VARIABLE, key=0))
-    parse(text, stand_ins)
-    used = {name: stand_ins[name] for name in names_in(text)}
+    stand_ins = leaves | {hole: Node(VARIABLE, key=hole) for hole in PLACEHOLDERS}
+    pattern = parse(text, stand_ins)
+    used = {name: stand_ins[name] for name in names_in(text, stand_ins)}
     holes = [hole for hole in PLACEHOLDERS if hole in used]
     if not 0 < (count := perm(len(variables), len(holes))) <= MAX_COLUMNS:
         raise ValueError(
@@ -119,25 +127,47 @@ def _expanded(
         }
         for name in (name for name in used if holes and used[name].kind == CONSTANT):
             key = "_".join([name, *(variables[place] for place in places)])
-            while key in constants or key in leaves:
+            while key in constants or key in leaves or key in taken:
                 key += "'"
             own[name], constants[key] = Node(CONSTANT, key=key), constants[name]
-        yield Column(text.strip(), own, parse(text, own))
+        yield Column(text.strip(), own, pattern.with_leaves(partial(_filled, own)))
+
+
+def _filled(leaves: dict[str, Node], leaf: Node) -> Node:
+    return leaves.get(leaf.key, leaf)
+
+
+@np.errstate(all="ignore")
+def _with_known_powers(node: Node, known: dict[str, float]) -> Node:
+    """An exponent that is known to be whole takes a base of either sign, as a written one does."""
+    node = node._replace(parts=tuple(_with_known_powers(part, known) for part in node.parts))
+    if node.kind != "power" or (exponent := node.parts[1]).leaves(VARIABLE):
+        return node
+    is_known = all(name in known for name in exponent.leaves(CONSTANT))
+    is_whole = is_known and float(evaluate(exponent, (), known)).is_integer()
+    return node._replace(kind="whole power") if is_whole else node
 
 
 def in_use(columns: Sequence[Column], constants: dict[str, Declared]) -> Columns:
     if not 0 < len(columns) <= MAX_COLUMNS:
         raise ValueError(f"A library must have 1 to {MAX_COLUMNS} columns, got {len(columns)}.")
+    if known := {name: own.lower for name, own in constants.items() if own.is_known}:
+        columns = [own._replace(node=_with_known_powers(own.node, known)) for own in columns]
     names = (name for column in columns for name in column.node.leaves(CONSTANT))
     return Columns(tuple(columns), {name: constants[name] for name in names})
 
 
-@lru_cache(maxsize=64)
 def read_formula_columns(
-    formulas: tuple[str, ...],
-    variables: tuple[str, ...],
-    declared: tuple[tuple[str, Declared], ...],
+    formulas: Sequence[str],
+    variables: Sequence[str],
+    declared: Sequence[tuple[str, Declared]],
+    taken: Iterable[str] = (),
 ) -> Columns:
+    """The constants that placeholders make keep clear of the names that are `taken`."""
     constants, leaves = dict(declared), named_leaves(variables, [name for name, _ in declared])
-    made = (column for text in formulas for column in _expanded(text, variables, constants, leaves))
+    made = (
+        column
+        for text in formulas
+        for column in _expanded(text, variables, constants, leaves, set(taken))
+    )
     return in_use(list(islice(made, MAX_COLUMNS + 1)), constants)

@@ -4,8 +4,8 @@ import ast
 import difflib
 import re
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -18,10 +18,8 @@ PLACEHOLDERS = ("{x}", "{y}")
 SYNONYMS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
 NUMBER_PATTERN = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 NAME_PATTERN = r"[^\W\d]\w*"
-_TOKEN = re.compile(
-    rf"(?P<number>{NUMBER_PATTERN})|(?P<function>{NAME_PATTERN})(?=\s*\()"
-    rf"|(?P<name>{NAME_PATTERN}|\{{\w*\}})|(?P<sign>\*\*|[-+*/^(),])|(?P<other>\S)"
-)
+# Text that keeps its meaning in a formula, even if it was declared as a name.
+_ARITHMETIC = re.compile(rf"{NUMBER_PATTERN}|[-+*/^(),\s]*")
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "power"}
 
 
@@ -29,13 +27,32 @@ class _Refusal(Exception):
     """The message says what is wrong with a formula, as a predicate."""
 
 
-def names_in(text: str) -> list[str]:
-    return [token["name"] for token in _TOKEN.finditer(text) if token["name"]]
+@lru_cache(maxsize=64)
+def _token_pattern(unusual: tuple[str, ...]) -> re.Pattern[str]:
+    # No name is followed by an operand, so `NAD+H` is a sum even where `NAD+` is declared.
+    whole = "".join(
+        rf"{re.escape(name)}(?!\s*[\w.({{])|"
+        for name in sorted(unusual, key=len, reverse=True)
+        if not _ARITHMETIC.fullmatch(name)
+    )
+    return re.compile(
+        rf"(?P<name>{whole}{NAME_PATTERN}(?!\w|\s*\()|\{{\w*\}})|(?P<number>{NUMBER_PATTERN})"
+        rf"|(?P<function>{NAME_PATTERN})|(?P<sign>\*\*|[-+*/^(),])|(?P<other>\S)"
+    )
 
 
-def with_names(text: str, rename: Callable[[str], str]) -> str:
+def _tokens(declared: Iterable[str]) -> re.Pattern[str]:
+    """A declared name is one token, whatever its characters. The longest wins."""
+    return _token_pattern(tuple(name for name in declared if not name.isidentifier()))
+
+
+def names_in(text: str, declared: Iterable[str]) -> list[str]:
+    return [token["name"] for token in _tokens(declared).finditer(text) if token["name"]]
+
+
+def with_names(text: str, names: Mapping[str, str]) -> str:
     """The text with its variables and constants replaced, and nothing else."""
-    return _TOKEN.sub(lambda token: rename(token[0]) if token["name"] else token[0], text)
+    return _tokens(names).sub(lambda token: names[token[0]] if token["name"] else token[0], text)
 
 
 def unknown(name: str, what: str, known: Sequence[str]) -> str:
@@ -47,7 +64,7 @@ def unknown(name: str, what: str, known: Sequence[str]) -> str:
 def _meanings(text: str, leaves: Mapping[str, Node]) -> tuple[str, dict[str, Node]]:
     """The text with a safe stand-in for each word, so that Python's own words are free."""
     pieces, meanings = [], dict[str, Node]()
-    for token in _TOKEN.finditer(text):
+    for token in _tokens(leaves).finditer(text):
         word, stand_in = token[0], f"_{len(meanings)}"
         if token["other"]:
             raise _Refusal(f"has the character {word!r}, which is no part of arithmetic")

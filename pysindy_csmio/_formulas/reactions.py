@@ -3,8 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import lru_cache, reduce
-from itertools import combinations_with_replacement
+from functools import reduce
+from itertools import combinations, combinations_with_replacement
 
 import numpy as np
 
@@ -16,11 +16,20 @@ MAX_REACTIONS = 2000
 _SPECIES = re.compile(r"\s*(?P<count>[0-9]+\.?[0-9]*|\.[0-9]+)?\s*\*?\s*(?P<name>\S(?:.*\S)?)\s*")
 
 
+def _split(text: str, separator: str, variables: Sequence[str]) -> list[str]:
+    """At each separator that is no part of a declared name, as the plus is of `NAD+`."""
+    holders = sorted((name for name in variables if separator in name), key=len, reverse=True)
+    names = "".join(rf"(?<![^\W\d]){re.escape(name)}(?=\s*(?:\+|->|;|$))|" for name in holders)
+    cuts = [own for own in re.finditer(f"{names}({re.escape(separator)})", text) if own[1]]
+    starts, ends = [0, *(own.end() for own in cuts)], [*(own.start() for own in cuts), len(text)]
+    return [text[start:end] for start, end in zip(starts, ends, strict=True)]
+
+
 def _counts(side: str, variables: Sequence[str], text: str) -> np.ndarray:
     counts = np.zeros(len(variables))
     if side.strip() in ("", "0", "∅"):
         return counts
-    for piece in side.split("+"):
+    for piece in _split(side, "+", variables):
         found = _SPECIES.fullmatch(piece)
         count, name = (found["count"], found["name"]) if found else (None, "")
         if piece.strip() in variables:  # A name may start with a digit.
@@ -45,8 +54,8 @@ def _mass_action(counts: np.ndarray, text: str) -> tuple[str, dict[str, Node], N
 def _reaction(text: str, variables: Sequence[str], leaves: dict[str, Node]) -> Column:
     if len(text) > MAX_LENGTH:
         raise ValueError(f"The reaction {text[:40]!r}... is longer than {MAX_LENGTH} characters.")
-    step, has_law, law = text.partition(";")
-    if len(sides := step.split("->")) != 2 or "<" in step:
+    step, *laws = _split(text, ";", variables)
+    if len(sides := _split(step, "->", variables)) != 2 or len(_split(step, "<", variables)) > 1:
         raise ValueError(
             f"The reaction {text!r} must have one arrow, ->. Give a reverse step on its own."
         )
@@ -54,19 +63,15 @@ def _reaction(text: str, variables: Sequence[str], leaves: dict[str, Node]) -> C
     if (taken == made).all():
         raise ValueError(f"The reaction {text!r} changes nothing.")
     label, direction = " ".join(text.split()), tuple((made - taken).tolist())
-    if not has_law:
+    if not laws:
         return Column(*_mass_action(taken, text), label, direction)
-    node = parse(law.strip(), leaves)
-    return Column(
-        law.strip(), {name: leaves[name] for name in names_in(law)}, node, label, direction
-    )
+    node = parse(law := ";".join(laws).strip(), leaves)
+    used = {name: leaves[name] for name in names_in(law, leaves)}
+    return Column(law, used, node, label, direction)
 
 
-@lru_cache(maxsize=64)
 def read_reaction_columns(
-    reactions: tuple[str, ...],
-    variables: tuple[str, ...],
-    declared: tuple[tuple[str, Declared], ...],
+    reactions: Sequence[str], variables: Sequence[str], declared: Sequence[tuple[str, Declared]]
 ) -> Columns:
     if len(reactions) > MAX_REACTIONS:
         raise ValueError(f"There are {len(reactions)} reactions, and the limit is {MAX_REACTIONS}.")
@@ -74,8 +79,11 @@ def read_reaction_columns(
     return in_use([_reaction(text, variables, leaves) for text in reactions], dict(declared))
 
 
-def plausible_steps(species: Sequence[str], order: int) -> Iterator[str]:
-    """Steps with up to `order` molecules on a side, in which none is a mere catalyst."""
+def plausible_steps(species: Sequence[str], order: int, exchanges: bool) -> Iterator[str]:
+    """Steps with up to `order` molecules on a side, in which none is a mere catalyst.
+
+    `exchanges` turn two molecules into two of other species.
+    """
 
     def side(molecules: Sequence[str]) -> str:
         return " + ".join(
@@ -94,3 +102,8 @@ def plausible_steps(species: Sequence[str], order: int) -> Iterator[str]:
                     yield from (f"{side(group)} -> {one}", f"{one} -> {side(group)}")
                 elif len(set(group)) > 1:
                     yield f"{side(group)} -> {size} {one}"
+    for pair in combinations(species, 2) if exchanges else ():
+        others = [one for one in species if one not in pair]
+        yield from (f"{side(pair)} -> {side(made)}" for made in combinations(others, 2))
+        for one in others:
+            yield from (f"{side(pair)} -> 2 {one}", f"2 {one} -> {side(pair)}")

@@ -51,7 +51,10 @@ OPERATORS = {
     "*": Rule(operator.mul, (lambda r, a, b: b, lambda r, a, b: a)),
     "/": Rule(np.divide, (lambda r, a, b: np.divide(1.0, b), lambda r, a, b: -r / b)),
     "negative": Rule(operator.neg, (lambda r, a: -1.0,)),
-    "whole power": Rule(np.float_power, (lambda r, a, b: b * np.float_power(a, b - 1),)),
+    # Its exponent is known, so nothing moves it.
+    "whole power": Rule(
+        np.float_power, (lambda r, a, b: b * np.float_power(a, b - 1), lambda r, a, b: 0.0)
+    ),
     "power": Rule(
         np.float_power,
         (lambda r, a, b: _over(b * r, a), lambda r, a, b: r * np.log(np.maximum(a, TINY))),
@@ -121,6 +124,7 @@ def monomial_factors(node: Node) -> list[int] | None:
     if node.kind not in ("*", "whole power") or (first := monomial_factors(node.parts[0])) is None:
         return None
     if node.kind == "whole power":
-        return first * int(node.parts[1].key) if 0 < len(first) * node.parts[1].key < 20 else None
+        exponent = node.parts[1].key if node.parts[1].kind == NUMBER else 0
+        return first * int(exponent) if 0 < len(first) * exponent < 20 else None
     second = monomial_factors(node.parts[1])
     return None if second is None else first + second

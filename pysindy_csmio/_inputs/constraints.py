@@ -1,7 +1,7 @@
 """What users know of their equations beforehand."""
 
 import difflib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,22 +10,48 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._common import real_array
+from .._formulas import ColumnName
 from .._search import LinearConstraints
 
 NamedRow = tuple[Mapping[tuple[str, str], float], float]
 
 
+def _squeezed(text: str) -> str:
+    """Without spaces, or the brackets that a sum is printed in."""
+    return "".join(text.split()).removeprefix("(").removesuffix(")")
+
+
+def _matches(names: Sequence[str], name: str) -> Iterator[list[int]]:
+    """The positions that `name` may mean, by ever looser readings."""
+    written = {i: own for i, own in enumerate(names) if isinstance(own, ColumnName)}
+    reactions = {i: _squeezed(own.reaction) for i, own in written.items() if own.reaction}
+    text = _squeezed(getattr(name, "reaction", "") or str(name))
+    yield [i for i, own in reactions.items() if own == text]
+    yield [i for i, own in enumerate(names) if own == name and i not in reactions]
+    yield [i for i, own in enumerate(names) if own == name]
+    yield [i for i, own in written.items() if text in map(_squeezed, own.formulas)]
+    yield [i for i, own in reactions.items() if own.partition(";")[0] == text]
+    yield [i for i, own in enumerate(names) if sorted(own.split()) == sorted(str(name).split())]
+
+
 def name_index(names: Sequence[str], name: str, kind: str) -> int:
-    """The position of `name`. The factors of a product may come in any order."""
-    matches = [i for i, known in enumerate(names) if known == name] or [
-        i for i, known in enumerate(names) if sorted(known.split()) == sorted(str(name).split())
+    """The position of `name`. The factors of a product may come in any order.
+
+    A formula also answers to its text with the constants by name, and a reaction to its own text.
+    """
+    if len(matches := next(filter(None, _matches(names, name)), [])) == 1:
+        return matches[0]
+    own = [
+        getattr(known, "reaction", "") or getattr(known, "formulas", [known])[0] for known in names
     ]
-    if len(matches) > 1:
-        raise ValueError(f"The {kind} name {name!r} is ambiguous: it is at positions {matches}.")
-    if not matches:
-        near = difflib.get_close_matches(str(name), names, n=5, cutoff=0.4) or list(names[:10])
-        raise ValueError(f"There is no {kind} named {name!r}. Near matches: {near}.")
-    return matches[0]
+    if matches:
+        others = [own[i] for i in matches]
+        advice = f" Name one of {others}." if len(set(others)) > 1 else ""
+        raise ValueError(
+            f"The {kind} name {name!r} is ambiguous: it is at positions {matches}.{advice}"
+        )
+    near = difflib.get_close_matches(str(name), own, n=5, cutoff=0.4) or own[:10]
+    raise ValueError(f"There is no {kind} named {name!r}. Near matches: {near}.")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,7 +97,8 @@ class Constraints:
 
         The mappings are keyed by equation: `required={"z": ["x y"]}`, `fixed={"y": {"x": 28}}`.
         An equation that `allowed` does not mention may use every term. A linear row is
-        `({(equation, term): factor, ...}, right-hand side)`.
+        `({(equation, term): factor, ...}, right-hand side)`. A formula is named with its constants,
+        as in `"S/(K + S)"`, and a reaction by its text, as in `"A -> B"`.
         """
         terms, equations = list(terms), list(equations)
         shape = (len(equations), len(terms))

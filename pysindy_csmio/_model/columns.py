@@ -1,6 +1,6 @@
 """The structure of a fitted PySINDy library: its summands, and the formulas of their columns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -100,14 +100,18 @@ def declared_constants(library: Any) -> dict[str, Declared]:
     return found
 
 
-def renumbered(node: Node, variables: np.ndarray, names: list[str]) -> Node:
+def _places(names: Iterable[str]) -> dict[str, int]:
+    return {name: place for place, name in enumerate(names)}
+
+
+def renumbered(node: Node, variables: np.ndarray, constants: dict[str, int]) -> Node:
     """With the model's numbers for its variables and its constants."""
 
     def change(leaf: Node) -> Node:
         if leaf.kind == NUMBER:
             return leaf
         return leaf._replace(
-            key=int(variables[leaf.key]) if leaf.kind == VARIABLE else names.index(leaf.key)
+            key=int(variables[leaf.key]) if leaf.kind == VARIABLE else constants[leaf.key]
         )
 
     return node.with_leaves(change)
@@ -115,7 +119,7 @@ def renumbered(node: Node, variables: np.ndarray, names: list[str]) -> Node:
 
 def as_function(library: Any, least: np.ndarray, most: np.ndarray) -> Library:
     """A sum of libraries is taken apart, so that one custom column does not slow all the others."""
-    every, names = np.arange(len(least)), list(declared_constants(library))
+    every, names = np.arange(len(least)), _places(declared_constants(library))
     if known := recognised(library, every, len(every)):
         return KnownLibrary(known)
     # Products go into one part and other formulas into a second, since each part costs a call.
@@ -162,11 +166,11 @@ def as_function(library: Any, least: np.ndarray, most: np.ndarray) -> Library:
 def read_mechanism(library: Any, names: list[str], n_states: int) -> Mechanism:
     """`names` are the model's variables."""
     constants = declared_constants(library)
-    formulas = dict[int, Node]()
+    places, formulas = _places(constants), dict[int, Node]()
     reactions = dict[int, Step]()
     for place, column, variables in text_columns(library):
         if column.node.leaves(CONSTANT):
-            formulas[place] = renumbered(column.node, variables, list(constants))
+            formulas[place] = renumbered(column.node, variables, places)
         if column.direction:
             direction = np.bincount(variables, column.direction, len(names))
             if len(inputs := np.flatnonzero(direction[n_states:])):
@@ -184,5 +188,6 @@ def read_mechanism(library: Any, names: list[str], n_states: int) -> Mechanism:
 def set_constants(library: Any, values: dict[str, float]) -> None:
     """The others belong to columns that were not chosen."""
     for part in text_libraries(library):
+        part._is_in_law = True
         part._unchosen = tuple(name for name in part.constants_ if name not in values)
         part.constants_ = {name: values.get(name, start) for name, start in part.constants_.items()}

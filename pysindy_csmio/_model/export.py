@@ -14,9 +14,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._formulas import CONSTANT, OPERATORS, VARIABLE, Node
 from .._report import variable_names_of
-from .._structure import Formulas
-from .columns import recognised, summands
+from .columns import summands
 from .formula_library import TextLibrary
+from .trajectory_sindy import TrajectorySINDy
 
 
 def _number(value: float) -> Any:
@@ -50,20 +50,32 @@ def expression(node: Node, symbols: list[Any], constants: dict[str, Any]) -> Any
     return function(*(expression(part, symbols, constants) for part in node.parts))
 
 
-def _columns(library: Any, symbols: list[Any]) -> Iterator[Callable[[], Any]]:
-    """Each is made on call, since few of thousands are wanted."""
+def _monomial(symbols: list[Any], powers: np.ndarray) -> Any:
+    return prod(symbols[place] ** int(powers[place]) for place in np.flatnonzero(powers))
+
+
+def _waves(library: ps.FourierLibrary, symbols: list[Any]) -> Iterator[Callable[[], Any]]:
     import sympy
 
-    def analytic(formulas: Formulas, j: int, own: list[Any]) -> Any:
-        atoms = own + [f(k * own[v]) for v, k in formulas.waves for f in (sympy.sin, sympy.cos)]
-        return _number(formulas.scales[j]) * prod(atoms[a] for a in formulas.factors[j] if a >= 0)
+    functions = [sympy.sin] * bool(library.include_sin) + [sympy.cos] * bool(library.include_cos)
+    for frequency, symbol, function in product(range(library.n_frequencies), symbols, functions):
+        yield partial(function, (frequency + 1) * symbol)
 
-    def named(name: str, own: list[Any]) -> Any:
-        used = [
-            each for each in own if re.search(rf"(?<!\w){re.escape(each.name)}(?![^\W_])", name)
-        ]
-        return sympy.Function(str(name))(*(used or own))
 
+def _unknown(name: str, symbols: list[Any], primes: int) -> Any:
+    import sympy
+
+    used = [own for own in symbols if re.search(rf"(?<!\w){re.escape(own.name)}(?![^\W_])", name)]
+    return sympy.Function(name + "'" * primes)(*(used or symbols))
+
+
+def _columns(
+    library: Any, symbols: list[Any], owners: dict[str, list[tuple[int, int]]]
+) -> Iterator[Callable[[], Any]]:
+    """Each is made on call, since few of thousands are wanted.
+
+    `owners` gathers the columns that have each name, so that each can be a function of its own.
+    """
     for part, places in summands(library, np.arange(len(symbols))):
         own = [symbols[place] for place in places]
         if isinstance(part, TextLibrary):
@@ -71,12 +83,14 @@ def _columns(library: Any, symbols: list[Any]) -> Iterator[Callable[[], Any]]:
             yield from (
                 partial(expression, column.node, own, values) for column in part._columns.columns
             )
-        elif formulas := recognised(part, np.arange(len(own)), len(own)):
-            yield from (partial(analytic, formulas, j, own) for j in range(len(formulas.scales)))
+        elif type(part) is ps.PolynomialLibrary:
+            yield from (partial(_monomial, own, powers) for powers in part.powers_)
+        elif type(part) is ps.FourierLibrary:
+            yield from _waves(part, own)
         elif type(part) is ps.TensoredLibrary:
             pairs = zip(part.libraries, part.inputs_per_library, strict=True)
             factors = (
-                _columns(each, [own[place] for place in dict.fromkeys(inputs)])
+                _columns(each, [own[place] for place in dict.fromkeys(inputs)], owners)
                 for each, inputs in pairs
             )
             yield from (
@@ -84,17 +98,18 @@ def _columns(library: Any, symbols: list[Any]) -> Iterator[Callable[[], Any]]:
                 for makers in product(*factors)
             )
         else:
-            yield from (
-                partial(named, name, own)
-                for name in part.get_feature_names([each.name for each in own])
-            )
+            for j, name in enumerate(map(str, part.get_feature_names([s.name for s in own]))):
+                if (id(part), j) not in (alike := owners.setdefault(name, [])):
+                    alike.append((id(part), j))
+                yield partial(_unknown, name, own, alike.index((id(part), j)))
 
 
 def to_sympy(model: Any) -> dict[Any, Any]:
     """For each state's `Symbol`, its derivative or, in a map, its next value.
 
     Polynomial, Fourier, formula and reaction columns are written out, with their fitted
-    constants. Any other column becomes a function with the column's name.
+    constants. Any other column becomes a function with the column's name, and with primes if
+    earlier ones have that too.
     """
     import sympy
 
@@ -105,7 +120,8 @@ def to_sympy(model: Any) -> dict[Any, Any]:
     if len(set(names)) < len(names) or len(coef) > len(names):
         raise ValueError(f"Each of the {len(coef)} equations needs a name of its own, got {names}.")
     symbols = [sympy.Symbol(name) for name in names]
-    columns = list(_columns(model.feature_library, symbols))
+    library = model._library if isinstance(model, TrajectorySINDy) else model.feature_library
+    columns = list(_columns(library, symbols, {}))
     intercepts = np.broadcast_to(getattr(model.optimizer, "intercept_", 0.0), len(coef))
     return {
         symbol: sympy.Add(

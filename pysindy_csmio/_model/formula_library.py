@@ -1,6 +1,8 @@
 """PySINDy libraries whose columns are written as text, and may have unknown constants."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import islice
 from typing import Any, Self
 
@@ -10,11 +12,16 @@ from pysindy.utils import AxesArray, comprehend_axes
 from sklearn.utils.validation import check_is_fitted
 
 from .._formulas import (
+    CONSTANT,
     MAX_REACTIONS,
     VARIABLE,
-    Column,
+    ColumnName,
     Columns,
-    evaluate,
+    Declared,
+    domain_of,
+    is_defined,
+    is_past_pole,
+    lenient_values,
     plausible_steps,
     read_constants,
     read_formula_columns,
@@ -24,12 +31,68 @@ from .._formulas import (
 )
 
 MAX_FIT_ROWS = 2000
-# A point may leave a formula's domain by this share of the data's range, as noise and integrators
-# make it do, and this share of the rows may lie further out.
-STRAY_REACH = 0.25
+# This share of the rows may lie outside a formula's domain.
 STRAY_ROWS = 0.02
+# Moves a constant off a whole number, as any fit will.
+NUDGE = 1 + 1e-9
 
 Constants = Sequence[str] | Mapping[str, float | tuple[float, float] | None]
+# The formulas or reactions, the variables, and the constants. Plain tuples, for a pickle's sake.
+Text = tuple[tuple[str, ...], tuple[str, ...], tuple[tuple[str, tuple[Any, ...]], ...]]
+
+
+@lru_cache(maxsize=64)
+def _read(text: Text, are_reactions: bool, taken: tuple[str, ...]) -> Columns:
+    lines, variables, constants = text
+    declared = [(name, Declared(*own)) for name, own in constants]
+    if are_reactions:
+        return read_reaction_columns(lines, variables, declared)
+    return read_formula_columns(lines, variables, declared, taken)
+
+
+def _rows(x: Any, variables: Sequence[str]) -> np.ndarray:
+    """A row for each variable."""
+    points = np.asarray(x, dtype=float)
+    if points.shape[-1] != len(variables):
+        raise ValueError(
+            f"variables must name all {points.shape[-1]} states, velocities and inputs, in the "
+            f"model's order; got {list(variables)}."
+        )
+    return points.reshape(-1, len(variables)).T
+
+
+def _thinned(points: np.ndarray) -> np.ndarray:
+    points = np.where(np.isfinite(points), points, np.nan)
+    return points[:, :: points.shape[1] // MAX_FIT_ROWS + 1]
+
+
+def _starts(columns: Columns, points: np.ndarray) -> dict[str, float]:
+    declared = columns.constants
+    suited = suit([own.node for own in columns.columns], declared, points) if declared else {}
+    return {
+        name: float(suited[name].starts[0]) if own.start is None else own.start
+        for name, own in declared.items()
+    }
+
+
+def _freed(columns: Columns, values: dict[str, float]) -> dict[str, float]:
+    return {
+        name: values[name] * (1 if own.is_known else NUDGE)
+        for name, own in columns.constants.items()
+    }
+
+
+def _outside(
+    columns: Columns, points: np.ndarray, values: dict[str, float]
+) -> tuple[list[np.ndarray], list[int]]:
+    """Each column's domain, and the columns that too many of the known points lie outside of."""
+    domains, refused = [], []
+    for j, node in enumerate(own.node for own in columns.columns):
+        seen = points[:, ~np.isnan(points[node.leaves(VARIABLE)]).any(axis=0)]
+        domains.append(domain_of(node, seen, values))
+        strays = ~np.isfinite(lenient_values(node, seen, values, domains[-1]))
+        refused += [j] * int(strays.sum() > STRAY_ROWS * len(strays) + 1)
+    return domains, refused
 
 
 class TextLibrary(BaseFeatureLibrary):
@@ -37,86 +100,118 @@ class TextLibrary(BaseFeatureLibrary):
 
     variables: Sequence[str]
     constants: Constants
-    # After the trajectory fit, the constants of the columns that were not chosen.
+    # The text as `fit` read it, which later edits of the user's lists do not reach.
+    _fitted_text: Text | None = None
+    # Names that other libraries of the same model have for their constants.
+    _taken: tuple[str, ...] = ()
+    # The constants that are written by name, since neither the user nor a fit gave their value.
     _unchosen: tuple[str, ...] = ()
+    # In a fitted law, the equations show what tells two reactions of one rate law apart.
+    _is_in_law = False
+    # Whether `fit` only counts the columns, and leaves the data alone.
+    _is_outline = False
+
+    @property
+    def _lines(self) -> tuple[str, ...]:
+        raise NotImplementedError
+
+    @property
+    def _given_text(self) -> Text:
+        constants = tuple((name, tuple(own)) for name, own in read_constants(self.constants))
+        return self._lines, texts(self.variables, "variables"), constants
+
+    @property
+    def _variables(self) -> tuple[str, ...]:
+        return (self._fitted_text or self._given_text)[1]
 
     @property
     def _columns(self) -> Columns:
-        raise NotImplementedError
+        return self._columns_of(self._fitted_text or self._given_text)
 
-    def _points(self, x: Any) -> np.ndarray:
-        points = np.asarray(x, dtype=float)
-        if points.shape[-1] != len(names := texts(self.variables, "variables")):
-            raise ValueError(
-                f"variables must name all {points.shape[-1]} states, velocities and inputs, in the "
-                f"model's order; got {list(names)}."
-            )
-        return points.reshape(-1, len(names)).T
+    def _columns_of(self, text: Text) -> Columns:
+        return _read(text, isinstance(self, ReactionLibrary), self._taken)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "constants_" in state and "_is_in_law" not in state:  # Pickled by version 0.3.
+            self._fitted_text, self._is_in_law = self._given_text, True
 
     @x_sequence_or_item
     def fit(self, x_full: Any, y: Any = None) -> Self:
-        """Give each constant a start that suits the data, unless it has one."""
-        points = np.hstack([self._points(x) for x in x_full])
-        points = points[:, np.isfinite(points).all(axis=0)]
-        points = points[:, :: points.shape[1] // MAX_FIT_ROWS + 1]
-        columns, declared = self._columns
-        values = {name: own.lower for name, own in declared.items() if own.lower == own.upper}
-        suited = suit([column.node for column in columns], declared, points) if declared else {}
-        values = {name: float(own.starts[0]) for name, own in suited.items()} | values
-        values |= {name: own.start for name, own in declared.items() if own.start is not None}
-        domains = [_domain(column, points, values) for column in columns]
-        for column, domain in zip(columns, domains, strict=True):
-            if (
-                np.mean(~np.isfinite(_values(column, points, values, domain)))
-                > STRAY_ROWS + 1 / points.shape[1]
-            ):
+        """Give each constant a start that suits the data, unless it has one. NaN is unknown."""
+        columns = self._columns_of(text := self._given_text)
+        points = _thinned(np.hstack([_rows(x, text[1]) for x in x_full]))
+        if self._is_outline:
+            values, domains = {}, [np.full((2, len(points)), np.nan)] * len(columns.columns)
+        else:
+            values = _starts(columns, points)
+            domains, refused = _outside(columns, points, values)
+            if refused:
                 raise ValueError(
-                    f"The formula {column.written(list(self.variables), {})!r} is not finite on "
-                    "the data. A root, a logarithm or an unknown power needs positive values."
+                    f"The formula {columns.columns[refused[0]].written(text[1], {})!r} is not "
+                    "finite on the data. A root, a logarithm or an unknown power needs positive "
+                    "values."
                 )
-        self.constants_, self._domains, self._unchosen = values, domains, ()
-        self.n_features_in_, self.n_output_features_ = len(points), len(columns)
+        self.constants_, self._domains, self._fitted_text = values, domains, text
+        self._unchosen = tuple(
+            name
+            for name, own in columns.constants.items()
+            if own.start is None and not own.is_known
+        )
+        self.n_features_in_, self.n_output_features_ = len(points), len(columns.columns)
+        self._is_in_law = False
         return self
+
+    def _is_defined(self, x: np.ndarray) -> np.ndarray:
+        """The rows at which every column is finite and short of a pole, once its constants move."""
+        columns, points = self._columns, _rows(x, self._variables)
+        values = _freed(columns, _starts(columns, _thinned(points)))
+        at = [(own.node, points, values) for own in columns.columns]
+        return np.all([is_defined(*own) & ~is_past_pole(*own) for own in at], axis=0)
+
+    def _whole_by_chance(self, x: np.ndarray) -> list[str]:
+        """The formulas that are finite on the data only because a power's start is whole."""
+        columns, points = self._columns, _thinned(_rows(x, self._variables))
+        refused = _outside(columns, points, _freed(columns, self.constants_))[1]
+        return [columns.columns[j].written(self._variables, {}) for j in refused]
 
     @x_sequence_or_item
     def transform(self, x_full: Any) -> list[AxesArray]:
         check_is_fitted(self)
         pairs, results = list(zip(self._columns.columns, self._domains, strict=True)), []
         for x in x_full:
-            points = self._points(x)
-            rows = [_values(column, points, self.constants_, domain) for column, domain in pairs]
+            points = _rows(x, self._variables)
+            rows = [lenient_values(own.node, points, self.constants_, at) for own, at in pairs]
             values = np.transpose(rows).reshape(*np.shape(x)[:-1], len(rows))
             results.append(AxesArray(values, comprehend_axes(values)))
         return results
 
     def get_feature_names(self, input_features: Sequence[str] | None = None) -> list[str]:
-        names = texts(self.variables if input_features is None else input_features, "names")
+        variables, (columns, declared) = self._variables, self._columns
+        names = texts(variables if input_features is None else input_features, "names")
+        # One name out of place may be a new name for another variable. Two are another order.
+        if sum(new != old and new in variables for new, old in zip(names, variables)) > 1:  # noqa: B905
+            raise ValueError(
+                f"variables must be in the model's order, which is {list(names)}; got "
+                f"{list(variables)}."
+            )
         values = getattr(self, "constants_", {})
-        shown = {name: value for name, value in values.items() if name not in self._unchosen}
-        return [column.written(names, shown) for column in self._columns.columns]
-
-
-@np.errstate(all="ignore")
-def _domain(column: Column, points: np.ndarray, values: dict[str, float]) -> np.ndarray:
-    """The least and the most of each variable at which a formula is taken leniently."""
-    strict = evaluate(column.node, points, values, is_lenient=False) + 0 * points[0]
-    if not (finite := np.isfinite(strict)).any():
-        return np.full((2, len(points)), np.nan)
-    least, most = points[:, finite].min(axis=1), points[:, finite].max(axis=1)
-    return np.array([least, most]) + np.outer([-STRAY_REACH, STRAY_REACH], most - least)
-
-
-@np.errstate(all="ignore")
-def _values(
-    column: Column, points: np.ndarray, values: dict[str, float], domain: np.ndarray
-) -> np.ndarray:
-    result = evaluate(column.node, points, values, is_lenient=False) + np.zeros(points.shape[1])
-    if (strays := ~np.isfinite(result)).any():
-        used = column.node.leaves(VARIABLE)
-        own = points[used].T
-        strays &= ((domain[0, used] <= own) & (own <= domain[1, used])).all(axis=1)
-        result[strays] = evaluate(column.node, points[:, strays], values)
-    return result
+        shown = {name: values[name] for name in values.keys() - set(self._unchosen)}
+        plain = [own.written(names, shown) for own in columns]
+        counts = Counter(() if self._is_in_law else plain)
+        return [
+            ColumnName(
+                f"{text} [{own.label}]" if own.label and counts[text] > 1 else text,
+                (own.written(names, {}), own.written(names, values)),
+                own.label,
+                {
+                    k: values.get(k, np.nan)
+                    for k in own.node.leaves(CONSTANT)
+                    if not declared[k].is_known
+                },
+            )
+            for text, own in zip(plain, columns, strict=True)
+        ]
 
 
 class FormulaLibrary(TextLibrary):
@@ -142,9 +237,8 @@ class FormulaLibrary(TextLibrary):
         _ = self._columns  # A typo is reported where it was made.
 
     @property
-    def _columns(self) -> Columns:
-        formulas, variables = texts(self.formulas, "formulas"), texts(self.variables, "variables")
-        return read_formula_columns(formulas, variables, read_constants(self.constants))
+    def _lines(self) -> tuple[str, ...]:
+        return texts(self.formulas, "formulas")
 
 
 class ReactionLibrary(TextLibrary):
@@ -168,27 +262,36 @@ class ReactionLibrary(TextLibrary):
         _ = self._columns
 
     @property
-    def _columns(self) -> Columns:
-        reactions = texts(self.reactions, "reactions")
-        variables = texts(self.variables, "variables")
-        return read_reaction_columns(reactions, variables, read_constants(self.constants))
+    def _lines(self) -> tuple[str, ...]:
+        return texts(self.reactions, "reactions")
 
     @classmethod
     def all(
-        cls, species: Sequence[str], order: int = 2, *, variables: Sequence[str] | None = None
+        cls,
+        species: Sequence[str],
+        order: int = 2,
+        *,
+        variables: Sequence[str] | None = None,
+        exchanges: bool = False,
     ) -> Self:
-        """Every plausible mass-action step with up to `order` molecules on a side.
+        """The plausible mass-action steps with up to `order` molecules on a side.
 
         Those are sources, losses, conversions, growth, binding, splitting and autocatalysis.
+        `exchanges` adds `A + B -> C + D`, `A + B -> 2 C` and their reverses.
         `variables` is needed only if the model has others than the `species`.
         """
         if isinstance(order, bool) or order not in (1, 2, 3):
             raise ValueError(f"order must be 1, 2 or 3, got {order!r}.")
+        if not isinstance(exchanges, bool | np.bool_):
+            raise TypeError(f"exchanges must be True or False, got {exchanges!r}.")
+        if exchanges and order == 1:
+            raise ValueError("An exchange takes two molecules, so it needs an order of 2 or 3.")
         species = texts(species, "species")
-        steps = list(islice(plausible_steps(species, order), MAX_REACTIONS + 1))
+        steps = list(islice(plausible_steps(species, order, exchanges), MAX_REACTIONS + 1))
         if len(steps) > MAX_REACTIONS:
+            remedy = "Leave out the exchanges" if exchanges else "Lower the order"
             raise ValueError(
                 f"{len(species)} species at order {order} make more than the limit of "
-                f"{MAX_REACTIONS} reactions. Lower the order, or list the reactions."
+                f"{MAX_REACTIONS} reactions. {remedy}, or list the reactions."
             )
         return cls(steps, list(species) if variables is None else variables)

@@ -25,12 +25,14 @@ class ReadLibrary(NamedTuple):
     """`rows` is the library on the data, with gaps bridged. Of very many rows it has a sample.
 
     `domain` has the least and the most of each variable at which the library is finite.
+    `variables` are those that it was fitted to.
     """
 
     function: Library
     products: Products
     rows: np.ndarray
     domain: np.ndarray
+    variables: np.ndarray
 
 
 def check_library(library: Any) -> None:
@@ -94,4 +96,4 @@ def read_library(
     # A curved column or a reaction is no copy or product of others, whatever its values.
     values, own = rows[sample], sorted({*mechanism.formulas, *mechanism.reactions})
     values[:, own] = np.random.default_rng(0).uniform(1, 2, (len(values), len(own)))
-    return ReadLibrary(function, read_products(values), rows, domain)
+    return ReadLibrary(function, read_products(values), rows, domain, variables)

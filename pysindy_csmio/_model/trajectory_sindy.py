@@ -1,7 +1,7 @@
 """A `ps.SINDy` that fits the measured states, and never differentiates them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from copy import deepcopy
+from copy import copy, deepcopy
 from typing import Any, Self
 
 import numpy as np
@@ -36,8 +36,15 @@ from .._trajectory import (
 from .columns import read_mechanism, set_constants, text_libraries
 from .forecast import Forecast, forecast, free_run_of
 from .library import ReadLibrary, check_library, read_library
+from .mechanism_checks import (
+    check_curved_terms,
+    check_reactions,
+    one_signed_constants,
+    signed_powers,
+)
+from .own_library import ChosenColumns, fit_outline, own_copy
 from .records import by_record, check_order, make_records, rough_variables, variable_names
-from .unmeasured import with_scales_fixed
+from .unmeasured import with_ranges
 
 
 def _in_reactions(library: Any, n_variables: int) -> np.ndarray:
@@ -46,14 +53,6 @@ def _in_reactions(library: Any, n_variables: int) -> np.ndarray:
         if len(column.direction) == n_variables:
             changed |= np.array(column.direction) != 0
     return changed
-
-
-def _check_reactions(task: Task) -> None:
-    if task.mechanism.reactions and any(size is not None for size in task.settings.sizes):
-        raise ValueError(
-            "n_terms counts the terms of one equation, and a reaction spans several. Leave it "
-            "out, and say which reactions are required or allowed with Constraints."
-        )
 
 
 class TrajectorySINDy(ps.SINDy):
@@ -89,6 +88,8 @@ class TrajectorySINDy(ps.SINDy):
     __module__ = "pysindy_csmio"
 
     feature_library: Any
+    # The fitted model uses this copy, since `feature_library` is the user's to edit or fit again.
+    _library: Any = None
 
     # What a model that was pickled by version 0.2 lacks.
     _fine_paths: Mapping[int, tuple[np.ndarray, np.ndarray]] = {}
@@ -104,6 +105,11 @@ class TrajectorySINDy(ps.SINDy):
     ) -> None:
         super().__init__(CSMIOOptimizer() if optimizer is None else optimizer, feature_library)
         self.order = order
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "states_" in state and "_library" not in state:  # Pickled by version 0.2 or 0.3.
+            self._library, self._order = deepcopy((self.feature_library, self.order))
 
     def _check_parameters(self) -> None:
         if not isinstance(self.optimizer, CSMIOOptimizer):
@@ -143,15 +149,20 @@ class TrajectorySINDy(ps.SINDy):
             ) from None
         states, posterior, records = result.states(), result.posterior(fit, task), task.records
         fit = with_verdicts(fit, read.products, task.constraints)
+        remarks = [
+            *signed_powers(library, read.variables),
+            *one_signed_constants(fit, task.mechanism, read.variables),
+        ]
         set_constants(library, {own.name: own.value for own in fit.constants})
         terms, labels = library.get_feature_names(names), names if are_named else None
-        self.optimizer._take(fit, read.rows, read.rows, terms, labels, stacklevel=3)
+        self.optimizer._take(fit, read.rows, read.rows, terms, labels, remarks, stacklevel=3)
 
         # The user's library may serve other models, so fitted constants stay in a copy.
         if not task.mechanism.constants or not hasattr(self.feature_library, "n_output_features_"):
-            self.feature_library.fit(rough_variables(records))
+            self.feature_library.fit(read.variables)
         if task.mechanism.constants:
-            self.feature_library = library
+            self.feature_library = deepcopy(library)
+        self._library, self._order = library, deepcopy(self.order)
         # PySINDy renamed this attribute after 2.1.
         self.feature_names = self.feature_names_ = names
         self.n_control_features_, n_given = records.u.shape[1], len(samples.orders)
@@ -168,18 +179,22 @@ class TrajectorySINDy(ps.SINDy):
         self, samples: Samples, names: list[str], parameters: dict[str, Any]
     ) -> tuple[Any, ReadLibrary, Task]:
         """A fitted copy of the library, its reading, and the task."""
-        in_reactions = _in_reactions(self.feature_library, len(names))
+        library = own_copy(self.feature_library)
+        in_reactions = _in_reactions(library, len(names))
         records = make_records(samples, in_reactions.item)
         variables, n_states = rough_variables(records), records.x.shape[1]
         check_size(n_states, 0)
-        library = deepcopy(self.feature_library).fit(variables)
+        fit_outline(library, variables)
         n_columns, mechanism = library.n_output_features_, read_mechanism(library, names, n_states)
         settings = check_settings(parameters, n_states, n_columns)
         check_size(n_states, count_allowed(settings.constraints, n_states, n_columns))
-        if records.hidden:
+        if records.hidden or mechanism.formulas or mechanism.reactions:
             given = resolve(settings.constraints, n_states, np.ones(n_columns, dtype=bool))
-            records = with_scales_fixed(records, names, library, variables, given, in_reactions)
-            library.fit(variables := rough_variables(records))
+            check_curved_terms(mechanism, given)
+            check_reactions(mechanism, settings, given, names)
+        if records.hidden:
+            records, variables = with_ranges(records, names, library, variables, given, mechanism)
+        library.fit(variables)
         read = read_library(library, records, variables, mechanism)
         constraints = resolve(settings.constraints, n_states, np.abs(read.rows).max(axis=0) > 0)
         task = Task(
@@ -191,7 +206,6 @@ class TrajectorySINDy(ps.SINDy):
             names[n_states:],
             mechanism=mechanism,
         )
-        _check_reactions(task)
         if not mechanism.reactions:
             check_sizes(settings, constraints)
         return library, read, task
@@ -218,6 +232,21 @@ class TrajectorySINDy(ps.SINDy):
         check_is_fitted(self)
         return forecast(self, t, x0, u, record, level)
 
+    def _as_fitted(self) -> Self:
+        """What PySINDy's own methods see: this model, with the library as it was fitted."""
+        check_is_fitted(self)
+        model, chosen = copy(self), self.optimizer.coef_.any(axis=0)
+        model.feature_library = ChosenColumns(self._library, chosen, self.feature_names)
+        return model
+
+    def get_feature_names(self) -> list[str]:
+        """The names of the library's columns, with the fitted values of the chosen constants."""
+        return ps.SINDy.get_feature_names(self._as_fitted())
+
+    def equations(self, precision: int = 3) -> list[str]:
+        """The right side of each equation, with `precision` decimals in its coefficients."""
+        return ps.SINDy.equations(self._as_fitted(), precision)
+
     def _free_run(self, record: int, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return free_run_of(self, record, t)
 
@@ -237,16 +266,15 @@ class TrajectorySINDy(ps.SINDy):
     def predict(self, x: Any, u: Any = None) -> Any:
         """The derivatives at the states `x`, which include the velocities under `order=2`."""
         if type(x) is np.ndarray and (u is None or (np.ndim(u) == 2 and type(u) is np.ndarray)):
-            return super().predict(x, u)
+            return ps.SINDy.predict(self._as_fitted(), x, u)
         states, inputs = self._names_for(x, u)
         if is_many(x, None, len(states)):
             return [self.predict(*own) for own in zip(x, per_record(u, "u", len(x)), strict=True)]
         table = as_table(x, "x", states)
         if table.shape[1] != len(states):
             raise ValueError(f"x must have a column for each of {states}, got {table.shape[1]}.")
-        return super().predict(
-            table, None if u is None else as_inputs(u, len(table), "u", inputs, False)
-        )
+        u = None if u is None else as_inputs(u, len(table), "u", inputs, False)
+        return ps.SINDy.predict(self._as_fitted(), table, u)
 
     def score(
         self,
@@ -274,7 +302,7 @@ class TrajectorySINDy(ps.SINDy):
             x,
             t,
             u,
-            1 if is_whole else check_order(self.order),
+            1 if is_whole else check_order(self._order),
             states if is_whole else states[:n_given],
             inputs,
         )
