@@ -208,3 +208,45 @@ def test_mass_action_and_all_plausible_steps():
     assert {"A + B -> 2 B", "2 A -> B", "C -> A + B", "A ->", "-> A", "A -> 2 A"} < set(steps)
     with pytest.raises(ValueError, match="limit of 2000"):
         ReactionLibrary.all([f"x{i}" for i in range(1000)], 3)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["NAD+", "[S]", "IL-6", "E-S", "E+S", "Cl-", "13C", "x'", "a b", "f(x)", "p;q", "a->b", "<v>"],
+)
+def test_a_declared_name_is_that_name(name):
+    variables, x = ["E", "S", name], np.array([[2.0, 3, 7]])
+    formulas = [name, f"{name}/(k_1/2+{name})", f"E - S*{name}^2", f"{name}-{name}+S", "{x}*k_1/2"]
+    library = FormulaLibrary(formulas, variables, {"k_1/2": 3}).fit(x)
+    np.testing.assert_allclose(np.asarray(library.transform(x)), [[7, 0.7, -145, 3, 6, 9, 21]])
+    assert library.get_feature_names(["e", "s", "n"])[1:3] == ["n/(3+n)", "(e - s*n^2)"]
+    steps = [f"E + S -> {name}", f"2 {name}+E->S", f"{name}->", f"{name} -> E; S*{name}"]
+    library = ReactionLibrary(steps, variables)
+    directions = [(-1, -1, 1), (-1, 1, -2), (0, 0, -1), (1, 0, -1)]
+    assert [own.direction for own in library._columns.columns] == directions
+    np.testing.assert_allclose(np.asarray(library.fit_transform(x)), [[6, 98, 7, 21]])
+    odd, plain = (ReactionLibrary.all(own, exchanges=True) for own in (variables, list("ESN")))
+    assert [own[2::2] for own in odd._columns.columns] == [
+        own[2::2] for own in plain._columns.columns
+    ]
+
+
+def test_a_name_gives_way_to_arithmetic_that_needs_its_sign():
+    library = FormulaLibrary(["NAD+H", "NAD+*H", "NAD++1"], ["NAD", "NAD+", "H", "1"])
+    np.testing.assert_allclose(
+        np.asarray(library.fit_transform(np.array([[2.0, 3, 7, 9]]))), [[9, 21, 4]]
+    )
+
+
+def test_the_steps_that_each_setting_lists():
+    def steps(*arguments, **keywords):
+        return ReactionLibrary.all(list("ABCDE"), *arguments, **keywords).reactions
+
+    assert [len(set(steps(order))) for order in (1, 2, 3)] == [30, 155, 425]
+    plain, more = steps(), steps(exchanges=True)
+    assert more[:155] == plain and len(set(more)) == len(more) == 245
+    assert {"A + B -> C + D", "C + D -> A + B", "A + B -> 2 C", "2 C -> A + B"} < set(more[155:])
+    left_out = ["A -> A + B", "A + B -> A", "A + B -> A + C", "A + B ->", "2 A ->", "-> A + B"]
+    assert not {*left_out, "2 A -> A", "2 A -> 2 B", "2 B -> A + B"} & set(steps(3, exchanges=True))
+    with pytest.raises(ValueError, match="needs an order of 2"):
+        steps(1, exchanges=True)
