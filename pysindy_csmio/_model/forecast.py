@@ -133,7 +133,7 @@ def forecast(model: Any, t: Any, x0: Any, u: Any, record: int, level: float) -> 
             f"{MAX_STEPS / 2 * posterior.step:.3g}."
         )
     inputs, stops = _inputs(model, times, u, record if x0 is None else None, now)
-    library = as_function(model.feature_library, *model._domain)
+    library = as_function(model._library, *model._domain)
     values, escape = Ensemble(library, posterior, start).band(now, times, inputs, stops, level)
     if escape is not None:
         message = f"The forecast escapes at a time of about {escape:.4g}, and is NaN from there on."
@@ -151,7 +151,7 @@ def free_run_of(model: Any, record: int, t: np.ndarray) -> tuple[np.ndarray, np.
     inputs = stage_inputs(
         drive, t, steps, int(np.clip(np.ceil(steps.max() / posterior.step), 1, 1000))
     )
-    library = as_function(model.feature_library, *model._domain).at(posterior.constants)
+    library = as_function(model._library, *model._domain).at(posterior.constants)
     equations, columns = np.nonzero(coef := model.coefficients())
     law = Law(equations.copy(), columns.copy(), coef[equations, columns])
     with np.errstate(all="ignore"):

@@ -13,6 +13,7 @@ from .data import (
 from .estimate import run_forward
 from .model import FEW_STATES, JoinedLibrary, KnownLibrary, Law, Library, OpaqueLibrary, TreeLibrary
 from .result import (
+    MAX_JOINT_COLUMNS,
     MAX_SIZE,
     MAX_STEPS,
     CannotFit,
@@ -31,6 +32,7 @@ from .search import Start
 
 __all__ = [
     "FEW_STATES",
+    "MAX_JOINT_COLUMNS",
     "MAX_SIZE",
     "MAX_STEPS",
     "CannotFit",

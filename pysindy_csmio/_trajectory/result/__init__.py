@@ -3,9 +3,20 @@
 from .ensemble import MAX_STEPS, Ensemble
 from .fit import TrajectoryFit, fit_trajectory
 from .posterior import Posterior
-from .task import MAX_SIZE, CannotFit, Failed, Hopeless, Mechanism, Step, Task, check_size
+from .task import (
+    MAX_JOINT_COLUMNS,
+    MAX_SIZE,
+    CannotFit,
+    Failed,
+    Hopeless,
+    Mechanism,
+    Step,
+    Task,
+    check_size,
+)
 
 __all__ = [
+    "MAX_JOINT_COLUMNS",
     "MAX_SIZE",
     "MAX_STEPS",
     "CannotFit",

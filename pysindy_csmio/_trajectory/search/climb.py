@@ -49,7 +49,7 @@ def is_fresh(
     if (old := tried.get(near.key(support))) is None:
         return True
     can_stray = near.model.prior.has_joint_terms and old.attempts == 1
-    return can_stray and near.estimate.score + lag < old.score - MAX_LAG_WITH_KICKS
+    return can_stray and near.estimate.score + lag < old.score - MAX_LAG
 
 
 @dataclass(frozen=True)
