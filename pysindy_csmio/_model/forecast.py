@@ -63,7 +63,7 @@ def _posterior(model: Any) -> Posterior:
 
 
 def _ensemble(model: Any, start: np.ndarray | int) -> Ensemble:
-    return Ensemble(as_function(model.feature_library, *model._domain), _posterior(model), start)
+    return Ensemble(as_function(model._library, *model._domain), _posterior(model), start)
 
 
 def _habit(model: Any) -> Habit:
@@ -150,7 +150,7 @@ def _left_domains(model: Any, signal: Signal, since: np.ndarray, run: np.ndarray
     least, most = model._domain
     margins = DOMAIN_MARGIN * (most - least)
     points += np.clip((least + most) / 2 - points, -margins, margins)
-    library, chosen = model.feature_library, model.coefficients().any(axis=0)
+    library, chosen = model._library, model.coefficients().any(axis=0)
     names, constants = list(declared_constants(library)), _posterior(model).constants
     terms = model.get_feature_names()
     with np.errstate(all="ignore"):

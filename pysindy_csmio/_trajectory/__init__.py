@@ -25,6 +25,7 @@ from .model import (
     moved_by,
 )
 from .result import (
+    MAX_JOINT_COLUMNS,
     CannotFit,
     Failed,
     Hopeless,

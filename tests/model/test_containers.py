@@ -12,7 +12,7 @@ import xarray as xr
 from numba.core import event
 from sklearn.exceptions import NotFittedError
 
-from pysindy_csmio import CSMIOOptimizer, TrajectorySINDy
+from pysindy_csmio import CSMIOOptimizer, CSMIOWarning, TrajectorySINDy
 from pysindy_csmio._common import compile as compiling
 
 from ..helpers import PREY, assert_model, doubts_allowed, integrate, named_terms, noisy, prey

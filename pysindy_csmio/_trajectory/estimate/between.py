@@ -79,7 +79,9 @@ def deviations_at(estimate: Estimate, path: np.ndarray) -> np.ndarray:
     """Of the noise of each sample, if the truth is on `path`."""
     model, noise = estimate.model, estimate.guess.noise
     values, roundings = model.grid.records.measurements, model.grid.records.roundings
-    fitted = noise.levels[:, None] * noise.shape(model.sizes(path)) * values.share
+    fitted = (
+        noise.levels[:, None] * noise.shape(model.sizes(path, estimate.guess.kicks)) * values.share
+    )
     least = (model.min_noise + roundings**2 / 12)[:, None]
     return np.sqrt(fitted + noise.excess[:, None] * values.given + least)
 

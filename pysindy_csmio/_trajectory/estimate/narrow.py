@@ -154,7 +154,7 @@ def linearise_narrow(model: Model, guess: Guess) -> Narrow:
         flow.by_start[..., wild] = flow.by_slope[..., wild] = flow.columns[..., wild] = 0.0
         flow.points[..., wild] = flow.points[:1, :, wild]
     model.effort.check()
-    variances = model.variances(guess.noise, guess.path)
+    variances = model.variances(guess)
     gains = filter_gains(system := _system(model, guess, flow, variances))
     return Narrow(
         model, guess, flow.points, flow.end, gains.precision, variances, flow, system, gains

@@ -130,7 +130,7 @@ def _with_new_variances(model: Model, estimate: Estimate, paces: np.ndarray) -> 
     factors = np.clip(estimate.ratios**paces, *VARIANCE_CHANGE)
     levels, kicks = factors * [guess.noise.levels, guess.kicks]
     kicks = np.maximum(np.minimum(kicks, 10 * model.loose_kicks), model.min_kicks)
-    return guess.with_levels(np.maximum(levels, model.min_noise), kicks)
+    return guess.with_levels(np.clip(levels, model.min_noise, 4 * model.rms**2), kicks)
 
 
 def refit(

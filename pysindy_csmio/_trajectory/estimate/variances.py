@@ -87,11 +87,10 @@ def likelier_noise(linear: Linearised, s: Smoothed) -> tuple[Noise, np.ndarray]:
         information = (1 - model.colour) / whole
         pull = (linear.misfit - s.correction) * np.sqrt(information / whole)
     now, kinds, share = noise.levels[:, None] * noise.mix, model.kinds, model.grid.measured.share
+    sizes = model.sizes(linear.guess.path, linear.guess.kicks)
     groups, costs = np.zeros((len(now), N_GROUPS, 5)), np.zeros((len(kinds), len(now)))
     parts = kinds[:, None] * np.where(now > 0, now, noise.levels[:, None] / 3)
-    pull, information, sizes = map(
-        np.ascontiguousarray, (pull, information, model.sizes(linear.guess.path))
-    )
+    pull, information, sizes = map(np.ascontiguousarray, (pull, information, sizes))
     _group(pull, information, whole, rest, share * ~noise.outliers, sizes, groups)
     _fit_parts(groups, now, parts, costs, np.empty((2, 3)))
     kind = np.argmin(costs.sum(axis=1) + kind_prices(model, kinds))

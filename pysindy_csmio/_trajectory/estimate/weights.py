@@ -54,9 +54,9 @@ def _truncated(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, ...]:
 
 
 def reweighed(
-    linear: Linearised, s: Smoothed, noise: Noise, level_ratio: np.ndarray
+    linear: Linearised, s: Smoothed, noise: Noise, ratio: np.ndarray
 ) -> tuple[Noise, float]:
-    """`noise` with new outliers and stand-ins. Its levels are about to change by a ratio.
+    """`noise` with new outliers and stand-ins. Its levels are about to change by a `ratio`.
 
     The number is what the true likelihood of those values adds to the score, beyond the filter's.
     """
@@ -69,7 +69,9 @@ def reweighed(
     residuals = np.where(values.seen, s.noise_pull / s.noise_information - now.shift, 0.0)
     doubts = np.where(values.seen, np.maximum(1 / s.noise_information - filtered, 0), 0.0)
     shift, extra = np.zeros_like(doubts), np.where(values.censored, 0, values.widths**2 / 12)
-    coming = model.variances(replace(noise, levels=noise.levels * level_ratio), linear.guess.path)
+    coming = model.variances(
+        replace(linear.guess, noise=replace(noise, levels=noise.levels * ratio))
+    )
     totals, later = doubts + white + extra, doubts + coming.white + extra
     squares = residuals**2 / totals
     costs = squares + np.log(totals)

@@ -220,7 +220,7 @@ class Wide(Linearised):
 
 
 def linearise_wide(model: Model, guess: Guess) -> Wide:
-    variances = model.variances(guess.noise, guess.path)
+    variances = model.variances(guess)
     noise = np.minimum(variances.filtered.T, MISSING * start_variances(model))
     make_filter = partial(_filter, model, guess, noise)
     blocks, _, whiteners = model.effort.held(make_filter)

@@ -32,6 +32,8 @@ RESOLVED = 1e14
 MIN_EVIDENCE = 1e4
 # Rounding is taken to blur by at least this share of its step, which keeps the likelihood smooth.
 BLUR = 0.1
+# With fewer, a path that follows a random walk to zero passes it off as relative noise.
+KICKED_STEPS = 20
 
 
 class Variances(NamedTuple):
@@ -85,16 +87,17 @@ class Model:
         return np.where(values.seen, self.min_noise[:, None] + blur**2, np.inf)
 
     @cached_property
-    def _rms(self) -> np.ndarray:
-        return np.hypot(self.first.path.mean(axis=1), self.first.spreads)[:, None]
+    def rms(self) -> np.ndarray:
+        return np.hypot(self.first.path.mean(axis=1), self.first.spreads)
 
-    def sizes(self, path: np.ndarray) -> np.ndarray:
-        """On which the noise depends."""
-        return np.abs(path) / self._rms
+    def sizes(self, path: np.ndarray, kicks: np.ndarray) -> np.ndarray:
+        """On which the noise depends. A kicked path has seen the value, so its size is blurred."""
+        blur = KICKED_STEPS * self.grid.typical_step * kicks
+        return np.sqrt(path**2 + blur[:, None]) / self.rms[:, None]
 
-    def variances(self, noise: Noise, path: np.ndarray) -> Variances:
-        values = self.grid.measured
-        shape = noise.shape(self.sizes(path)) if noise.mix[:, 1:].any() else 1.0
+    def variances(self, guess: "Guess") -> Variances:
+        values, noise = self.grid.measured, guess.noise
+        shape = noise.shape(self.sizes(guess.path, guess.kicks)) if noise.mix[:, 1:].any() else 1.0
         fitted, rest = noise.levels[:, None] * shape * values.share, self._least_variances
         if values.mean_known.any():
             rest = rest + noise.excess[:, None] * values.known

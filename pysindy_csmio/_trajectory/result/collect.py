@@ -58,7 +58,7 @@ def _misses(estimate: Estimate, run: np.ndarray) -> Iterator[Misses]:
     for position, velocity in records.velocities.items():
         run[velocity] = run[position]
     # A level is of the first path's rms, and a part is reported in the user's units.
-    parts = noise.levels[:, None] * noise.mix * model.sizes(np.ones((1, 1))) ** np.arange(3)
+    parts = noise.levels[:, None] * noise.mix / model.rms[:, None] ** np.arange(3)
     parts *= values.share.any(axis=1, keepdims=True)
     for a, (slope, miss) in enumerate(zip(slopes.tolist(), run.tolist(), strict=True)):
         yield Misses(

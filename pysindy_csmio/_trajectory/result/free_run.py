@@ -69,7 +69,8 @@ def free_run(estimate: Estimate) -> FreeRun:
     spreads = model.first.spreads[:, None]
     if model.grid.records.is_map:
         return FreeRun(np.full(len(path), np.nan), None, is_chaotic=True)
-    shape, trusted = estimate.guess.noise.shape(model.sizes(path)), estimate.trusted
+    shape = estimate.guess.noise.shape(model.sizes(path, estimate.guess.kicks))
+    trusted = estimate.trusted
     noise = np.sqrt(estimate.levels[:, None] * shape) / spreads
     noise[~model.counted.any(axis=1)] = noise.max(axis=0)
     starts = [path + side * noise * spreads for side in (0, 1, -1)[: 1 + 2 * estimate.kicked.any()]]
