@@ -25,6 +25,7 @@ from ..fields import field
 from ..flows import flow
 from ..formulas import FAMILIES, Law
 from ..kinetics import CANDIDATES, DESIGNS, SPECIES, random_network
+from ..lab import experiment
 from ..networks import network
 from ..outside import outside
 from ..suites.published import PROTOCOLS
@@ -240,6 +241,11 @@ def unmeasured(name: str, seed: int) -> Case:
         _fitting(TrajectorySINDy(None, own.library), own.measured(0.05, seed), own.runs.t),
         own.runs.coef,
     )
+
+
+def generated(seed: int) -> Case:
+    own = experiment(seed)
+    return Case(_fitting(TrajectorySINDy(), own.x, [own.t] * len(own.x), own.u), own.coef)
 
 
 def coupled(name: str) -> Case:

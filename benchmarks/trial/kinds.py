@@ -11,6 +11,7 @@ from ..fields import FIELDS
 from ..flows import FLOWS
 from ..formulas import DEVELOPMENT_LAWS
 from ..kinetics import DESIGNS
+from ..lab import FIRST_DEVELOPMENT_SEED
 from ..networks import DEVELOPMENT_NETWORKS
 from ..outside import DEVELOPMENT_OUTSIDE
 from . import cases
@@ -35,6 +36,7 @@ POSITIVE = ["decay", "cooling", "dimerisation", "predator and prey", "competitio
 KINDS: dict[str, list[tuple]] = {
     kind: list(own)
     for kind, own in {
+        "lab": _each(cases.generated, range(FIRST_DEVELOPMENT_SEED, FIRST_DEVELOPMENT_SEED + 300)),
         "everyday, clean": _each(cases.meagre, SYSTEMS, [0], [False]),
         "everyday, noisy": _each(cases.meagre, SYSTEMS, [0.01, 0.05], [False, True]),
         "everyday, regression": _each(cases.meagre, SYSTEMS, [0.01, 0.05], [False], [False]),

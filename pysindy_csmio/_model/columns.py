@@ -1,6 +1,6 @@
 """The structure of a fitted PySINDy library: its summands, and the formulas of their columns."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -100,8 +100,8 @@ def declared_constants(library: Any) -> dict[str, Declared]:
     return found
 
 
-def _places(names: Iterable[str]) -> dict[str, int]:
-    return {name: place for place, name in enumerate(names)}
+def constant_places(library: Any) -> dict[str, int]:
+    return {name: place for place, name in enumerate(declared_constants(library))}
 
 
 def renumbered(node: Node, variables: np.ndarray, constants: dict[str, int]) -> Node:
@@ -119,7 +119,7 @@ def renumbered(node: Node, variables: np.ndarray, constants: dict[str, int]) -> 
 
 def as_function(library: Any, least: np.ndarray, most: np.ndarray) -> Library:
     """A sum of libraries is taken apart, so that one custom column does not slow all the others."""
-    every, names = np.arange(len(least)), _places(declared_constants(library))
+    every, names = np.arange(len(least)), constant_places(library)
     if known := recognised(library, every, len(every)):
         return KnownLibrary(known)
     # Products go into one part and other formulas into a second, since each part costs a call.
@@ -166,7 +166,7 @@ def as_function(library: Any, least: np.ndarray, most: np.ndarray) -> Library:
 def read_mechanism(library: Any, names: list[str], n_states: int) -> Mechanism:
     """`names` are the model's variables."""
     constants = declared_constants(library)
-    places, formulas = _places(constants), dict[int, Node]()
+    places, formulas = constant_places(library), dict[int, Node]()
     reactions = dict[int, Step]()
     for place, column, variables in text_columns(library):
         if column.node.leaves(CONSTANT):

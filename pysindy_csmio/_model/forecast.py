@@ -21,7 +21,7 @@ from .._forecast import (
 )
 from .._formulas import evaluate
 from .._trajectory import INTERPOLATED, Posterior
-from .columns import as_function, declared_constants, renumbered, text_columns
+from .columns import as_function, constant_places, renumbered, text_columns
 from .forecast_arguments import (
     Names,
     checked_function,
@@ -151,7 +151,7 @@ def _left_domains(model: Any, signal: Signal, since: np.ndarray, run: np.ndarray
     margins = DOMAIN_MARGIN * (most - least)
     points += np.clip((least + most) / 2 - points, -margins, margins)
     library, chosen = model._library, model.coefficients().any(axis=0)
-    names, constants = list(declared_constants(library)), _posterior(model).constants
+    names, constants = constant_places(library), _posterior(model).constants
     terms = model.get_feature_names()
     with np.errstate(all="ignore"):
         return [

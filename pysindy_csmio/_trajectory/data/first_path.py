@@ -111,7 +111,9 @@ def first_path(records: Records) -> FirstPath:
         x, own, step = values.x[state], weights[state], records.roundings[state]
         at = np.flatnonzero(own * ~values.censored[state])
         noise[state] = _roughness(records, x, own * ~values.censored[state] if len(at) else own)
-        own[at] *= ~wild_values(x[at], noise[state], step) | values.exact[state, at]
+        own[at] *= (
+            ~wild_values(x[at], records.is_start[at], noise[state], step) | values.exact[state, at]
+        )
         most = NOISE_ALLOWANCE * noise[state]
         path[state], slopes[state] = fit_spline(records.t, records.steps, x, own, most)
         blind[state] = _kept_in_range(records, path[state], slopes[state], weights[state] > 0)

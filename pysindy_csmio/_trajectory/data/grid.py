@@ -61,6 +61,8 @@ def _gaps(steps: np.ndarray, rows: np.ndarray, first: FirstPath) -> np.ndarray:
     gaps = steps > max(LONGEST_GAP / first.rate, 5 * typical_step(steps))
     if not gaps.any():
         return gaps
+    # Steps that lengthen little by little were planned to follow the motion.
+    gaps &= ~((1.05 * np.roll(steps, 1) < steps) & (steps < 5 * np.roll(steps, 1)))
     # A transient that has died down leaves a path that can be trusted for longer.
     paces = np.abs(first.slopes[:, rows] / first.spreads[:, None]).max(axis=0)
     return gaps & (steps * np.maximum(paces, np.roll(paces, -1)) > 1)

@@ -1,7 +1,7 @@
 """Measured records, end to end on one clock."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -76,13 +76,18 @@ class Records:
         return np.roll(are_replicates(self.steps) & ~self.last, 1)
 
     @cached_property
+    def is_start(self) -> np.ndarray:
+        """Whether each row has its record's first time."""
+        moments = np.cumsum(~self.is_replicate)
+        return moments == moments[piece_bounds(self.last)[0]]
+
+    @cached_property
     def met_limits(self) -> list[tuple[int, Limit]]:
         """Those that were given, and those that are suspected on other sides, with their states."""
-        moments, found = np.cumsum(~self.is_replicate), list[tuple[int, Limit]]()
-        is_start = moments == moments[piece_bounds(self.last)[0]]
+        found = list[tuple[int, Limit]]()
         for state in () if self.is_map else self.measured:
             x, ends = self.x[:, state], self.limits.get(state, (np.nan, np.nan))
-            piles = suspected_limits(x, self.u, self.last, is_start, self.roundings[state])
+            piles = suspected_limits(x, self.u, self.last, self.is_start, self.roundings[state])
             found += [(state, own) for own in given_limits(x, ends)]
             found += [(state, own) for own in piles if np.isnan(ends[own.side > 0])]
         return found
@@ -97,12 +102,6 @@ class Records:
     def split(self, rows: np.ndarray) -> list[np.ndarray]:
         """Anything that has a row for each sample, as a part for each record."""
         return np.split(rows, np.flatnonzero(self.last)[:-1] + 1)
-
-    def without(self, values: np.ndarray) -> "Records":
-        """`values` are rows, or a mask."""
-        x = self.x.copy()
-        x[values] = np.nan
-        return replace(self, x=x)
 
 
 def steps_between(t: np.ndarray, last: np.ndarray) -> np.ndarray:

@@ -19,6 +19,8 @@ MAX_ITERATIONS = 25
 TOLERANCE = 0.3
 # A refit is given up once it would need this many more such gains to reach its goal.
 PATIENCE = 8
+# A step that raises the score by this much went further than its linearisation holds.
+SETBACK = 10.0
 # The most that a node moves in one iteration, in spreads.
 MAX_MOVE = 0.7
 # The limits of the factor by which a variance changes in one iteration.
@@ -133,16 +135,31 @@ def _with_new_variances(model: Model, estimate: Estimate, paces: np.ndarray) -> 
     return guess.with_levels(np.clip(levels, model.min_noise, 4 * model.rms**2), kicks)
 
 
+def _part_way(old: Guess, new: Guess) -> Guess:
+    moved = ("coef", "path", "constants")
+    return replace(new, **{k: (2 * getattr(old, k) + getattr(new, k)) / 3 for k in moved})
+
+
 def refit(
-    model: Model, guess: Guess, goal: float = np.inf, tolerance: float = TOLERANCE
+    model: Model,
+    guess: Guess,
+    goal: float = np.inf,
+    tolerance: float = TOLERANCE,
+    was: float = np.inf,
 ) -> Estimate | None:
-    """Iterate until the score settles, or will plainly not get below `goal`. None if it fails."""
+    """Iterate until the score settles, or will plainly not get below `goal`. None if it fails.
+
+    `was` is the score of a guess that had settled, before a slight change of the model.
+    """
     estimate, paces = None, FIRST_PACES
     tolerance *= len(guess.path) if model.is_wide else 1
     for iteration in range(1, MAX_ITERATIONS + 1):
-        if (latest := _step(model, guess)) is None:
+        latest = _step(model, guess)
+        if estimate and not (latest and latest.score < was + SETBACK):
+            latest, was = _step(model, _part_way(estimate.linearised.guess, guess)), np.inf
+        if latest is None:
             break
-        gain = np.inf if estimate is None else abs(estimate.score - latest.score)
+        gain, was = abs(was - latest.score), latest.score
         if estimate is not None:
             # Noise and kicks trade places slowly, so a variance that keeps its course speeds up.
             keeps_course = (latest.ratios > 1) == (estimate.ratios > 1)
@@ -166,10 +183,9 @@ def with_enough_substeps(estimate: Estimate) -> Estimate:
         if not worth > 1:
             break
         # The error falls with the fourth power of the step, and is squared.
-        needed = int(min(np.ceil(1.1 * substeps * min(worth ** (1 / 8), 4)), MAX_SUBSTEPS))
-        if (
-            finer := refit(model, replace(estimate.guess, substeps=needed), tolerance=STEP_ERROR)
-        ) is None:
+        needed = int(min(np.ceil(substeps * min(worth ** (1 / 8), 4)), MAX_SUBSTEPS))
+        guess = replace(estimate.guess, substeps=needed)
+        if (finer := refit(model, guess, np.inf, 3 * STEP_ERROR, estimate.score)) is None:
             break
         estimate = finer
     return estimate

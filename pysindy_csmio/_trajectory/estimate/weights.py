@@ -89,7 +89,9 @@ def reweighed(
         shift[wide] = (old * now.shift[wide] + new * moved) / (old + new)
         extra[wide] = np.maximum(1 / (old + new) - own, 0)
     prices = outlier_prices(model)[:, None]
-    taken = (residuals + now.shift) ** 2 / (doubts + filtered) + np.log(doubts + filtered)
+    # Stand-ins that are still at odds share one misfit, which each must not take back in full.
+    taken = np.minimum((residuals + now.shift) ** 2 / (doubts + filtered), squares)
+    taken += np.log(doubts + filtered)
     added = (np.where(now.outliers, prices, costs) - taken)[values.seen].sum()
     # A value is no outlier if the noise, as it is about to become, explains it.
     squares *= np.minimum(totals / later, 1)

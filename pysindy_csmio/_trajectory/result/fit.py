@@ -9,9 +9,9 @@ from ..._report import Fit
 from ..estimate import Estimate, fails, refit
 from ..model import Effort, Model
 from ..search import discounted
-from .attempts import best_summit
 from .collect import collect
 from .posterior import Posterior, read_posterior
+from .rescale import best_summit
 from .states import States, read_states
 from .task import Failed, Task
 

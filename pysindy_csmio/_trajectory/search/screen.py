@@ -14,8 +14,6 @@ from ..model import BASE_PRICE, Model, Prior
 FORWARD_STEPS = 3
 # The equations share so many of the most promising columns.
 N_PROMISING = 100
-# Up to so many equations that take kicks are also screened without their present terms.
-MAX_AFRESH = 20
 # Nodes are skipped to keep the library on the path under this many values.
 MAX_SCREENED_VALUES = 20_000_000
 
@@ -93,17 +91,6 @@ def _always(prior: Prior) -> np.ndarray:
     return _cells(prior, prior.required | is_cheap) & _cells(prior, is_screened(prior))
 
 
-def _afresh(estimate: Estimate, equations: np.ndarray) -> np.ndarray:
-    """Forward selection on the path's own slopes, where the present terms may hide better ones."""
-    model, path, points = estimate.model, estimate.guess.path, estimate.linearised.points
-    slopes = np.diff(path, append=path[:, -1:]) / np.where(model.grid.last, 1, model.grid.steps)
-    screen = _Screen(model, points[len(points) // 2], slopes, _always(model.prior))
-    screen.open = screen.open & equations[:, None]
-    for _ in range(2 * FORWARD_STEPS):
-        screen.step(screen.gains())
-    return screen.chosen
-
-
 def shortlist(estimate: Estimate) -> np.ndarray:
     model, prior, points = estimate.model, estimate.model.prior, estimate.linearised.points
     d, kept = len(estimate.guess.path), prior.allowed & (prior.is_joint | prior.required)
@@ -120,8 +107,6 @@ def shortlist(estimate: Estimate) -> np.ndarray:
     for own in (np.ones(d, dtype=bool), estimate.kicked):
         count = max(N_PROMISING // max(own.sum(), 1), 1)
         more |= own[:, None] & (_best(gains, count) | _best(linear_gains, max(count // 2, 1)))
-    if 0 < estimate.kicked.sum() <= MAX_AFRESH:
-        more |= _afresh(estimate, estimate.kicked)
     for step in range(FORWARD_STEPS):
         screen.step(screen.gains() if step else gains)
     _cells(prior, kept)[more | screen.chosen] = True

@@ -29,7 +29,7 @@ LONG_RECORD = 1000
 STRAY_STATES = 0.1
 # A search is dear once its Gram matrix takes this many products. It is hopeless if the noise is
 # under this share of each variance, kicks make this share of most slopes, and all terms
-# together leave this share of those.
+# together leave this share of those, by their rms.
 DEAR_SEARCH = 1e9
 QUIET = 0.02
 HOPELESS_SHARE = 0.3
@@ -92,7 +92,7 @@ def _unless_hopeless(model: Model, start: Guess) -> Guess:
     if (estimate := refit(model, start, -np.inf)) is None:
         return start
     is_rough = fails(estimate) and np.median(kick_shares(estimate)[model.kicked]) > HOPELESS_SHARE
-    if is_rough and unexplained_by_library(estimate) > HOPELESS_SHARE:
+    if is_rough and unexplained_by_library(estimate) > HOPELESS_SHARE**2:
         raise NoLaw
     return estimate.guess
 

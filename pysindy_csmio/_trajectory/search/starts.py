@@ -137,4 +137,5 @@ def seeds_of(model: Model) -> list[Guess]:
     if model.grid.records.hidden or model.needs_screen:
         return []
     walk = _raw(model, _on_first_path(model, model.prior.required))
-    return [_dense(model, START_DEGREES[0]), _dense(model, 1), walk]
+    linear = _raw(model, _dense(model, 1)) if model.grid.suspect.any() else _dense(model, 1)
+    return [_dense(model, START_DEGREES[0]), linear, walk]
