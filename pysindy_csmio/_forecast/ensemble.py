@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import chi2
 
-from .._trajectory import Entries, Library, Posterior, ensemble_slopes, moved_by
+from .._trajectory import Entries, KnownLibrary, Library, Posterior, ensemble_slopes, moved_by
 
 # Pairs of opposite draws. A 95% band then has its width to about 4%.
 N_PAIRS = 250
@@ -50,7 +50,7 @@ class Ensemble:
                 posterior.states[start][:, None] + posterior.state_slopes[start] @ changes + own
             )
         self._runs, self._forces = np.arange(2 * N_PAIRS + 1), np.zeros_like(self.x)
-        self._may_jump = library.compiled(Entries(*posterior.entries).columns) is None
+        self._may_jump = not isinstance(library, KnownLibrary)
         self.keep(slice(None))
 
     def _draws(self, count: int) -> np.ndarray:

@@ -187,7 +187,8 @@ class TrajectorySINDy(ps.SINDy):
         self._fit_shape()
         self.states_ = by_record(states.path, records)
         self.outliers_ = by_record(states.outliers[:, :n_given], records)
-        self.noise_levels_ = result.noise_levels[:n_given]
+        levels = [own.misses.noise for own in result.fit.equations if own.misses]
+        self.noise_levels_ = np.array(levels[:n_given])
         self._deviations = by_record(states.deviations[:, :n_given], records)
         self._censored = by_record(records.measurements.censored.T[:, :n_given], records)
         self.times_, self.measurements_, self.inputs_ = samples.t, samples.x, samples.u
@@ -245,9 +246,10 @@ class TrajectorySINDy(ps.SINDy):
     ) -> Forecast:
         """All states at the times `t`: on from the end of a `record`, or from `x0` at `t[0]`.
 
-        `u` has the inputs at those times, or is a function of time. The band holds the true
-        states with the probability `level`, given the chosen terms. It allows for the errors of
-        the coefficients, the constants and the last state, and for kicks.
+        `u` is a constant, the inputs at those times, or a function of time. `mean` is the fitted
+        law's own run. The band holds the true states with the probability `level`, given the
+        chosen terms. It allows for the errors of the coefficients, the constants and the last
+        state, and for kicks.
         """
         check_is_fitted(self)
         return forecast(self, t, x0, u, record, level)

@@ -13,4 +13,4 @@ from .inputs import (
     stage_inputs,
 )
 from .measurements import Measurements
-from .records import Records, are_replicates, one_clock, piece_bounds, with_hidden_spread
+from .records import Records, are_replicates, one_clock, piece_bounds, windows, with_hidden_spread

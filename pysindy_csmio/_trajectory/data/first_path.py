@@ -109,11 +109,13 @@ def first_path(records: Records) -> FirstPath:
     weights[:] = values.weights
     for state in records.measured:
         x, own, step = values.x[state], weights[state], records.roundings[state]
-        at = np.flatnonzero(own * ~values.censored[state])
-        noise[state] = _roughness(records, x, own * ~values.censored[state] if len(at) else own)
-        own[at] *= (
-            ~wild_values(x[at], records.is_start[at], noise[state], step) | values.exact[state, at]
-        )
+        is_plain = (own > 0) & ~values.censored[state]
+        noise[state] = _roughness(records, x, own * is_plain)
+        is_open = is_plain & ~values.exact[state]
+        while is_open.any():  # Spikes that come close hide each other.
+            wild = wild_values(records, x, np.flatnonzero(is_open), noise[state], step)
+            own[wild] = is_open[wild] = 0
+            is_open &= len(wild) > 0
         most = NOISE_ALLOWANCE * noise[state]
         path[state], slopes[state] = fit_spline(records.t, records.steps, x, own, most)
         blind[state] = _kept_in_range(records, path[state], slopes[state], weights[state] > 0)

@@ -35,7 +35,6 @@ class Grid:
     measured: Measurements
     suspect: np.ndarray
     path: np.ndarray
-    blind: np.ndarray
     unsure: np.ndarray
     drive: Drive
     records: Records
@@ -134,9 +133,7 @@ def make_grid(records: Records, first: FirstPath, drive: Drive | None = None) ->
     drive, values = drive or suggested, records.measurements
     if records.is_map:
         none = first.blind
-        return Grid(
-            records.t, records.last, values, none, first.path, none, none[0], drive, records
-        )
+        return Grid(records.t, records.last, values, none, first.path, none[0], drive, records)
     rows = np.flatnonzero(~np.isnan(records.x).all(axis=1))
     t = records.t[rows]
     last = np.append(np.diff(records.number[rows]) != 0, True)
@@ -167,7 +164,6 @@ def make_grid(records: Records, first: FirstPath, drive: Drive | None = None) ->
         Measurements(x, lower, upper, spread_out(pools.given, np.inf), spread_out(pools.share)),
         spread_out(suspect),
         path,
-        first.blind[:, np.searchsorted(records.t, times, "right") - 1],
         np.isin(times, drive.t[jumps]) & is_rare,
         drive,
         records,

@@ -139,6 +139,14 @@ def piece_bounds(last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.repeat(ends - lengths + 1, lengths), np.repeat(ends, lengths)
 
 
+def windows(at: np.ndarray, number: np.ndarray, reach: int) -> np.ndarray:
+    """The places around each of `at`, mirrored at the ends of its record, which has a `number`."""
+    first, end = (np.searchsorted(number, number[at, None], side) for side in ("left", "right"))
+    period = np.maximum(2 * (end - 1 - first), 1)
+    offsets = (at[:, None] + np.arange(-reach, reach + 1) - first) % period
+    return first + np.minimum(offsets, period - offsets)
+
+
 def with_hidden_spread(rows: np.ndarray, records: Records) -> np.ndarray:
     """Rows of variables, with each unmeasured state all over its range, to judge columns by."""
     for state, (least, most) in records.hidden.items():

@@ -151,12 +151,13 @@ def refit(
 
     `was` is the score of a guess that had settled, before a slight change of the model.
     """
-    estimate, paces = None, FIRST_PACES
+    estimate, paces, iteration = None, FIRST_PACES, 0
     tolerance *= len(guess.path) if model.is_wide else 1
-    for iteration in range(1, MAX_ITERATIONS + 1):
+    while (iteration := iteration + 1) <= MAX_ITERATIONS:
         latest = _step(model, guess)
         if estimate and not (latest and latest.score < was + SETBACK):
             latest, was = _step(model, _part_way(estimate.linearised.guess, guess)), np.inf
+            iteration += 1
         if latest is None:
             break
         gain, was = abs(was - latest.score), latest.score

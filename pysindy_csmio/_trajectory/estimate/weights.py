@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
+from ..data import windows
 from ..model import Noise
 from .kalman import Smoothed
 from .linear import Linearised
@@ -26,15 +27,15 @@ def outlier_threshold(n_values: int) -> float:
     return float(-ndtri(FALSE_ALARM / (2 * n_values)))
 
 
-def _stand_out(sizes: np.ndarray, known: np.ndarray, far: np.ndarray) -> np.ndarray:
+def _stand_out(
+    sizes: np.ndarray, number: np.ndarray, known: np.ndarray, far: np.ndarray
+) -> np.ndarray:
     """Which of one column's `far` values do. The `known` outliers pull on nothing."""
-    at, found = np.flatnonzero(far), far.copy()
-    around = at[:, None] + np.delete(np.arange(2 * NEIGHBOURS + 1), NEIGHBOURS)
-    typical = np.median(np.pad(sizes, NEIGHBOURS, mode="reflect")[around], axis=1)
+    around, found = windows(at := np.flatnonzero(far), number, NEIGHBOURS), far.copy()
+    typical = np.median(sizes[np.delete(around, NEIGHBOURS, axis=1)], axis=1)
     # One that still has weight drags the path away from its neighbours, which are innocent.
-    dragging = np.pad(np.where(known, 0.0, sizes), 1)
-    is_peak = known[at] | (sizes[at] >= np.maximum(dragging[at], dragging[at + 2]))
-    found[at] = is_peak & (sizes[at] > PROMINENCE * typical)
+    dragging = (sizes * ~known)[around[:, NEIGHBOURS - 1 : NEIGHBOURS + 2]].max(axis=1)
+    found[at] = (known[at] | (sizes[at] >= dragging)) & (sizes[at] > PROMINENCE * typical)
     return found
 
 
@@ -96,8 +97,9 @@ def reweighed(
     # A value is no outlier if the noise, as it is about to become, explains it.
     squares *= np.minimum(totals / later, 1)
     outliers = (squares > threshold) & (costs > prices) & values.seen & ~values.exact
+    last = model.grid.last
     for a in np.flatnonzero(outliers.any(axis=1)):
-        at = values.seen[a]
-        outliers[a, at] = _stand_out(np.sqrt(squares[a, at]), now.outliers[a, at], outliers[a, at])
+        parts = (np.sqrt(squares[a]), np.cumsum(last) - last, now.outliers[a], outliers[a])
+        outliers[a, values.seen[a]] = _stand_out(*(part[values.seen[a]] for part in parts))
     shift[outliers], extra[outliers] = 0.0, (residuals**2 + totals)[outliers] / FAINT
     return replace(noise, outliers=outliers, shift=shift, extra=extra), float(added)

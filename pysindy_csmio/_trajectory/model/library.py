@@ -44,10 +44,6 @@ class Library(ABC):
     def evaluate(self, points: np.ndarray, law: Law, out: Slopes) -> None:
         """Add the law's value and Jacobian to `out`, and write its columns there."""
 
-    def compiled(self, columns: np.ndarray) -> tuple[Formulas, np.ndarray] | None:
-        """Formulas that hold all of `columns`, and their places there, if there are such."""
-        return None
-
     def at(self, constants: np.ndarray) -> "Library":
         """With other constants. Each may be an array, with an entry for each point."""
         return self
@@ -95,9 +91,6 @@ class KnownLibrary(Library):
     """Columns whose formulas are known, and so can be compiled and differentiated."""
 
     formulas: Formulas
-
-    def compiled(self, columns: np.ndarray) -> tuple[Formulas, np.ndarray]:
-        return self.formulas, columns
 
     def values(self, points: np.ndarray, columns: np.ndarray) -> np.ndarray:
         formulas = self.formulas
@@ -210,10 +203,6 @@ class JoinedLibrary(Library):
         for number, part in enumerate(self.parts):
             if len(at := (owners == number).nonzero()[0]):
                 yield part, at, self.places[columns[at]]
-
-    def compiled(self, columns: np.ndarray) -> tuple[Formulas, np.ndarray] | None:
-        parts = list(self._in_use(columns))
-        return parts[0][0].compiled(parts[0][2]) if len(parts) == 1 else None
 
     def values(self, points: np.ndarray, columns: np.ndarray) -> np.ndarray:
         values = np.empty((len(columns), points.shape[1]))

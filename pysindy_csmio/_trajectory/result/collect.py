@@ -28,9 +28,7 @@ def _equation(
         screening_settled=True,
         alpha=0.0,
         r2=1 - float(np.mean((x - path) ** 2) / x.var()) if len(x) and x.var() else 1.0,
-        filtered_r2=max(1 - float(kick_shares(estimate)[equation]) ** 2, 0.0)
-        if rivals.size
-        else 0.0,
+        filtered_r2=max(1 - float(kick_shares(estimate)[equation]) ** 2, 0.0) * bool(rivals.size),
         leftover=leftover,
         misses=misses,
     )

@@ -39,10 +39,6 @@ class TrajectoryFit:
         left = own.linearised.variances.fitted * own.smoothed.noise_information
         return bool(own.model.colour or (left.mean(axis=1) > MIN_NOISE_SHARE).any())
 
-    @property
-    def noise_levels(self) -> np.ndarray:
-        return np.array([own.misses.noise for own in self.fit.equations if own.misses])
-
     @np.errstate(all="ignore")
     def states(self) -> States:
         return read_states(self._estimate)

@@ -64,20 +64,20 @@ def _runs(
 
 
 def free_run(estimate: Estimate) -> FreeRun:
-    """From the fitted starts. Given kicks, starts that are off by the noise test it for chaos."""
-    model, path = estimate.model, estimate.guess.path
-    spreads = model.first.spreads[:, None]
+    """From the fitted starts. Starts that are off by the noise show whether it is chaotic."""
+    model, guess, spreads = estimate.model, estimate.guess, estimate.model.first.spreads[:, None]
     if model.grid.records.is_map:
-        return FreeRun(np.full(len(path), np.nan), None, is_chaotic=True)
-    shape = estimate.guess.noise.shape(model.sizes(path, estimate.guess.kicks))
-    trusted = estimate.trusted
-    noise = np.sqrt(estimate.levels[:, None] * shape) / spreads
-    noise[~model.counted.any(axis=1)] = noise.max(axis=0)
-    starts = [path + side * noise * spreads for side in (0, 1, -1)[: 1 + 2 * estimate.kicked.any()]]
-    runs, escape = _runs(estimate, starts, ESCAPE, False)
+        return FreeRun(np.full(len(spreads), np.nan), None, is_chaotic=True)
+    runs, escape, trusted = np.array([guess.path] * 3), None, estimate.trusted
+    if estimate.kicked.any():  # Otherwise the path is its own run.
+        shape = guess.noise.shape(model.sizes(guess.path, guess.kicks))
+        noise = np.sqrt(estimate.levels[:, None] * shape) / spreads
+        noise[~model.counted.any(axis=1)] = noise.max(axis=0)
+        starts = [guess.path + side * noise * spreads for side in (0, 1, -1)]
+        runs, escape = _runs(estimate, starts, ESCAPE, False)
     squares = np.where(trusted, (runs[0] - model.grid.measured.x) ** 2, 0).sum(axis=1)
     misses = np.sqrt(squares / trusted.sum(axis=1)) / spreads[:, 0]
-    return FreeRun(misses, escape, not (np.abs(np.diff(runs[1:], axis=0)) < CHAOS * spreads).all())
+    return FreeRun(misses, escape, not (np.abs(runs[1] - runs[2]) < CHAOS * spreads).all())
 
 
 def later_escape(estimate: Estimate) -> Escape | None:

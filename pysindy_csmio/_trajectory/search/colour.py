@@ -21,17 +21,27 @@ def _correlation(estimate: Estimate) -> float:
     return float(np.clip(residuals[1:] @ residuals[:-1] / (residuals @ residuals), 0, MAX_COLOUR))
 
 
+def _coloured(estimate: Estimate, colour: float) -> Estimate | None:
+    """Under too little colour, the kicks have taken the slow part of the noise."""
+    model, guess = estimate.model, estimate.guess
+    levels = guess.noise.levels + 3 * guess.kicks * model.grid.typical_step
+    guess = guess.with_levels(levels, np.maximum(guess.kicks / 100, model.min_kicks))
+    return refit(replace(model, colour=colour), guess, estimate.score)
+
+
 def _with_best_colour(estimate: Estimate) -> Estimate:
-    while abs((colour := _correlation(estimate)) - estimate.model.colour) > (1 - colour) / 8:
-        trial = refit(replace(estimate.model, colour=colour), estimate.guess, estimate.score)
+    while True:
+        now, colour = estimate.model.colour, _correlation(estimate)
+        if estimate.kicked.any():  # They hide some of it from the residuals.
+            colour = min(max(colour, 1 - 0.6 * (1 - now)), MAX_COLOUR)
+        trial = _coloured(estimate, colour) if abs(colour - now) > (1 - colour) / 8 else None
         if trial is None or trial.score > estimate.score - 1:
-            break
+            return estimate
         estimate = trial
-    return estimate
 
 
 def with_settled_colour(estimate: Estimate) -> Estimate:
-    model, guess = estimate.model, estimate.guess
+    model = estimate.model
     if model.colour:
         # The colour may have stood in for terms that have since been found.
         estimate = _with_best_colour(estimate)
@@ -43,10 +53,7 @@ def with_settled_colour(estimate: Estimate) -> Estimate:
     # It would double the states, and so take eight times as long.
     if is_plain or model.is_wide or len(model.grid.t) < MIN_COLOUR_NODES:
         return estimate
-    # Under the white model, the kicks have taken most of any coloured noise.
-    levels = guess.noise.levels + 3 * guess.kicks * model.grid.typical_step
-    guess = guess.with_levels(levels, np.maximum(guess.kicks / 100, model.min_kicks))
-    if (trial := refit(replace(model, colour=FIRST_COLOUR), guess, estimate.score)) is None:
+    if (trial := _coloured(estimate, FIRST_COLOUR)) is None:
         return estimate
     trial = _with_best_colour(trial)
     model.effort.spend(2 * trial.work)

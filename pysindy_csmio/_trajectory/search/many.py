@@ -21,16 +21,8 @@ class ManyNeighbourhood(PlainNeighbourhood):
         scores = conditional.scores()
         return conditional.support(min(scores, key=scores.__getitem__)) if scores else ()
 
-    def _note(self, support: Support) -> None:
-        """All of its changes, and each half of them, in case the whole is too much."""
-        changed = np.unique(self.equations[list(set(support) ^ set(self.here))])
-        for part in (changed, changed[::2], changed[1::2]):
-            is_taken = np.isin(self.equations, part)
-            mixed = [j for j in support if is_taken[j]] + [j for j in self.here if not is_taken[j]]
-            self._value(tuple(sorted(mixed)))
-
     def search(self) -> None:
-        self._note(self._sweep(self._thinned(np.array(self.here, dtype=int))))
+        self._sweep(self._thinned(np.array(self.here, dtype=int)))
 
     def prove(self) -> None:
         support = self.here
@@ -38,4 +30,4 @@ class ManyNeighbourhood(PlainNeighbourhood):
             self._solve_exactly(equation)
             own = self._best_for(equation, self.others(equation, self.here))
             support = tuple(sorted(self.others(equation, support) + own))
-        self._note(support)
+        self._value(support)

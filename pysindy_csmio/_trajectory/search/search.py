@@ -97,9 +97,10 @@ def _unless_hopeless(model: Model, start: Guess) -> Guess:
     return estimate.guess
 
 
-def _has_few_values(model: Model) -> bool:
+def _has_few_values(model: Model, few: int) -> bool:
     """Whether a change of terms can move the path far from where it was linearised."""
-    return model.n_counted < max(3 * FEW_VALUES, len(model.grid.t) / 4) * len(model.kicked)
+    n_each = model.n_counted / len(model.kicked)
+    return n_each < max(few, len(model.grid.t) / 4) and not model.is_wide
 
 
 def search(model: Model, given: Start | None, may_give_up: bool = False) -> Summit | None:
@@ -116,13 +117,11 @@ def search(model: Model, given: Start | None, may_give_up: bool = False) -> Summ
     else:
         best = _settled(climb(estimate))
     if not is_hidden and not _is_convincing(best):
-        other = _with_other_starts(
-            best, islice(starts_of(best.estimate.model, given), number + 1, None)
-        )
+        starts = islice(starts_of(best.estimate.model, given), number + 1, None)
+        other = _with_other_starts(best, starts)
         best = other if other.estimate is best.estimate else _settled(other)
-    is_short = _has_few_values(model) and not model.is_wide
-    if best.score < np.inf and (is_short or model.prior.has_joint_terms):
-        best = explored(
-            best, seeds_of(best.estimate.model) if is_short or best.estimate.kicked.any() else []
-        )
+    is_joint = model.prior.has_joint_terms
+    if best.score < np.inf and (is_joint or _has_few_values(model, 3 * FEW_VALUES)):
+        is_lost = _has_few_values(model, FEW_VALUES) or (is_joint and best.estimate.kicked.any())
+        best = explored(best, seeds_of(best.estimate.model) if is_lost else [])
     return best if best.score < np.inf else None

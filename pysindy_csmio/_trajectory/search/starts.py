@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimate import MAX_SUBSTEPS, run_forward
+from ..estimate import MAX_SUBSTEPS
 from ..model import UNSCREENED_TERMS, Guess, Model, Noise
 from .hidden import hidden_starts, regressed
 from .screen import screened_start
@@ -30,16 +30,6 @@ class Start(NamedTuple):
     coef: np.ndarray
     constants: np.ndarray | None = None
     misses: np.ndarray | None = None
-
-
-def _with_blind_spots_filled(model: Model, guess: Guess) -> Guess:
-    """Where a state has no first path, it follows the law from the states that have one."""
-    grid, path = model.grid, guess.path
-    if not grid.blind.any():
-        return guess
-    run = run_forward(*model.law(guess), path, grid.steps, grid.inputs(guess.substeps), ~grid.blind)
-    least, most = path.min(axis=1, keepdims=True), path.max(axis=1, keepdims=True)
-    return replace(guess, path=np.where(np.isfinite(run), np.clip(run, least, most), path))
 
 
 def _first_noise(model: Model, outliers: np.ndarray) -> Noise:
@@ -104,9 +94,7 @@ def given_start(model: Model, given: Start) -> Guess:
             guess.kicks, np.maximum(given.misses**2, LEAST_KICKS) * model.loose_kicks
         )
         guess = replace(guess, kicks=np.maximum(kicks, model.min_kicks))
-    return _with_blind_spots_filled(
-        model, guess if given.constants is None else replace(guess, constants=given.constants)
-    )
+    return guess if given.constants is None else replace(guess, constants=given.constants)
 
 
 def starts_of(model: Model, given: Start | None) -> Iterator[Guess]:

@@ -117,22 +117,6 @@ def _rows(
     return np.nan_to_num(np.vstack(found), nan=0.0, posinf=0.0, neginf=0.0)
 
 
-def _described(
-    prior: Prior,
-    guess: Guess,
-    widths: np.ndarray,
-    mains: np.ndarray,
-    terms: np.ndarray,
-    is_present: np.ndarray,
-) -> Coefficients:
-    """`mains` are the columns that hold the candidates' coefficients."""
-    values, n = np.zeros(len(widths)), len(widths)
-    lower, upper = np.full(n, -np.inf), np.full(n, np.inf)
-    values[mains[is_present]] = guess.coef
-    lower[mains], upper[mains] = prior.lower[terms], prior.upper[terms]
-    return Coefficients(values, widths, np.zeros(n), np.zeros(n, bool), lower, upper)
-
-
 def _stacked(parts: Sequence[np.ndarray], fill: float) -> np.ndarray:
     width = max(part.shape[1] for part in parts)
     padding = (np.full((len(part), width - part.shape[1]), fill) for part in parts)
@@ -171,6 +155,11 @@ def candidates_of(model: Model, guess: Guess, terms: np.ndarray) -> Candidates:
 
     members, of_terms, is_present = _stacked(owners, -1), joined("terms"), joined("is_present")
     widths = np.concatenate([offer.widths.ravel() for offer in offers])
+    # A candidate's first column holds its coefficient, and the others are free.
+    values, none = np.zeros(n_columns), np.zeros(n_columns)
+    lower, upper, mains = none - np.inf, none + np.inf, members[:, 0]
+    values[mains[is_present]] = guess.coef
+    lower[mains], upper[mains] = prior.lower[of_terms], prior.upper[of_terms]
     return Candidates(
         of_terms,
         members,
@@ -179,7 +168,7 @@ def candidates_of(model: Model, guess: Guess, terms: np.ndarray) -> Candidates:
         _stacked([offer.reaches for offer in offers], 0.0),
         joined("rms"),
         is_present,
-        _described(prior, guess, widths, members[:, 0], of_terms, is_present),
+        Coefficients(values, widths, none, none > 0, lower, upper),
         Entries.joined(entries),
         partial(_rows, model, plain, curved),
     )
