@@ -178,3 +178,23 @@ def test_a_dear_fit_that_cannot_help_is_given_up(monkeypatch):
     with pytest.warns(CSMIOWarning, match="No small model fits"):
         model = fit(x, t)
     assert "far above the noise" in str(summary(model))
+
+
+def test_leading_components_of_a_larger_system_are_given_up(monkeypatch):
+    rng, coupling = np.random.default_rng(0), 2 * np.eye(10) - np.eye(10, k=1) - np.eye(10, k=-1)
+    matrix = np.block([[0 * coupling, np.eye(10)], [-20 * coupling, -0.1 * coupling]])
+    t = np.arange(2000) * 0.01
+    x = noisy(integrate(lambda _, state: matrix @ state, rng.normal(size=20), t), 0.001)
+    x = np.linalg.svd(x - x.mean(axis=0), full_matrices=False)[0][:, :10]
+    monkeypatch.setattr(import_module("pysindy_csmio._trajectory.search.search"), "climb", None)
+    with pytest.warns(CSMIOWarning, match="No small model fits"):
+        assert "far above the noise" in str(summary(fit(x, t)))
+
+
+def test_a_search_that_runs_out_of_time_keeps_its_work(monkeypatch):
+    ticks = iter(range(10**6))
+    monkeypatch.setattr(effort, "clock", lambda: next(ticks))
+    with pytest.warns(CSMIOWarning, match="best model so far"):
+        model = fit(refine=True, time_limit=4)
+    assert model.optimizer.refined_
+    assert_model(model, PREY, rel=0.05)

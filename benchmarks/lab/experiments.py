@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 import pysindy as ps
@@ -59,7 +58,8 @@ def _system(rng: Generator, law: Law, t: np.ndarray) -> System:
     if rng.random() < 0.5:  # A wave with ten samples or more in a period.
         pace, phase = min(spread(rng, 0.5, 2), 0.6 / np.diff(times).max()), rng.uniform(0, 6)
         return System(coef, library.powers_, lambda s: [1 + np.sin(pace * s + phase)], np.empty(0))
-    switches = np.sort(rng.choice(times[1:-1], min(rng.integers(3, 7), len(times) // 2), False))
+    n_switches = min(int(rng.integers(3, 7)), len(times) // 2)
+    switches = np.sort(rng.choice(times[1:-1], n_switches, replace=False))
     held = rng.uniform(0, 2, len(switches) + 1)
     return System(coef, library.powers_, lambda s: [held[(switches <= s).sum()]], switches)
 
@@ -108,7 +108,7 @@ def _drawn(rng: Generator, name: str, design: str, noise: str) -> Experiment | N
     if not least_chi_square(system.coef, whitened) > SETTLED:
         return None
     d, clock = len(system.coef), spread(rng, 0.01, 1000)
-    units = 10 ** rng.uniform(-3, 4, system.powers.shape[1])
+    units = np.power(10, rng.uniform(-3, 4, (system.powers.shape[1],)))
     units[:d] = units[0] if rng.random() < 0.5 else units[:d]
     u = np.array([system.drive(own) for own in t]) * units[d:]
     return Experiment(
@@ -127,12 +127,11 @@ def _drawn(rng: Generator, name: str, design: str, noise: str) -> Experiment | N
 @memory.cache
 def _kept(seed: int, edition: int) -> Experiment:
     rng, name = np.random.default_rng(seed), list(LAWS)[seed % len(LAWS)]
-    for draw in count():
-        if draw % DRAWS_OF_A_KIND == 0:
-            design, noise = str(rng.choice(DESIGNS)), str(rng.choice(NOISES))
-        if found := _drawn(rng, name, design, noise):
-            break
-    return found
+    while True:
+        design, noise = str(rng.choice(DESIGNS)), str(rng.choice(NOISES))
+        for _ in range(DRAWS_OF_A_KIND):
+            if found := _drawn(rng, name, design, noise):
+                return found
 
 
 def experiment(seed: int) -> Experiment:

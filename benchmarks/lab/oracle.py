@@ -94,7 +94,7 @@ def least_chi_square(coef: np.ndarray, whitened: list[np.ndarray]) -> float:
     effects = np.vstack([_without(own[:, : coef.size], own[:, coef.size :]) for own in records])
     true, least = np.flatnonzero(coef), np.inf
     for gone in map(list, [*combinations(true, 1), *combinations(true, 2)]):
-        lost = effects[:, gone] @ coef.flat[gone]
+        lost = effects[:, gone] @ coef.ravel()[gone]
         rows = np.column_stack([lost, np.delete(effects, true, axis=1)])
         left = _without(rows, effects[:, np.setdiff1d(true, gone)])
         miss, others = left[:, 0], left[:, 1:] / (np.linalg.norm(left[:, 1:], axis=0) + 1e-300)

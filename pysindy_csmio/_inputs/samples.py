@@ -142,7 +142,7 @@ def _check_alike(tables: list[np.ndarray], name: str) -> None:
 def _unmeasured(seen: list[np.ndarray], times: list[np.ndarray], orders: np.ndarray) -> list[int]:
     counts, has_course = np.array([own.sum(axis=0) for own in seen]), np.zeros(len(orders), bool)
     for k, (own, t) in enumerate(zip(seen, times, strict=True)):
-        _check_length(np.count_nonzero(own.any(axis=1)), f"x of record {k}")
+        _check_length(int(own.any(axis=1).sum()), f"x of record {k}")
         has_course |= own.any(axis=0) & (t[own.argmax(axis=0)] < t[-1 - own[::-1].argmax(axis=0)])
     is_unmeasured = ~has_course & has_course.any()
     if len(both := np.flatnonzero(is_unmeasured & (orders == 2))):

@@ -5,13 +5,21 @@ import pysindy as ps
 import pytest
 from scipy.interpolate import make_smoothing_spline
 from scipy.linalg import block_diag
+from scipy.stats import truncnorm
 
 from pysindy_csmio._structure import read_formulas, read_products
 from pysindy_csmio._trajectory.data import spline
 from pysindy_csmio._trajectory.estimate.flow import integrate as step
 from pysindy_csmio._trajectory.estimate.flow import term_effects
-from pysindy_csmio._trajectory.estimate.kalman import System, filter_gains, smooth, whiten
+from pysindy_csmio._trajectory.estimate.kalman import (
+    System,
+    filter_gains,
+    pull_back,
+    smooth,
+    whiten,
+)
 from pysindy_csmio._trajectory.estimate.run import ends_of, run_forward
+from pysindy_csmio._trajectory.estimate.weights import _truncated
 from pysindy_csmio._trajectory.model.library import JoinedLibrary, KnownLibrary, Law, OpaqueLibrary
 
 from ..helpers import integrate
@@ -114,6 +122,8 @@ def test_filter_and_smoother_are_gaussian_conditioning(seed, size):
     np.testing.assert_allclose(s.correction.T, (mean + cov @ look.T @ pull).reshape(n, size)[:, :d])
     np.testing.assert_allclose(s.noise_pull.T.ravel()[seen], pull)
     np.testing.assert_allclose(s.noise_information.T.ravel()[seen], np.linalg.inv(total).diagonal())
+    pull_back(system, gains, rows, np.zeros((2, size, 1)))
+    np.testing.assert_allclose(rows.ravel()[seen], pull)
     on_kicks = (carry.T @ look.T @ pull).reshape(n, size)
     np.testing.assert_allclose(s.kick_pull.T[~last], on_kicks[1:][~last[:-1]], atol=1e-12)
 
@@ -129,3 +139,12 @@ def test_the_first_path_is_a_cubic_smoothing_spline(monkeypatch):
     expected = make_smoothing_spline(t[seen], x[seen], lam=(steps.sum() / 77) ** 3 / 0.02)
     np.testing.assert_allclose(found.values, expected(t), atol=1e-6)
     np.testing.assert_allclose(found.slopes, expected(t, 1), atol=1e-6)
+
+
+def test_the_moments_of_an_interval():
+    lower, upper = np.array([[-1, 2], [-np.inf, -9], [7, 7.5], [0.3, np.inf], [-0.2, 0.2]]).T
+    log_mass, mean, lost = _truncated(lower, upper)
+    np.testing.assert_allclose([mean, 1 - lost], truncnorm.stats(lower, upper), atol=1e-9)
+    inside = np.clip(0, lower, upper)
+    density = -(inside**2 + np.log(2 * np.pi)) / 2
+    np.testing.assert_allclose(log_mass, density - truncnorm.logpdf(inside, lower, upper))

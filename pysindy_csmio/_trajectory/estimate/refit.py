@@ -1,6 +1,7 @@
 """The likeliest coefficients, path, noise and kicks for given terms."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -70,10 +71,13 @@ class Estimate:
         """Which states need kicks."""
         return (self.kick_freedom > 1) & (self.guess.kicks > 2 * self.model.min_kicks)
 
-    @property
+    @cached_property
     def levels(self) -> np.ndarray:
         """The mean variance of each state's noise, with its rounding."""
-        return self.guess.noise.levels + self.model.grid.records.roundings**2 / 12
+        model, guess, fitted = self.model, self.guess, self.model.grid.measured.share > 0
+        shape = guess.noise.shape(model.sizes(guess.path, guess.kicks))
+        means = np.where(fitted.any(axis=1), np.vecdot(shape, fitted) / fitted.sum(axis=1), 1.0)
+        return guess.noise.levels * means + model.grid.records.roundings**2 / 12
 
     @property
     def trusted(self) -> np.ndarray:

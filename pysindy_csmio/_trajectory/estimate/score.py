@@ -66,7 +66,7 @@ def kind_prices(model: Model, parts: np.ndarray) -> np.ndarray:
 
 def noise_prices(model: Model, noise: Noise) -> float:
     n_rare = np.count_nonzero(noise.excess > 1) + bool(model.colour)
-    return float(kind_prices(model, noise.mix.any(axis=0)) + RARE_NOISE_PRICE * n_rare)
+    return float(kind_prices(model, noise.mix.sum(axis=0) > 0) + RARE_NOISE_PRICE * n_rare)
 
 
 def outlier_prices(model: Model) -> np.ndarray:

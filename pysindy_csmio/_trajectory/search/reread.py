@@ -31,8 +31,9 @@ def reread(estimate: Estimate) -> Estimate:
     model, grid, first = estimate.model, estimate.model.grid, estimate.model.first
     records = _without_idle_limits(estimate)
     is_changed, pool = records is not grid.records, len(records.t) / len(grid.t)
-    has_doubts = estimate.guess.noise.outliers.any() or (first.weights == 0)[records.measured].any()
-    if pool > 1 and (pool >= LARGE_POOL or has_doubts or not is_white(estimate).all()):
+    noise = estimate.guess.noise
+    is_odd = noise.outliers.any() or noise.mix[:, 1:].any() or not is_white(estimate).all()
+    if pool > 1 and (pool >= LARGE_POOL or is_odd or (first.weights == 0)[records.measured].any()):
         path = path_at(estimate, records.t)
         weights = records.measurements.weights * ~outliers_at(estimate, path)
         is_changed |= not np.array_equal(weights, first.weights)
