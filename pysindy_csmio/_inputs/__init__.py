@@ -4,7 +4,7 @@ from .check import Inputs, check_inputs, check_sizes
 from .constraints import Constraints, Resolved, count_allowed, name_index, resolve
 from .data import Data, spread_rows
 from .folds import split_rows
-from .known import with_known
+from .known import exact_zeros, with_known
 from .limits import PILE_UP, Limit, find_limits
 from .moments import batches, library_products, plain_moments, residuals
 from .samples import Samples, check_samples, is_many, per_record
@@ -30,6 +30,7 @@ __all__ = [
     "check_sizes",
     "column_names",
     "count_allowed",
+    "exact_zeros",
     "find_limits",
     "is_many",
     "library_products",

@@ -23,11 +23,12 @@ def _by_name(
 ) -> Iterator[tuple[int, Any]]:
     """Each item with the place of its name, which may also be one of a frame's `aliases`."""
     if not _is_by_name(given):
-        raise TypeError(f"{what} must be a dict with names from {list(names)}, got {given!r}.")
+        raise ValueError(f"{what} must be a dict with names from {list(names)}, got {given!r}.")
     is_aliased = not set(given.keys()) <= set(names) and set(given.keys()) <= set(aliases)
+    kind = "state" if what == "x0" else "column"
     for name, value in given.items():
         try:
-            yield name_index(aliases if is_aliased else names, name, "state"), value
+            yield name_index(aliases if is_aliased else names, name, kind), value
         except ValueError as error:
             raise ValueError(f"{what}: {error}") from None
 
@@ -110,3 +111,16 @@ def with_known(
                 raise ValueError(f"x0 of {states[state]} must be a finite number, got {value!r}.")
             starts[k, state] = number.item()
     return replace(samples, sigma=deviations, limits=ends, starts=starts)
+
+
+def exact_zeros(samples: Samples, names: Sequence[str]) -> Iterator[str]:
+    """A deviation that was worked out from each value vanishes with it, which is seldom meant."""
+    if samples.sigma:
+        x, sigma = (np.vstack([own[1:] for own in part]) for part in (samples.x, samples.sigma))
+        vanishes = ((sigma == 0) & (x == 0)).any(axis=0) & (sigma > 0).any(axis=0)
+        for column in np.flatnonzero(vanishes):
+            if not samples.limits.get(int(column), (np.nan,))[0] >= 0:
+                yield (
+                    f"sigma is zero where {names[column]} is zero, which makes those values exact "
+                    "and may buy false terms. Give them a sigma, or leave the noise to be fitted."
+                )

@@ -19,6 +19,7 @@ from .._inputs import (
     check_sizes,
     column_names,
     count_allowed,
+    exact_zeros,
     is_many,
     per_record,
     resolve,
@@ -168,6 +169,7 @@ class TrajectorySINDy(ps.SINDy):
         states, posterior, records = result.states(), result.posterior(fit, task), task.records
         fit = with_verdicts(fit, read.products, task.constraints)
         remarks = [
+            *exact_zeros(samples, names),
             *signed_powers(library, read.variables),
             *one_signed_constants(fit, task.mechanism, read.variables),
         ]

@@ -21,6 +21,10 @@ _LEFT_OVER = {
         "The state moves, but no term explains that better than chance, so the equation is empty. "
         "It may be a random walk; if not, get more data or give n_terms."
     ),
+    Leftover.NOT_EXACT: (
+        "The other values contradict one that was taken as exact: from x0, a sigma of zero, or a "
+        "state's only value in a record. Check it, or give it a sigma."
+    ),
     Leftover.TOO_FAST: (
         "The state makes all of its motion between two samples, so they show little of its law. "
         "Sample faster there."

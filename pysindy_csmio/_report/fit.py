@@ -20,6 +20,7 @@ class Leftover(StrEnum):
     UNEVEN_STEPS = "uneven steps"
     TRUNCATED = "truncated"
     MOTION = "motion"
+    NOT_EXACT = "not exact"
     TOO_FAST = "too fast"
     ABOVE_SIGMA = "above sigma"
     UNKNOWN = "unknown"

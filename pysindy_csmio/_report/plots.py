@@ -1,6 +1,7 @@
 """Pictures of a fitted model. matplotlib is an extra, so it is imported on use."""
 
 from collections.abc import Sequence
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -155,7 +156,10 @@ def plot_fit(
         plain = ~spikes & ~censored
         left.plot(t[plain], x[plain, a], ".", color="0.55", markersize=3, label="measured")
         left.plot(t[0] + since, fine_path[:, a], color="tab:blue", lw=1.2, label="path")
-        left.plot(t[spikes], x[spikes, a], "x", color="tab:red", label="outlier")
+        # A sentinel would flatten all else, so it is drawn at the edge.
+        least, most = np.nanmin(fine_path[:, a]), np.nanmax(fine_path[:, a])
+        shown = np.clip(x[spikes, a], 2 * least - most, 2 * most - least)
+        left.plot(t[spikes], shown, "x", color="tab:red", label="outlier")
         if model._censored and model._censored[record].any():
             left.plot(t[censored], x[censored, a], "_", color="tab:purple", label="at a limit")
         if run is not None:
@@ -177,7 +181,7 @@ def plot_fit(
         right.fill_between(t[at], -2 * noise[at], 2 * noise[at], color="tab:blue", alpha=0.15, lw=0)
         right.plot(t[plain], (x[:, a] - path)[plain], ".", color="0.35", markersize=3)
         if misses := model.optimizer._fitted.equations[a].misses:
-            words = describe_noise(misses)
+            words = fill(describe_noise(misses), 60)
             right.text(0.99, 0.97, words, ha="right", va="top", size=8, transform=right.transAxes)
     axes[0, 0].legend(
         loc="lower center",

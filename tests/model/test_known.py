@@ -13,7 +13,7 @@ from scipy.stats import norm
 
 from pysindy_csmio import CSMIOWarning, ReactionLibrary, TrajectorySINDy, plot_fit, summary
 
-from ..helpers import assert_model, doubts_allowed, verdicts
+from ..helpers import assert_model, doubts_allowed, integrate, prey, verdicts
 from .test_measurement import DRUG, linear, normal
 
 matplotlib.use("Agg")
@@ -124,8 +124,8 @@ def test_records_that_each_have_one_measurement():
         ({"sigma": [0.1, -0.1]}, "not negative.* of b"),
         ({"sigma": np.inf}, "must be finite"),
         ({"sigma": "large"}, "sigma of record 0 must hold real numbers"),
-        ({"sigma": {"c": 1}}, "no state named 'c'"),
-        ({"limits": {"c": (0, 1)}}, "limits: There is no state named 'c'"),
+        ({"sigma": {"c": 1}}, "no column named 'c'"),
+        ({"limits": {"c": (0, 1)}}, "limits: There is no column named 'c'"),
         ({"limits": {"g": (2, 1)}}, "limits of g must be .* in order"),
         ({"limits": {"g": 1}}, "limits of g must be"),
         ({"limits": {"g": (9, None)}}, "leave none of its values"),
@@ -138,9 +138,34 @@ def test_records_that_each_have_one_measurement():
 )
 def test_bad_input_is_named(given, message):
     model = TrajectorySINDy()
-    with pytest.raises((ValueError, TypeError), match=message):
+    with pytest.raises(ValueError, match=message):
         model.fit(CHAIN, T, feature_names=["g", "b"], **given)
     assert not hasattr(model, "states_")
+
+
+def test_a_limit_on_whole_numbers_lies_between_two_of_them():
+    t = np.linspace(0, 20, 40)
+    x = np.maximum(np.round(10 * np.exp(-0.3 * t) + 0.1 * normal(0, 40)), 0)
+    with doubts_allowed():
+        assert_model(TrajectorySINDy().fit(x, t, limits={"x0": (0, None)}), [{"x0": -0.3}], 0.08)
+
+
+def test_deviations_that_vanish_with_their_values():
+    x = 10 * np.exp(-T) * (1 + 0.1 * normal(0, 25))
+    x[x < 0.5] = 0
+    with doubts_allowed():
+        model = TrajectorySINDy().fit(x, T, sigma=0.1 * x, limits={"x0": (0.5, None)})
+    assert_model(model, [{"x0": -1}], rel=0.06)
+    counts = np.random.default_rng(0).poisson(100 * np.exp(-T))
+    with pytest.warns(CSMIOWarning, match="sigma is zero where x0 is zero"):
+        TrajectorySINDy().fit(counts, T, sigma=np.sqrt(counts))
+
+
+def test_a_start_that_the_data_contradict():
+    t = np.linspace(0, 15, 40)
+    x = integrate(prey, [2.0, 1.0], t) + 0.08 * normal(0, (40, 2))
+    with pytest.warns(CSMIOWarning, match="taken as exact"):
+        TrajectorySINDy().fit(x, t, x0={"x0": 3})
 
 
 def test_the_plot_shows_the_noise_and_the_limit():

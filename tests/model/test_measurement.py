@@ -61,6 +61,21 @@ def test_values_under_a_limit(limits, entered, seed):
     assert f"{np.sum(x < 0.5)} values of x0" in str(summary(model))
 
 
+@may_be_ambiguous
+@pytest.mark.parametrize(("least", "most", "stray"), [(0.5, 99, -999), (0.5, 99, 0), (-99, 5, 6)])
+def test_an_outlier_does_not_hide_a_limit(least, most, stray):
+    t = np.linspace(0, 20, 40)
+    x = np.clip(relative(10 * np.exp(-0.3 * t), 0.05, 0), least, most)
+    x[12] = stray
+    assert_model(TrajectorySINDy().fit(x, t), [{"x0": -0.3}], rel=0.04)
+
+
+def test_rounded_rows_that_are_all_entered_thrice_count_once():
+    x = np.round(10 * np.exp(-0.2 * HOURS) + 0.2 * normal(11, 13), 2)
+    model = TrajectorySINDy().fit(np.repeat(x, 3), np.repeat(HOURS, 3))
+    assert model.noise_levels_[0] == pytest.approx(0.2, rel=0.3)
+
+
 def test_a_common_start_is_no_limit():
     x = relative(100 * np.exp(-np.tile(0.1 * (HOURS - 0.25), (4, 1))), 0.03, 0)
     x[:, 0] = 100

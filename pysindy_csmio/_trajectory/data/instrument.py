@@ -23,17 +23,28 @@ def rounding_step(x: np.ndarray) -> float:
     return float(steps[fits.argmax()]) if fits.any() else 0.0
 
 
-def given_limits(x: np.ndarray, ends: tuple[float, float]) -> Iterator[Limit]:
+def given_limits(x: np.ndarray, ends: tuple[float, float], step: float) -> Iterator[Limit]:
     for side, end in zip((-1, 1), ends, strict=True):
         if (rows := side * x >= side * end).any():
-            yield Limit(end, side, rows, True, end)
+            bound = min(side * end, (side * x[rows]).min() - step / 2)
+            yield Limit(end, side, rows, True, side * bound)
+
+
+def _without_strays(x: np.ndarray, step: float) -> np.ndarray:
+    """A few outliers that lie well beyond the commonest value would hide it as a limit."""
+    values, counts = np.unique(x[~np.isnan(x)], return_counts=True)
+    for side in (-1, 1) if counts.max() >= PILE_UP else ():
+        beyond = side * (x - values[counts.argmax()])
+        if np.sum(beyond > 0) <= counts.max() / PILE_UP:
+            x = np.where(beyond > PILE_UP * step, np.nan, x)
+    return x
 
 
 def suspected_limits(
     x: np.ndarray, u: np.ndarray, last: np.ndarray, is_start: np.ndarray, step: float
 ) -> Iterator[Limit]:
     """Piles of equal values, but for those that a common start or a state at rest would make."""
-    for limit in find_limits(x, last):
+    for limit in find_limits(x := _without_strays(x, step), last):
         rests, seen = limit.rows, ~np.isnan(x)
         waits = (u[rests][:-1] == u[rests][0]).all() and (u != u[rests][0]).any()
         if np.sum(rests & ~is_start) < PILE_UP or (waits and not limit.is_passing):

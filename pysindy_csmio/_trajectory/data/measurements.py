@@ -63,16 +63,20 @@ def read_measurements(
     limits: list[tuple[int, Limit]],
     is_replicate: np.ndarray,
 ) -> Measurements:
-    """Takes `x` over. `sigma` is NaN where it is to be fitted."""
-    is_fitted = np.isnan(sigma)
-    half = np.where(sigma == 0, 0.0, roundings[:, None] / 2)
+    """Changes `x` and `sigma`, which is NaN where it is to be fitted."""
+    for column, limit in limits:  # A zero that stands for a low value has no deviation of its own.
+        own, is_zero = sigma[column], limit.rows & (x[column] == 0)
+        own[is_zero & (own == 0)] = np.fmin.reduce(own[own != 0], initial=np.nan)
+    is_fitted, half = np.isnan(sigma), np.where(sigma == 0, 0.0, roundings[:, None] / 2)
     lower, upper = x - half, x + half
     for column, limit in limits:
         ends = (limit.bound, np.inf) if limit.side > 0 else (-np.inf, limit.bound)
         at = limit.rows & (sigma[column] != 0)
         x[column, at], lower[column, at], upper[column, at] = limit.bound, *ends
-    # Noise never repeats a value, so the same one again is a copy, and no second measurement.
-    is_copy = is_replicate & (lower == upper) & (x == np.roll(x, 1, axis=1))
+    # Noise never repeats a value, and rounding not all of them. A copy is no second measurement.
+    change = np.abs(x - np.roll(x, 1, axis=1))[:, is_replicate]
+    is_copy, all_repeat = np.zeros(x.shape, dtype=bool), ~(change > 0).any(axis=1, keepdims=True)
+    is_copy[:, is_replicate] = (change == 0) & (all_repeat | (lower == upper)[:, is_replicate])
     seen = ~np.isnan(x) & ~is_copy
     given = np.where(seen, np.where(is_fitted, 0.0, sigma**2), np.inf)
     return Measurements(x, lower, upper, given, seen * is_fitted / weights)

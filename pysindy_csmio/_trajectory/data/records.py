@@ -87,8 +87,9 @@ class Records:
         found = list[tuple[int, Limit]]()
         for state in () if self.is_map else self.measured:
             x, ends = self.x[:, state], self.limits.get(state, (np.nan, np.nan))
-            piles = suspected_limits(x, self.u, self.last, self.is_start, self.roundings[state])
-            found += [(state, own) for own in given_limits(x, ends)]
+            step = self.roundings[state]
+            piles = suspected_limits(x, self.u, self.last, self.is_start, step)
+            found += [(state, own) for own in given_limits(x, ends, step)]
             found += [(state, own) for own in piles if np.isnan(ends[own.side > 0])]
         return found
 

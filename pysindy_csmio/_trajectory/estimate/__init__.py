@@ -7,3 +7,4 @@ from .refit import MAX_SUBSTEPS, Estimate, refit, with_enough_substeps
 from .residuals import SMALL_KICKS, fails, is_white, kick_shares
 from .run import advance, ensemble_slopes, run_forward
 from .unknowns import unknowns_of
+from .weights import outlier_threshold

@@ -76,8 +76,10 @@ class Estimate:
         """The mean variance of each state's noise, with its rounding."""
         model, guess, fitted = self.model, self.guess, self.model.grid.measured.share > 0
         shape = guess.noise.shape(model.sizes(guess.path, guess.kicks))
-        means = np.where(fitted.any(axis=1), np.vecdot(shape, fitted) / fitted.sum(axis=1), 1.0)
-        return guess.noise.levels * means + model.grid.records.roundings**2 / 12
+        own = guess.noise.levels * np.vecdot(shape, fitted) / fitted.sum(axis=1)
+        records = model.grid.records
+        given = guess.noise.excess * records.measurements.mean_known + model.min_noise
+        return np.where(fitted.any(axis=1), own, given) + records.roundings**2 / 12
 
     @property
     def trusted(self) -> np.ndarray:

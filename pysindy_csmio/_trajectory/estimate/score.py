@@ -54,7 +54,8 @@ def kick_prices(freedom: np.ndarray) -> float:
 def unexplained_motion(model: Model, guess: Guess) -> float:
     """By the variance that the noise and a random walk of the kicks would give each state."""
     walked = guess.kicks * model.grid.steps.sum() / model.grid.last.sum() / 6
-    shares = (guess.noise.levels + walked) / model.first.spreads**2
+    levels = guess.noise.levels * model.grid.measured.share.any(axis=1)
+    shares = (levels + walked) / model.first.spreads**2
     return UNEXPLAINED_PRICE * float(np.minimum(shares / UNEXPLAINED_SHARE, 1).sum())
 
 

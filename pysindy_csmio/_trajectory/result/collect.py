@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._report import Clipping, EquationFit, Fit, InputWay, Leftover, Misses
-from ..estimate import Estimate, has_structure, is_too_fast, kick_shares
+from ..estimate import Estimate, has_structure, is_too_fast, kick_shares, outlier_threshold
 from ..search import Summit
 from .free_run import best_running, later_escape
 from .mechanism import fitted_constants, fitted_reactions, networks
@@ -40,7 +40,10 @@ def _leftovers(estimate: Estimate) -> list[Leftover]:
         return [Leftover.UNKNOWN] * len(structure)
     is_empty = ~np.isin(np.arange(len(structure)), model.law(estimate.guess)[1].equations)
     is_idle = is_empty & (structure | estimate.kicked | (model.colour > 0))
+    s, values = estimate.smoothed, model.grid.measured
+    is_far = s.noise_pull**2 > outlier_threshold(model.n_counted) ** 2 * s.noise_information
     causes = {
+        Leftover.NOT_EXACT: (is_far & values.exact).any(axis=1),
         Leftover.MOTION: is_idle,
         Leftover.STRUCTURE: structure,
         Leftover.TOO_FAST: is_too_fast(estimate) & ~is_empty,

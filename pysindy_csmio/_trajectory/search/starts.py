@@ -38,7 +38,6 @@ def _first_noise(model: Model, outliers: np.ndarray) -> Noise:
     # Differences see only the part of coloured noise that is new in each step.
     levels = np.maximum(first.noise / (1 - model.colour) ** 2, model.min_noise)
     excess = np.maximum(np.where(values.mean_known > 0, first.noise / values.mean_known, 1), 1)
-    levels = np.where(values.share.any(axis=1), levels, values.mean_known + model.min_noise)
     extra = np.where(values.censored, first.spreads[:, None], values.widths) ** 2 / 12
     extra += outliers * (100 * (values.x - model.grid.path)) ** 2
     mix = np.tile([1.0, 0, 0], (len(levels), 1))
