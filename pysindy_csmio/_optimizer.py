@@ -1,9 +1,10 @@
 """The estimator that PySINDy and scikit-learn see."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Literal, Self
+from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +27,8 @@ from ._report import (
     with_verdicts,
 )
 from ._structure import read_structure
+
+_OWNERS: WeakKeyDictionary[Any, Callable[[], Any]] = WeakKeyDictionary()
 
 
 def _unfitted_constants(text: TextInUse, coef: np.ndarray) -> Iterator[FittedConstant]:
@@ -207,11 +210,20 @@ class CSMIOOptimizer(Reporting, BaseOptimizer):
         states: Any,
         remarks: Sequence[str] = (),
         stacklevel: int = 4,
+        owner: Any = None,
     ) -> None:
         # Either of these may raise, so they come before the first change to the optimizer.
-        if message := " ".join([*remarks, warning_message(fit, names, states)]).strip():
+        if message := warning_message(fit := replace(fit, remarks=tuple(remarks)), names, states):
             warnings.warn(message, CSMIOWarning, stacklevel=stacklevel)
+        before = vars(self).copy()
         validate_data(self, given, skip_check_array=True)
+        # The model that was last fitted with this optimizer keeps its results.
+        earlier = _OWNERS.pop(self, lambda: None)()
+        if earlier is not None and earlier is not owner and earlier.optimizer is self:
+            earlier.optimizer = object.__new__(type(self))
+            vars(earlier.optimizer).update(before)
+        if owner is not None:
+            _OWNERS[self] = ref(owner)
         self._fitted, self._competitors, self._target_is_vector = fit, {}, False
         self.coef_ = fit.coef.copy()
         self.ind_ = self.coef_ != 0

@@ -13,7 +13,7 @@ BAND_ERROR = 1e-3
 # No state counts as smaller than this share of its spread, where the rounding of its terms begins.
 LEAST_SIZE = 1e-6
 # But a population, whose slope shrinks in step with it, can come back from far less.
-LEAST_POPULATION = 1e-30
+LEAST_POPULATION = 1e-100
 # So a population's error, in every run, stays under this share of its size.
 POPULATION_ERROR = 1e-2
 # The own run has escaped at this many spreads, short of where its cube overflows. Another has

@@ -55,6 +55,12 @@ def _by_name(values: Any, names: Names, what: str, is_strict: bool = False) -> l
     return None
 
 
+def in_order(values: Any, names: Names, what: str) -> Any:
+    """An array with the last axis in the model's order. What has no names is left as it is."""
+    named = _by_name(values, names, what) if names.own else None
+    return values if named is None else np.transpose(np.broadcast_arrays(*named)).astype(float)
+
+
 def checked_start(x0: Any, names: Names) -> np.ndarray:
     named = _by_name(x0, names, "x0", is_strict=names.fitted is not None)
     if named is None and _labels(x0) and names.own[0] != "x0":

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._formulas import suit
+from .._formulas import CONSTANT, VARIABLE, suit
 from .._inputs import Resolved, Settings
 from .._report import Fit
 from .._trajectory import MAX_JOINT_COLUMNS, CannotFit, Mechanism
@@ -14,6 +14,8 @@ from .formula_library import TextLibrary
 
 # A constant that ends this many widths from its prior's centre may be on its way to the other sign.
 FAR_OUT = 2.0
+# A wave's frequency is tied to its phase once its variable is this many ranges from zero.
+FAR_WAVE = 3.0
 
 
 def check_curved_terms(mechanism: Mechanism, constraints: Resolved) -> None:
@@ -79,6 +81,21 @@ def one_signed_constants(fit: Fit, mechanism: Mechanism, variables: np.ndarray) 
                 f"The constant {name} was sought among positive values only, and ran to "
                 f"{value:.3g}. If its sign may be negative, give it a negative start or bound."
             )
+
+
+def far_waves(
+    fit: Fit, mechanism: Mechanism, variables: np.ndarray, names: list[str]
+) -> Iterator[str]:
+    """Of chosen waves with two constants, whose variable lies far from zero."""
+    is_far = np.abs(variables.mean(axis=0)) > FAR_WAVE * np.ptp(variables, axis=0)
+    chosen = (node for j, node in mechanism.formulas.items() if fit.coef[:, j].any())
+    waves = (own for node in chosen for own in node.walk() if own.kind in ("sin", "cos"))
+    used = {k for own in waves if len(own.leaves(CONSTANT)) > 1 for k in own.leaves(VARIABLE)}
+    for k in sorted(used & set(np.flatnonzero(is_far).tolist())):
+        yield (
+            f"{names[k]} lies far from zero, so the frequency and the phase of its wave cannot be "
+            "fitted apart, and may be off. Subtract its first value."
+        )
 
 
 def signed_powers(library: Any, variables: np.ndarray) -> Iterator[str]:

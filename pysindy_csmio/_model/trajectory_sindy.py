@@ -37,10 +37,12 @@ from .._trajectory import (
 )
 from .columns import read_mechanism, set_constants, text_libraries
 from .forecast import Forecast, forecast, free_run_of
+from .forecast_arguments import Names, in_order
 from .library import ReadLibrary, check_library, read_library
 from .mechanism_checks import (
     check_curved_terms,
     check_reactions,
+    far_waves,
     one_signed_constants,
     signed_powers,
 )
@@ -170,12 +172,13 @@ class TrajectorySINDy(ps.SINDy):
         fit = with_verdicts(fit, read.products, task.constraints)
         remarks = [
             *exact_zeros(samples, names),
+            *far_waves(fit, task.mechanism, read.variables, names),
             *signed_powers(library, read.variables),
             *one_signed_constants(fit, task.mechanism, read.variables),
         ]
         set_constants(library, {own.name: own.value for own in fit.constants})
         terms, labels = library.get_feature_names(names), names if are_named else None
-        self.optimizer._take(fit, read.rows, read.rows, terms, labels, remarks, stacklevel=3)
+        self.optimizer._take(fit, read.rows, read.rows, terms, labels, remarks, 3, self)
 
         # The user's library may serve other models, so fitted constants stay in a copy.
         if not task.mechanism.constants or not hasattr(self.feature_library, "n_output_features_"):
@@ -271,6 +274,17 @@ class TrajectorySINDy(ps.SINDy):
         """The right side of each equation, with `precision` decimals in its coefficients."""
         return ps.SINDy.equations(self._as_fitted(), precision)
 
+    def coefficients(self) -> np.ndarray:
+        """A copy, with a row for each equation and a column for each term."""
+        return np.array(super().coefficients())
+
+    def simulate(self, x0: Any, t: Any, u: Any = None, *arguments: Any, **keywords: Any) -> Any:
+        """PySINDy's, with the names of dicts, series and frames matched as in `forecast`."""
+        states, inputs = map(Names, self._names_for(None, None), self._columns)
+        x0, given = in_order(x0, states, "x0"), u
+        u = (lambda time: in_order(given(time), inputs, "u")) if callable(u) else u
+        return super().simulate(x0, t, in_order(u, inputs, "u"), *arguments, **keywords)
+
     def _free_run(self, record: int, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return free_run_of(self, record, t)
 
@@ -294,6 +308,8 @@ class TrajectorySINDy(ps.SINDy):
         states, inputs = self._names_for(x, u)
         if is_many(x, None, len(states)):
             return [self.predict(*own) for own in zip(x, per_record(u, "u", len(x)), strict=True)]
+        if np.ndim(x) < 2 and hasattr(x, "keys") and len(states) > 1:
+            x = np.atleast_2d(in_order(x, Names(states, self._columns[0]), "x"))
         table = as_table(x, "x", states)
         if table.shape[1] != len(states):
             raise ValueError(f"x must have a column for each of {states}, got {table.shape[1]}.")

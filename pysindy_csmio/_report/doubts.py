@@ -88,6 +88,7 @@ def _approximation(fit: Fit, target: int) -> str:
 
 def general_doubts(fit: Fit, states: Sequence[str] | None) -> Iterator[str]:
     """What is doubtful about the fit as a whole."""
+    yield from fit.remarks
     if fit.refining_failed:
         yield f"This is the regression's answer; the trajectory fit failed: {fit.why_not_refined}."
     if fit.timed_out:

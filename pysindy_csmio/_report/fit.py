@@ -81,7 +81,8 @@ class Fit:
     """`coef` and its standard `errors` are in the user's units, with a row for each equation.
 
     `n_unused` counts the samples that no step links to another. `orders` has one for each state
-    that is no velocity, or is empty if all are 1. `score` is the trajectory fit's.
+    that is no velocity, or is empty if all are 1. `score` is the trajectory fit's. `remarks` are
+    doubts about what the user gave, as sentences.
     """
 
     coef: np.ndarray
@@ -101,6 +102,7 @@ class Fit:
     orders: tuple[int, ...] = ()
     score: float = np.nan
     timed_out: bool = False
+    remarks: tuple[str, ...] = ()
 
     def labelled(self, names: Sequence[str]) -> list[str]:
         """The names of the columns, with each reaction's text in place of its rate law."""

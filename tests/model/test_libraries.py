@@ -4,6 +4,7 @@ import pickle
 from copy import deepcopy
 
 import numpy as np
+import pandas as pd
 import pysindy as ps
 import pytest
 import sympy
@@ -326,3 +327,35 @@ def test_too_many_curved_terms_are_refused_before_any_start_is_sought(monkeypatc
     library = FormulaLibrary(["{x}*{y}/(K + {x})"], [f"x{i}" for i in range(40)], ["K"])
     with pytest.raises(ValueError, match="62,400 terms with constants are past the limit"):
         TrajectorySINDy(None, library).fit(np.random.default_rng(0).uniform(1, 2, (50, 40)), 0.1)
+
+
+def test_a_shared_optimizer_and_edited_coefficients_change_no_model():
+    optimizer, x = CSMIOOptimizer(), records(lambda x: -0.6 * x, 4.0)
+    first = TrajectorySINDy(optimizer).fit(x, T)
+    second = TrajectorySINDy(optimizer).fit(x, 10 * T)
+    first.coefficients()[:] = 0
+    assert_model(first, [{"x0": -0.6}])
+    assert_model(second, [{"x0": -0.06}])
+    assert second.optimizer is optimizer and second.fit(x, T).optimizer is optimizer
+
+
+@pytest.mark.filterwarnings("ignore:Last time point dropped")
+def test_simulate_and_predict_match_names():
+    u = pd.DataFrame({"p": np.sin(3 * T), "q": np.cos(T)})
+    x = integrate(lambda t, s: [2 * np.sin(3 * t) - s[0], np.cos(t) - 2 * s[1]], [1.0, 3.0], T)
+    model = TrajectorySINDy(None, ps.PolynomialLibrary(1))
+    model.fit(pd.DataFrame(noisy(x, 0.002), columns=["a", "b"]), T, u)
+    start = pd.Series({"b": 3.0, "a": 1.0})
+    for own in u[["q", "p"]], lambda t: {"q": np.cos(t), "p": np.sin(3 * t)}:
+        run = model.simulate(start, T, own, integrator_kws={"rtol": 1e-5})
+        np.testing.assert_allclose(run[:39], x[:39], atol=0.02)
+    np.testing.assert_allclose(model.predict(start, u[:1]), [[-1, -5]], rtol=0.02)
+
+
+def test_a_wave_of_a_far_variable_is_named():
+    t = np.linspace(0, 20, 100)
+    x = noisy(integrate(lambda t, x: np.sin(2.1 * t + 0.7) - 0.5 * x, [1.0], t), 0.05)
+    wave = FormulaLibrary(["sin(w*t + phase)"], ["x", "t"], ["w", "phase"])
+    model = TrajectorySINDy(None, ps.PolynomialLibrary(1) + wave)
+    assert "t lies far from zero" in warnings_of(model.fit, x, t, t + 500)
+    assert "Caution: t lies far from zero" in str(summary(model))

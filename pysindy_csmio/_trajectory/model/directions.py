@@ -72,7 +72,7 @@ def _as_term(prior: Prior, own: Direction) -> dict[str, Any]:
         equation, column = divmod(cells[0], prior.terms.shape[1])
         raise ValueError(
             f"the constraints cannot be met on column {column} of equation {equation}, "
-            "with those it is tied to"
+            "with those it is tied to (a reaction's coefficient is negative for what it uses up)"
         )
     return {
         "prices": prior.prices[cells].max() if price is None else price,
