@@ -22,14 +22,6 @@ FEW_STATES = 10
 UNSCREENED_TERMS = 1000
 # A record is short with fewer values of each state than this.
 FEW_VALUES = 40
-# The least noise, as a share of a state's spread. The filter's rounding is not far below.
-MIN_NOISE = 1e-6
-# Kicks never fall so low that the whole motion is worth more than this in the score, since a Gram
-# matrix could then no longer resolve the price of a term.
-MAX_EVIDENCE = 1e12
-# Far from the origin terms cancel, and what is resolved falls with the square of the offset.
-RESOLVED = 1e14
-MIN_EVIDENCE = 1e4
 # Rounding is taken to blur by at least this share of its step, which keeps the likelihood smooth.
 BLUR = 0.1
 # With fewer, a path that follows a random walk to zero passes it off as relative noise.

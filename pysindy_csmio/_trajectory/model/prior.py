@@ -108,17 +108,16 @@ def make_prior(
     settings: Settings,
     constraints: Resolved,
     products: Products,
-    points: np.ndarray,
     columns: np.ndarray,
     first: FirstPath,
     constants: Constants,
     reactions: list[int],
 ) -> Prior:
-    """`columns` is the library at `points`, which lie along the first path.
+    """`columns` is the library at the constants' `points`, which lie along the first path.
 
     The columns of `reactions` are no rivals of plain terms, so they do not raise those' prices.
     """
-    curved = list(constants.uses)
+    curved, points = list(constants.uses), constants.points
     shape, offset = constraints.allowed.shape, first.offset
     is_multiple = _multiples(points, columns)
     is_multiple[:, curved + reactions] = False
@@ -158,16 +157,12 @@ def make_prior(
 
 
 def with_velocities(
-    prior: Prior,
-    permitted: np.ndarray,
-    velocities: dict[int, int],
-    points: np.ndarray,
-    columns: np.ndarray,
+    prior: Prior, permitted: np.ndarray, velocities: dict[int, int], columns: np.ndarray
 ) -> Prior:
     """Fix `position' = velocity`. Left free, the scale of an unmeasured velocity would drift."""
     if not velocities:
         return prior
-    shape = prior.terms.shape
+    shape, points = prior.terms.shape, prior.constants.points
     allowed, required, lower, upper = (
         np.array(a).reshape(shape)
         for a in (prior.allowed, prior.required, prior.lower, prior.upper)

@@ -96,14 +96,9 @@ def _searched(near: PlainNeighbourhood, lags: dict[Support, float], equation: in
     known[chosen], size = 0.0, len(chosen)
     rss = conditional.score.problem.rss(coefficients(conditional.score.problem, chosen))
     reference, scores = conditional.score.of(chosen, rss), conditional.scores()
+    behind = {k: max(score - reference, 0.0) for k, score in scores.items()}
     by_size = {
-        k: SizeFit(
-            best.support,
-            known.get(best.support, max(scores[k] - reference, 0.0)),
-            None,
-            best.status,
-            best.gap,
-        )
+        k: SizeFit(best.support, known.get(best.support, behind[k]), None, best.status, best.gap)
         for k, best in conditional.by_size.items()
         if prior.linear is None or k == size
     }
@@ -136,19 +131,11 @@ def _listed(near: Neighbourhood, lags: dict[Support, float], equation: int) -> C
     problem = SubsetProblem(
         np.eye(len(none)), none, 1.0, none, required, none - np.inf, none + np.inf
     )
-    return Contest(
-        candidates,
-        Score(problem, 1.0, 0.0),
-        dict(sorted(by_size.items())),
-        len(chosen),
-        range(0),
-        known,
-    )
+    score, by_size = Score(problem, 1.0, 0.0), dict(sorted(by_size.items()))
+    return Contest(candidates, score, by_size, len(chosen), range(0), known)
 
 
 def contest(near: Neighbourhood, lags: dict[Support, float], equation: int) -> Contest:
-    return (
-        _searched(near, lags, equation)
-        if isinstance(near, PlainNeighbourhood)
-        else _listed(near, lags, equation)
-    )
+    if isinstance(near, PlainNeighbourhood):
+        return _searched(near, lags, equation)
+    return _listed(near, lags, equation)

@@ -5,10 +5,6 @@ import numpy as np
 from ..._formulas import suit
 from ..data import FirstPath, Records, first_path, make_grid, with_hidden_spread
 from ..model import (
-    MAX_EVIDENCE,
-    MIN_EVIDENCE,
-    MIN_NOISE,
-    RESOLVED,
     Constants,
     Effort,
     Model,
@@ -22,6 +18,14 @@ from .task import MAX_JOINT_COLUMNS, CannotFit, Task, check_size
 
 # Samples from which to judge the size of a column.
 N_SIZE_SAMPLES = 500
+# The least noise, as a share of a state's spread. The filter's rounding is not far below.
+MIN_NOISE = 1e-6
+# Kicks never fall so low that the whole motion is worth more than this in the score, since a Gram
+# matrix could then no longer resolve the price of a term.
+MAX_EVIDENCE = 1e12
+# Far from the origin terms cancel, and what is resolved falls with the square of the offset.
+RESOLVED = 1e14
+MIN_EVIDENCE = 1e4
 
 
 def _points(records: Records, first: FirstPath) -> tuple[np.ndarray, np.ndarray]:
@@ -42,19 +46,11 @@ def _prior(task: Task, first: FirstPath) -> Prior:
     if declared:
         plain = np.vstack([np.ones(len(slopes.T)), points[: len(allowed)]])
         constants = with_waves_chosen(constants, slopes, plain)
-    prior = make_prior(
-        task.settings,
-        task.constraints,
-        task.products,
-        points,
-        columns,
-        first,
-        constants,
-        list(mechanism.reactions),
-    )
+    given = task.settings, task.constraints, task.products
+    prior = make_prior(*given, columns, first, constants, list(mechanism.reactions))
     steps = {column: (step.direction, step.order) for column, step in mechanism.reactions.items()}
     try:
-        prior = with_velocities(prior, allowed, task.records.velocities, points, columns)
+        prior = with_velocities(prior, allowed, task.records.velocities, columns)
         prior = with_directions(prior, steps, task.settings.term_costs is not None)
     except ValueError as error:
         raise CannotFit(str(error)) from None
