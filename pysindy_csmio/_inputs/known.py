@@ -118,8 +118,8 @@ def exact_zeros(samples: Samples, names: Sequence[str]) -> Iterator[str]:
     if samples.sigma:
         x, sigma = (np.vstack([own[1:] for own in part]) for part in (samples.x, samples.sigma))
         vanishes = ((sigma == 0) & (x == 0)).any(axis=0) & (sigma > 0).any(axis=0)
-        for column in np.flatnonzero(vanishes):
-            if not samples.limits.get(int(column), (np.nan,))[0] >= 0:
+        for column in np.flatnonzero(vanishes).tolist():
+            if not samples.limits.get(column, (np.nan,))[0] >= 0:
                 yield (
                     f"sigma is zero where {names[column]} is zero, which makes those values exact "
                     "and may buy false terms. Give them a sigma, or leave the noise to be fitted."
