@@ -3,7 +3,7 @@
 from ._common import CSMIOWarning
 from ._differentiation import PenalizedDerivative
 from ._inputs import Constraints
-from ._model import Forecast, FormulaLibrary, ReactionLibrary, TrajectorySINDy, to_sympy
+from ._model import Forecast, FormulaLibrary, Outputs, ReactionLibrary, TrajectorySINDy, to_sympy
 from ._optimizer import CSMIOOptimizer
 from ._report import (
     EquationResult,
@@ -24,6 +24,7 @@ __all__ = [
     "EquationResult",
     "Forecast",
     "FormulaLibrary",
+    "Outputs",
     "PenalizedDerivative",
     "ReactionLibrary",
     "Rival",

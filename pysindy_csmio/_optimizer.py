@@ -213,7 +213,9 @@ class CSMIOOptimizer(Reporting, BaseOptimizer):
         owner: Any = None,
     ) -> None:
         # Either of these may raise, so they come before the first change to the optimizer.
-        if message := warning_message(fit := replace(fit, remarks=tuple(remarks)), names, states):
+        if message := warning_message(
+            fit := replace(fit, remarks=(*remarks, *fit.remarks)), names, states
+        ):
             warnings.warn(message, CSMIOWarning, stacklevel=stacklevel)
         before = vars(self).copy()
         validate_data(self, given, skip_check_array=True)

@@ -202,6 +202,7 @@ def _merged(data: Data, start: Fit, refined: Fit, targets: list[int]) -> Fit:
         errors=errors,
         equations=tuple(equations),
         clippings=tuple(own._replace(state=targets[own.state]) for own in refined.clippings),
+        cause=refined.cause and refined.cause._replace(equation=targets[refined.cause.equation]),
         escape=refined.escape and refined.escape._replace(state=targets[refined.escape.state]),
     )
 
@@ -229,7 +230,8 @@ def _sparser(start: Fit, failed: Fit, targets: list[int]) -> Fit | None:
         return None
     left = (target for target, own in pairs if own.leftover is Leftover.STRUCTURE)
     reason = "its errors are not white, as when the law is inexact or the states were smoothed"
-    return _with_structure(start, left, reason)
+    cause = failed.cause and failed.cause._replace(equation=targets[failed.cause.equation])
+    return replace(_with_structure(start, left, reason), cause=cause)
 
 
 def judged_by_regression(
@@ -250,6 +252,7 @@ def judged_by_regression(
         or not isinstance(task.library, KnownLibrary)
         or np.isnan(records.x).any()
         or records.limits
+        or task.varying
         or not np.isnan(records.sigma).all()
         or np.ptp(steps) > 1e-4 * steps.mean()
         or len(rows) < len(records.x)

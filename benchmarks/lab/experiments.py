@@ -48,7 +48,7 @@ def _times(rng: Generator, design: str, span: float) -> np.ndarray:
     return np.repeat(np.linspace(0, span, max(n // repeats, 6)), repeats)
 
 
-def _system(rng: Generator, law: Law, t: np.ndarray) -> System:
+def driven_system(rng: Generator, law: Law, t: np.ndarray) -> System:
     names = [*"xyz"[: len(law.equations)], *"u" * law.is_driven]
     library = ps.PolynomialLibrary(2).fit(np.zeros((1, len(names))))
     terms, times = library.get_feature_names(names), np.unique(t)
@@ -64,7 +64,7 @@ def _system(rng: Generator, law: Law, t: np.ndarray) -> System:
     return System(coef, library.powers_, lambda s: [held[(switches <= s).sum()]], switches)
 
 
-def _instrument(
+def instrument(
     rng: Generator, noise: str, level: float, paths: np.ndarray
 ) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
     """The deviation of each value, and a function that measures them all."""
@@ -94,12 +94,12 @@ def _drawn(rng: Generator, name: str, design: str, noise: str) -> Experiment | N
     """None unless the samples resolve the motion and settle the terms."""
     law, level = LAWS[name](rng), spread(rng, 0.02, 0.2)
     t = _times(rng, design, spread(rng, 2, law.longest_span))
-    system = _system(rng, law, t)
+    system = driven_system(rng, law, t)
     starts = [np.array(law.start()) for _ in range(rng.integers(1, 4))]
     if not all(is_resolved(system, start, t) for start in starts):
         return None
     paths = np.array([true_path(system, start, t) for start in starts])
-    deviations, measure = _instrument(rng, noise, level, paths)
+    deviations, measure = instrument(rng, noise, level, paths)
     credited = np.maximum(deviations, LEAST_DEVIATION * np.abs(paths).max(axis=(0, 1)))
     whitened = [
         sensitivities(system, start, t) / own[..., None]

@@ -85,18 +85,31 @@ def _without(rows: np.ndarray, basis: np.ndarray) -> np.ndarray:
     return rows - basis @ np.linalg.lstsq(basis, rows, rcond=1e-10)[0]
 
 
-def least_chi_square(coef: np.ndarray, whitened: list[np.ndarray]) -> float:
+def least_chi_square(
+    coef: np.ndarray,
+    whitened: list[np.ndarray],
+    gauge: np.ndarray | None = None,
+    own_values: list[np.ndarray] | None = None,
+) -> float:
     """Of any rival with others in place of one or two true terms, the starts left free.
 
-    `whitened` has each record's sensitivities over its deviations.
+    `whitened` has each record's sensitivities over its deviations, and `gauge` those to an
+    output's constant, which is left free. So is each record's term if it has `own_values`.
     """
     records = (own.reshape(-1, own.shape[2]) for own in whitened)
-    effects = np.vstack([_without(own[:, : coef.size], own[:, coef.size :]) for own in records])
+    gauges = np.zeros((len(whitened), *whitened[0].shape[:2])) if gauge is None else gauge
+    parts = [
+        _without(np.c_[own[:, : coef.size], by_gauge.ravel()], own[:, coef.size :])
+        for own, by_gauge in zip(records, gauges, strict=True)
+    ]
     true, least = np.flatnonzero(coef), np.inf
     for gone in map(list, [*combinations(true, 1), *combinations(true, 2)]):
-        lost = effects[:, gone] @ coef.ravel()[gone]
-        rows = np.column_stack([lost, np.delete(effects, true, axis=1)])
-        left = _without(rows, effects[:, np.setdiff1d(true, gone)])
+        free, rows = np.append(np.setdiff1d(true, gone), coef.size), []
+        for own, values in zip(parts, own_values or [coef] * len(parts), strict=True):
+            others = np.delete(own, [*true, coef.size], axis=1)
+            block = np.c_[own[:, gone] @ values.ravel()[gone], others]
+            rows.append(_without(block, own[:, free]) if own_values else block)
+        left = _without(np.vstack(rows), np.vstack(parts)[:, free])
         miss, others = left[:, 0], left[:, 1:] / (np.linalg.norm(left[:, 1:], axis=0) + 1e-300)
         pulls, overlaps = miss @ others, others.T @ others
         gains = pulls**2

@@ -20,6 +20,7 @@ from . import (
     records,
     recovery,
     scale,
+    specimens,
     speed,
 )
 
@@ -28,6 +29,7 @@ SUITES: dict[str, ModuleType] = {
     "scale": scale,
     "costs": costs,
     "lab": lab,
+    "specimens": specimens,
     "published": published,
     "measured": measured,
     "everyday": everyday,

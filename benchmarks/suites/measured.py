@@ -9,13 +9,16 @@ import pandas as pd
 from pysindy_csmio import CSMIOOptimizer, TrajectorySINDy, summary
 
 from .. import datasets, free_run, peers
+from ..assays import ASSAYS, theophylline_coverage
 from ..measured import FILES, FORMS, SETS, Form, Measured
 from ..runner import Job, Options, Row
 from ..tables import markdown
 
-SYSTEMS, TIMED = list(SETS), False
+SYSTEMS, TIMED = [*SETS, *ASSAYS], False
 LAW, PLAIN, TOLD = "textbook law", "TrajectorySINDy()", "TrajectorySINDy(), told the form"
 STLSQ = "STLSQ, best smoothing and threshold"
+OWNED = "TrajectorySINDy(), with outputs"
+BANDS = {"bands, pooled": False, "bands, varying": True}
 # A free run within this multiple of the law's error is as good.
 MARGIN = 1.5
 
@@ -58,7 +61,7 @@ def _stlsq_error(data: Measured) -> float:
     return min(_error(data.library, coef, data) for coef in models.values())
 
 
-def _described(model: TrajectorySINDy, data: Measured) -> Row:
+def _described(model: TrajectorySINDy, data: Measured | None = None) -> Row:
     free = slice(len(model.coefficients()) // 2 * (model.order == 2), None)
     sections = summary(model, digits=3)._sections
     equations = [section.equation for section in sections if " = " in section.equation]
@@ -69,17 +72,22 @@ def _described(model: TrajectorySINDy, data: Measured) -> Row:
     return {
         "terms": "; ".join(equations[free]),
         "verdict": ", ".join(dict.fromkeys(verdicts[free])),
-        "error": free_run_error(model, data),
+        "error": free_run_error(model, data) if data else np.nan,
     }
 
 
 def compare(name: str, ours_only: bool) -> Iterator[Row]:
+    if name in ASSAYS:
+        yield {"system": name, "method": OWNED} | _described(ASSAYS[name].fitted())
+        return
     data = SETS[name]()
     labels = {"system": name, "held_out": bool(data.held_out)}
     model = fitted(TrajectorySINDy(None, data.library, order=data.order), data)
     yield labels | {"method": PLAIN} | _described(model, data)
     if name in FORMS:
         yield labels | {"method": TOLD} | _described(told(FORMS[name], data), data)
+    for method, varying in BANDS.items() if name == "theophylline" else ():
+        yield labels | {"method": method, "covered": theophylline_coverage(varying)}
     if not ours_only:
         yield labels | {"method": LAW, "error": data.law_error()}
         yield labels | {"method": STLSQ, "error": _stlsq_error(data)}
@@ -90,13 +98,13 @@ def jobs(options: Options) -> list[Job]:
     return [
         Job(compare, (name,))
         for name in names
-        if datasets.is_available(f"measured/{FILES[name]}", download=not options.quick)
+        if datasets.is_available(f"measured/{FILES.get(name, name)}", download=not options.quick)
     ]
 
 
 def tables(frame: pd.DataFrame) -> dict[str, str]:
     errors = frame.pivot(index="system", columns="method", values="error")
-    errors = errors.reindex([name for name in SYSTEMS if name in errors.index])
+    errors = errors.reindex([name for name in SETS if name in errors.index])
     methods = [method for method in (LAW, PLAIN, TOLD, STLSQ) if method in errors]
     held_out = frame.groupby("system")["held_out"].first()
 
@@ -116,7 +124,16 @@ def tables(frame: pd.DataFrame) -> dict[str, str]:
         for name in errors.index
         for row in ours[ours["system"] == name].itertuples()
     ]
+    assays = [
+        [row.system, ASSAYS[row.system].published, f"`{row.terms}`", row.verdict]
+        for row in frame[frame["method"] == OWNED].sort_values("system").itertuples()
+    ]
+    bands = frame[frame["method"].isin(BANDS)].sort_values("method").itertuples()
     return {
+        "measured-outputs": markdown(["record", "published", "terms", "verdicts"], assays),
+        "measured-bands": markdown(
+            ["theophylline", "values inside"], [[row.method, f"{row.covered:.0%}"] for row in bands]
+        ),
         "measured": markdown(["record", "run on", *methods], lines),
         "measured-terms": markdown(["record", "told", "terms", "verdicts"], terms),
     }

@@ -1,9 +1,11 @@
 """The law's own run, and the quantiles of the others."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from .._formulas import Node, evaluate
 from .ensemble import N_PAIRS, Ensemble
 from .integrate import Integrator
 from .signal import Signal
@@ -42,11 +44,26 @@ def _summarised(runs: np.ndarray, tail: float) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def run_band(ensemble: Ensemble, signal: Signal, t: np.ndarray, level: float) -> Band:
-    """At the times `t` since the start. An ensemble of one run has no band."""
-    values, tail = np.full((3, len(t), len(ensemble.x)), np.nan), (1 - level) / 2
+def run_band(
+    ensemble: Ensemble, signal: Signal, t: np.ndarray, level: float, outputs: Sequence[Node] = ()
+) -> Band:
+    """At the times `t` since the start: the states, then the `outputs`. One run has no band."""
+
+    def summarised(runs: np.ndarray, times: np.ndarray) -> np.ndarray:
+        if outputs:
+            runs = np.broadcast_to(runs, (len(times), *runs.shape[1:]))
+            points = [
+                *runs.swapaxes(0, 1),
+                *np.vstack([*map(signal.at, times[:, None])]).T[..., None],
+            ]
+            seen = [evaluate(own, points, ensemble.constants) + 0 * points[0] for own in outputs]
+            runs = np.concatenate([runs, np.stack(seen, axis=1)], axis=1)
+        return _summarised(runs, tail)
+
+    values, tail = np.full((3, len(t), len(ensemble.x) + len(outputs)), np.nan), (1 - level) / 2
     fewest, done = ensemble.n_runs * (1 - max(tail, FEW_ESCAPES)), np.searchsorted(t, 0, "right")
-    values[:, :done] = _summarised(ensemble.x[None], tail)
+    if done:
+        values[:, :done] = summarised(ensemble.x[None], t[:done])
     integrator, band_loss = Integrator(ensemble, signal, t[-1]), None
     while True:
         for step in integrator.steps():
@@ -56,7 +73,7 @@ def run_band(ensemble: Ensemble, signal: Signal, t: np.ndarray, level: float) ->
             reached, block = np.searchsorted(t, step.end, "right"), BLOCK_ENTRIES // step.x.size
             for first in range(done, reached, block):
                 rows = slice(first, min(first + block, reached))
-                values[:, rows] = _summarised(step.at(t[rows])[..., : ensemble.n_runs], tail)
+                values[:, rows] = summarised(step.at(t[rows])[..., : ensemble.n_runs], t[rows])
             done = reached
         loss = Loss(integrator.now, integrator.stalled) if done < len(t) else None
         if not integrator.stalled or ensemble.n_runs == 1:

@@ -37,10 +37,16 @@ class Ensemble:
         # A coefficient makes up for what the constants do to its column's size, by a factor.
         growths = posterior.growths @ changes[k:]
         coef = (posterior.coef[:, None] * (1 + growths) + changes[:k]) * np.exp(-growths)
+        moves = changes[k:]
+        if posterior.between is not None:  # A new record. The spreads are uncertain too.
+            n = max(len(posterior.states) - 1, 1)
+            tails = np.sqrt(n / chi2.ppf(ranks, n)) / self._tails
+            own = posterior.between[:, None] * self._draws(len(changes)) * np.r_[1, tails, tails]
+            coef, moves = coef * np.exp(own[:k]), moves + own[k:]
         self._coef = np.clip(coef, *posterior.bounds[..., None])
         values = np.repeat(posterior.constants[:, None], 2 * N_PAIRS + 1, axis=1)
         active = posterior.active
-        values[active] = moved_by(values[active], changes[k:], posterior.is_log[active, None])
+        values[active] = moved_by(values[active], moves, posterior.is_log[active, None])
         self._constants = np.clip(values, *posterior.constant_bounds[..., None])
         if isinstance(start, np.ndarray):
             self.x = np.repeat(start[:, None], 2 * N_PAIRS + 1, axis=1)
@@ -62,10 +68,14 @@ class Ensemble:
     def n_runs(self) -> int:
         return len(self._runs)
 
+    @property
+    def constants(self) -> np.ndarray:
+        return self._constants[:, self._runs]
+
     def keep(self, runs: np.ndarray | slice) -> None:
         self._runs, self.x, self._forces = self._runs[runs], self.x[:, runs], self._forces[:, runs]
         self._law = ensemble_slopes(
-            self._library.at(self._constants[:, self._runs]),
+            self._library.at(self.constants),
             Entries(*self.posterior.entries),
             self._coef[:, self._runs],
             len(self.x),

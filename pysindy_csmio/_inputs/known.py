@@ -86,11 +86,16 @@ def _ends(given: Any, name: str) -> tuple[float, float]:
 
 
 def with_known(
-    samples: Samples, states: Sequence[str], sigma: Any, limits: Any, x0: Any
+    samples: Samples,
+    columns: Sequence[str],
+    states: Sequence[str],
+    sigma: Any,
+    limits: Any,
+    x0: Any,
 ) -> Samples:
-    """`states` names the columns of x, and then any velocities."""
-    n, d = len(samples.x), samples.x[0].shape[1]
-    columns, aliases = states[:d], samples.state_names or []
+    """`columns` names those of x, and `states` the model's, with any velocities."""
+    n, aliases = len(samples.x), samples.state_names or []
+    state_aliases = aliases if list(columns) == list(states[: len(columns)]) else []
     deviations = [
         _deviations(own, f"sigma of record {k}", samples.x[k].shape, columns, aliases)
         for k, own in enumerate([] if sigma is None else _sigma_by_record(sigma, samples))
@@ -105,7 +110,7 @@ def with_known(
     starts = np.full((n, len(states)), np.nan)
     is_list = isinstance(x0, list | tuple) and not any(map(np.isscalar, x0))
     for k, own in enumerate(per_record(x0, "x0", n) if is_list else [x0] * n):
-        for state, value in () if own is None else _by_name(own, "x0", states, aliases):
+        for state, value in () if own is None else _by_name(own, "x0", states, state_aliases):
             number = real_array(value, f"x0 of {states[state]}")
             if number.size != 1 or not np.isfinite(number).all():
                 raise ValueError(f"x0 of {states[state]} must be a finite number, got {value!r}.")

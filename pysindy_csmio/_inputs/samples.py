@@ -20,6 +20,7 @@ class Samples:
 
     `orders` has one for each column of `x`, as `limits` may. `sigma` is empty or like `x`, and
     `starts` is empty or has a row of states for each record. All are NaN where nothing is known.
+    `outputs` lists the columns that are formulas of the states, and `labels` names all for errors.
     """
 
     t: list[np.ndarray]
@@ -31,6 +32,8 @@ class Samples:
     sigma: list[np.ndarray] = field(default_factory=list)
     limits: dict[int, tuple[float, float]] = field(default_factory=dict)
     starts: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+    outputs: list[int] = field(default_factory=list)
+    labels: list[str] = field(default_factory=list)
 
     @cached_property
     def unmeasured(self) -> list[int]:
@@ -38,7 +41,8 @@ class Samples:
         seen = [~np.isnan(own) for own in self.x]
         for own, start in zip(seen, self.starts, strict=False):
             own[0] |= ~np.isnan(start[: own.shape[1]])
-        return _unmeasured(seen, self.t, self.orders)
+        labels = self.labels or self.state_names or list(map(str, range(len(self.orders))))
+        return _unmeasured(seen, self.t, self.orders, labels, bool(self.outputs))
 
 
 def _is_vector(values: Any) -> bool:
@@ -139,21 +143,27 @@ def _check_alike(tables: list[np.ndarray], name: str) -> None:
             )
 
 
-def _unmeasured(seen: list[np.ndarray], times: list[np.ndarray], orders: np.ndarray) -> list[int]:
+def _unmeasured(
+    seen: list[np.ndarray],
+    times: list[np.ndarray],
+    orders: np.ndarray,
+    labels: list[str],
+    has_outputs: bool,
+) -> list[int]:
     counts, has_course = np.array([own.sum(axis=0) for own in seen]), np.zeros(len(orders), bool)
     for k, (own, t) in enumerate(zip(seen, times, strict=True)):
         _check_length(int(own.any(axis=1).sum()), f"x of record {k}")
         has_course |= own.any(axis=0) & (t[own.argmax(axis=0)] < t[-1 - own[::-1].argmax(axis=0)])
     is_unmeasured = ~has_course & has_course.any()
-    if len(both := np.flatnonzero(is_unmeasured & (orders == 2))):
-        raise ValueError(f"order must be 1 for state {both[0]}, which is never measured.")
+    if len(both := np.flatnonzero(is_unmeasured & (orders == 2))) and not has_outputs:
+        raise ValueError(f"order must be 1 for state {labels[both[0]]}, which is never measured.")
     spare = np.where(is_unmeasured, MIN_SPARE_VALUES, np.maximum(counts - orders, 0).sum(axis=0))
     if spare.min() < MIN_SPARE_VALUES:
         where = "record 0" if len(seen) == 1 else f"records 0 to {len(seen) - 1}"
         raise ValueError(
-            f"x of {where} has too few points: state {spare.argmin()} needs {MIN_SPARE_VALUES} "
-            f"values beyond the first {orders[spare.argmin()]} of each record, and has "
-            f"{spare.min()}."
+            f"x of {where} has too few points: state {labels[spare.argmin()]} needs "
+            f"{MIN_SPARE_VALUES} values beyond the first {orders[spare.argmin()]} of each record, "
+            f"and has {spare.min()}."
         )
     return np.flatnonzero(is_unmeasured).tolist()
 

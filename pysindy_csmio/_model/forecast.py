@@ -19,7 +19,7 @@ from .._forecast import (
     read_samples,
     run_band,
 )
-from .._formulas import evaluate
+from .._formulas import Node, evaluate
 from .._trajectory import INTERPOLATED, Posterior
 from .columns import as_function, constant_places, renumbered, text_columns
 from .forecast_arguments import (
@@ -39,18 +39,22 @@ LIKE_SPACING = 1.5
 DOMAIN_MARGIN = 0.01
 
 
-class Forecast(NamedTuple):
-    """Each has a row for each time and a column for each state.
-
-    `mean` is the fitted law's own run. The band holds the true states.
-    """
-
+class _Bands(NamedTuple):
     mean: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
 
 
-Forecast.__module__ = "pysindy_csmio"
+class Forecast(_Bands):
+    """Each has a row for each time and a column for each state.
+
+    `mean` is the fitted law's own run. The band holds the true states. `outputs` has the same
+    three for the columns of `x`, without their noise.
+    """
+
+    __module__ = "pysindy_csmio"
+
+    outputs: Any = None
 
 
 def _posterior(model: Any) -> Posterior:
@@ -62,8 +66,24 @@ def _posterior(model: Any) -> Posterior:
     return Posterior(**model._posterior)
 
 
-def _ensemble(model: Any, start: np.ndarray | int) -> Ensemble:
-    return Ensemble(as_function(model._library, *model._domain), _posterior(model), start)
+def _ensemble(model: Any, start: np.ndarray | int, record: int | None) -> Ensemble:
+    """With a `record`'s own values, or else those of a new one."""
+    posterior = _posterior(model) if record is None else _posterior(model).of_record(record)
+    return Ensemble(as_function(model._library, *model._domain), posterior, start)
+
+
+def _outputs(model: Any) -> list[Node]:
+    if model._outputs is None:
+        return []
+    places = {name: k for k, name in enumerate(model._constant_names)}
+    columns = model._outputs._library(model.feature_names)._columns.columns
+    return [renumbered(own.node, np.arange(len(model.feature_names)), places) for own in columns]
+
+
+def _by_column(model: Any, values: np.ndarray) -> np.ndarray:
+    """Of the states and then any outputs, what the columns of `x` measure."""
+    width = len(model.noise_levels_)
+    return values[..., -width:] if model._outputs else values[..., :width]
 
 
 def _habit(model: Any) -> Habit:
@@ -200,11 +220,14 @@ def forecast(model: Any, t: Any, x0: Any, u: Any, record: int, level: float) -> 
             f"level={level} is beyond the forecast's runs, which resolve levels up to "
             f"{MAX_LEVEL:g}. The band reaches only to the outermost runs, and is too narrow."
         )
-    band = run_band(_ensemble(model, start), signal, times - now, float(level))
-    doubts += _left_domains(model, signal, times - now, band.values[0])
+    ensemble = _ensemble(model, start, record if x0 is None else None)
+    band = run_band(ensemble, signal, times - now, float(level), _outputs(model))
+    found = Forecast(*band.values[..., : len(posterior.spreads)])
+    found.outputs = Forecast(*_by_column(model, band.values))
+    doubts += _left_domains(model, signal, times - now, found.mean)
     for message in doubts + _losses(band, now):
         warnings.warn(message, CSMIOWarning, stacklevel=3)
-    return Forecast(*band.values)
+    return found
 
 
 def free_run_of(model: Any, record: int, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -212,11 +235,12 @@ def free_run_of(model: Any, record: int, t: np.ndarray) -> tuple[np.ndarray, np.
     _posterior(model)
     times, states = model.times_[record], model.states_[record]
     first = int(np.isfinite(states).all(axis=1).argmax())
-    t, ensemble = np.unique(t[t >= times[first]]), _ensemble(model, states[first])
+    t, ensemble = np.unique(t[t >= times[first]]), _ensemble(model, states[first], record)
     ensemble.keep(slice(1))
     signal = read_samples(times - times[first], model.inputs_[record], _habit(model))
-    run = run_band(ensemble, signal, t - times[first], 0.0).values[0]
-    is_near = np.abs(run - states[first]) < 10 * (
-        np.nanmax(states, axis=0) - np.nanmin(states, axis=0)
+    run = _by_column(
+        model, run_band(ensemble, signal, t - times[first], 0.0, _outputs(model)).values[0]
     )
+    path = _by_column(model, (model._output_paths or model.states_)[record])
+    is_near = np.abs(run - path[first]) < 10 * (np.nanmax(path, axis=0) - np.nanmin(path, axis=0))
     return t, np.where(is_near, run, np.nan)

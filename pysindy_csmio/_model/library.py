@@ -93,7 +93,8 @@ def read_library(
     sample = product_rows(len(rows))
     if not isinstance(function, KnownLibrary):  # A column may be flat in all but a few rows.
         sample = np.union1d(sample, _extremes(rows))
-    # A curved column or a reaction is no copy or product of others, whatever its values.
+    # A curved column, a reaction or an output is no copy or product of others, whatever its values.
     values, own = rows[sample], sorted({*mechanism.formulas, *mechanism.reactions})
+    own += range(rows.shape[1] - len(records.outputs), rows.shape[1])
     values[:, own] = np.random.default_rng(0).uniform(1, 2, (len(values), len(own)))
     return ReadLibrary(function, read_products(values), rows, domain, variables)

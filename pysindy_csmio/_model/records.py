@@ -1,6 +1,6 @@
 """From the checked samples to the records and the names of a model's variables."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -42,29 +42,26 @@ def _with_starts(samples: Samples, n_states: int) -> tuple[np.ndarray, np.ndarra
     return x, sigma
 
 
-def make_records(
-    samples: Samples, in_reactions: Callable[[int], bool] = lambda state: False
-) -> Records:
+def make_records(samples: Samples) -> Records:
     positions, d = np.flatnonzero(samples.orders == 2).tolist(), len(samples.orders)
     unmeasured, (t, last) = samples.unmeasured, one_clock(samples.t)
     x, sigma = _with_starts(samples, d + len(positions))
-    measured = np.delete(x[:, :d], unmeasured, axis=1)
+    velocities = {a: d + place for place, a in enumerate(positions)}
+    unmeasured = [*unmeasured, *(velocities[a] for a in unmeasured if a in velocities)]
+    measured = np.delete(x[:, :d], samples.unmeasured, axis=1)
     return Records(
         t,
         x,
         np.vstack(samples.u),
         np.ones(len(x)),
         last,
-        velocities={a: d + place for place, a in enumerate(positions)},
+        velocities=velocities,
         resolution=max(float(np.spacing(np.abs(own).max())) for own in samples.t),
-        hidden={a: expected_range(x[:, a], measured, in_reactions(a)) for a in unmeasured},
+        hidden={a: expected_range(x[:, a], measured, False) for a in unmeasured},
         sigma=sigma,
         limits=samples.limits,
+        outputs=tuple(samples.outputs),
     )
-
-
-def by_record(rows: np.ndarray, records: Records) -> list[np.ndarray]:
-    return records.split(np.ascontiguousarray(rows))
 
 
 def variable_names(

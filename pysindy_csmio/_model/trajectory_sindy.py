@@ -11,18 +11,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._common import Progress
 from .._inputs import (
-    Samples,
     as_inputs,
     as_table,
     check_samples,
-    check_settings,
-    check_sizes,
     column_names,
-    count_allowed,
     exact_zeros,
     is_many,
     per_record,
-    resolve,
     with_known,
 )
 from .._optimizer import CSMIOOptimizer
@@ -30,33 +25,23 @@ from .._refine import judged_by_regression
 from .._report import with_verdicts
 from .._trajectory import (
     CannotFit,
-    Task,
-    check_size,
     first_path,
     fit_trajectory,
 )
-from .columns import read_mechanism, set_constants, text_libraries
+from .columns import declared_constants, set_constants
 from .forecast import Forecast, forecast, free_run_of
 from .forecast_arguments import Names, in_order
-from .library import ReadLibrary, check_library, read_library
+from .layout import read_layout
+from .library import check_library
 from .mechanism_checks import (
-    check_curved_terms,
-    check_reactions,
     far_waves,
     one_signed_constants,
     signed_powers,
 )
-from .own_library import ChosenColumns, fit_outline, own_copy
-from .records import by_record, check_order, make_records, rough_variables, variable_names
-from .unmeasured import with_ranges
-
-
-def _in_reactions(library: Any, n_variables: int) -> np.ndarray:
-    changed = np.zeros(n_variables, dtype=bool)
-    for column in (own for part in text_libraries(library) for own in part._columns.columns):
-        if len(column.direction) == n_variables:
-            changed |= np.array(column.direction) != 0
-    return changed
+from .outputs import Outputs
+from .own_library import ChosenColumns
+from .posing import posed
+from .records import check_order, make_records
 
 
 class TrajectorySINDy(ps.SINDy):
@@ -74,6 +59,11 @@ class TrajectorySINDy(ps.SINDy):
     order : 1, 2 or a list of those for each column of `x`, default 1
         A state of order 2 has a velocity that is not measured. The model's states are the columns
         of `x` and then those velocities, so it prints and simulates as a first-order system.
+        With `outputs`, a list has an entry for each state.
+    outputs : Outputs, optional
+        What the columns of `x` measure, if they are not the states.
+    varying : bool or list of str, default False
+        Lets coefficients and constants differ between records: all, or those named.
 
     Attributes
     ----------
@@ -85,6 +75,8 @@ class TrajectorySINDy(ps.SINDy):
         For each column of `x`, the standard deviation of its noise, or NaN if unmeasured.
     constants_, constant_errors_ : dicts
         By name, the constants of the chosen columns, and their standard errors.
+    record_coefficients_, record_constants_ : array, list of dicts
+        Each record's own values. They are the common ones unless `varying` lets them differ.
     times_, measurements_, inputs_ : lists of arrays
         Copies of what was fitted, for `plot_fit`.
     """
@@ -102,6 +94,10 @@ class TrajectorySINDy(ps.SINDy):
     # And one that was pickled by version 0.3.
     _deviations: Sequence[np.ndarray] = ()
     _censored: Sequence[np.ndarray] = ()
+    _output_paths: Sequence[np.ndarray] = ()
+    _outputs: Outputs | None = None
+    outputs: Outputs | None = None
+    varying: bool | Sequence[str] = False
 
     def __init__(
         self,
@@ -109,9 +105,11 @@ class TrajectorySINDy(ps.SINDy):
         feature_library: Any = None,
         *,
         order: int | Sequence[int] = 1,
+        outputs: Outputs | None = None,
+        varying: bool | Sequence[str] = False,
     ) -> None:
         super().__init__(CSMIOOptimizer() if optimizer is None else optimizer, feature_library)
-        self.order = order
+        self.order, self.outputs, self.varying = order, outputs, varying
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
@@ -129,6 +127,10 @@ class TrajectorySINDy(ps.SINDy):
                 "paper() switch off. Use ps.SINDy with them."
             )
         check_library(self.feature_library)
+        if not isinstance(self.outputs, Outputs | None):
+            raise TypeError(f"outputs must be an Outputs, got {type(self.outputs).__name__}.")
+        if self.outputs:
+            self.outputs._check()
 
     def fit(
         self,
@@ -154,87 +156,87 @@ class TrajectorySINDy(ps.SINDy):
         states to exact values at a record's first time, as one dict or one for each record.
         """
         self._check_parameters()
-        samples = check_samples(x, t, u, check_order(self.order))
-        names, are_named = variable_names(samples, feature_names, self.feature_library)
-        samples = with_known(samples, names[: samples.orders.sum()], sigma, limits, x0)
+        order, outputs = check_order(self.order), deepcopy(self.outputs)
+        columns = outputs and list(outputs.formulas)
+        samples = check_samples(x, t, u, 1 if outputs else order, columns)
+        layout = read_layout(samples, outputs, order, feature_names, self.feature_library)
+        names, columns = layout.names, layout.column_names
+        samples = with_known(samples, columns, names[: len(layout.states)], sigma, limits, x0)
         parameters = self.optimizer.get_params(deep=False)
         try:
-            library, read, task = self._posed(samples, names, parameters)
+            inner, read, task = posed(
+                samples, layout, self.feature_library, parameters, self.varying
+            )
             with Progress(self.optimizer.verbose) as progress:
                 result = fit_trajectory(task, progress)
                 fit = judged_by_regression(result, task, read.rows, parameters, progress)
         except CannotFit as reason:
+            is_plain = not outputs and not self.varying
+            other = " ps.SINDy(optimizer=CSMIOOptimizer()) has a regression to fall back on."
             raise ValueError(
-                f"TrajectorySINDy cannot fit this: {reason}. "
-                "ps.SINDy(optimizer=CSMIOOptimizer()) has a regression to fall back on."
+                f"TrajectorySINDy cannot fit this: {reason}.{other * is_plain}"
             ) from None
         states, posterior, records = result.states(), result.posterior(fit, task), task.records
         fit = with_verdicts(fit, read.products, task.constraints)
         remarks = [
-            *exact_zeros(samples, names),
-            *far_waves(fit, task.mechanism, read.variables, names),
-            *signed_powers(library, read.variables),
+            *exact_zeros(samples, columns),
+            *far_waves(fit, task.mechanism, read.variables, layout.inner_names),
+            *signed_powers(inner, read.variables),
             *one_signed_constants(fit, task.mechanism, read.variables),
         ]
-        set_constants(library, {own.name: own.value for own in fit.constants})
-        terms, labels = library.get_feature_names(names), names if are_named else None
-        self.optimizer._take(fit, read.rows, read.rows, terms, labels, remarks, 3, self)
+        set_constants(inner, {own.name: own.value for own in fit.constants})
+        library = layout.own_library(inner)
+        terms, rows = library.get_feature_names(names), read.rows[:, : library.n_output_features_]
+        fit, labels = layout.own_fit(fit, terms), names if layout.are_named else None
+        self.optimizer._take(fit, rows, rows, terms, labels, remarks, 3, self)
 
         # The user's library may serve other models, so fitted constants stay in a copy.
-        if not task.mechanism.constants or not hasattr(self.feature_library, "n_output_features_"):
-            self.feature_library.fit(read.variables)
-        if task.mechanism.constants:
+        has_constants = bool(declared_constants(library))
+        if not has_constants or not hasattr(self.feature_library, "n_output_features_"):
+            self.feature_library.fit(read.variables[:, layout.kept])
+        if has_constants:
             self.feature_library = deepcopy(library)
         self._library, self._order = library, deepcopy(self.order)
+        self._outputs, self._constant_names = outputs, list(task.mechanism.constants)
         # PySINDy renamed this attribute after 2.1.
         self.feature_names = self.feature_names_ = names
-        self.n_control_features_, n_given = records.u.shape[1], len(samples.orders)
+        self.n_control_features_ = records.u.shape[1]
         self._fit_shape()
-        self.states_ = by_record(states.path, records)
-        self.outliers_ = by_record(states.outliers[:, :n_given], records)
+
+        def by_column(values: np.ndarray) -> list[np.ndarray]:
+            return layout.rows(records.split(values), layout.columns)
+
+        self.states_ = layout.rows(records.split(states.path), layout.states)
+        self.outliers_, self._deviations = by_column(states.outliers), by_column(states.deviations)
+        self._censored = by_column(records.measurements.censored.T)
+        self._output_paths = by_column(states.path) if outputs else []
         levels = [own.misses.noise for own in result.fit.equations if own.misses]
-        self.noise_levels_ = np.array(levels[:n_given])
-        self._deviations = by_record(states.deviations[:, :n_given], records)
-        self._censored = by_record(records.measurements.censored.T[:, :n_given], records)
+        self.noise_levels_ = np.array(levels)[layout.columns]
         self.times_, self.measurements_, self.inputs_ = samples.t, samples.x, samples.u
-        self._fine_paths, self._columns = states.curves, (samples.state_names, samples.input_names)
-        self._posterior, self._domain = posterior._asdict(), read.domain
+        self._fine_paths = {
+            k: (t, path[:, layout.columns]) for k, (t, path) in states.curves.items()
+        }
+        self._columns = None if outputs else samples.state_names, samples.input_names
+        self._posterior = layout.own_posterior(posterior)._asdict()
+        self._domain = read.domain[:, layout.kept]
         return self
 
-    def _posed(
-        self, samples: Samples, names: list[str], parameters: dict[str, Any]
-    ) -> tuple[Any, ReadLibrary, Task]:
-        """A fitted copy of the library, its reading, and the task."""
-        library = own_copy(self.feature_library)
-        in_reactions = _in_reactions(library, len(names))
-        records = make_records(samples, in_reactions.item)
-        variables, n_states = rough_variables(records), records.x.shape[1]
-        check_size(n_states, 0)
-        fit_outline(library, variables)
-        n_columns, mechanism = library.n_output_features_, read_mechanism(library, names, n_states)
-        settings = check_settings(parameters, n_states, n_columns)
-        check_size(n_states, count_allowed(settings.constraints, n_states, n_columns))
-        if records.hidden or mechanism.formulas or mechanism.reactions:
-            given = resolve(settings.constraints, n_states, np.ones(n_columns, dtype=bool))
-            check_curved_terms(mechanism, given)
-            check_reactions(mechanism, settings, given, names)
-        if records.hidden:
-            records, variables = with_ranges(records, names, library, variables, given, mechanism)
-        library.fit(variables)
-        read = read_library(library, records, variables, mechanism)
-        constraints = resolve(settings.constraints, n_states, np.abs(read.rows).max(axis=0) > 0)
-        task = Task(
-            records,
-            read.function,
-            read.products,
-            constraints,
-            settings,
-            names[n_states:],
-            mechanism=mechanism,
-        )
-        if not mechanism.reactions:
-            check_sizes(settings, constraints)
-        return library, read, task
+    @property
+    def record_coefficients_(self) -> np.ndarray:
+        check_is_fitted(self)
+        found = np.tile(self.coefficients(), (len(self.times_), 1, 1))
+        if self._posterior and (own := self._posterior.get("by_record")):
+            owners, equations, columns, weights = self._posterior["entries"]
+            found[:, equations, columns] = own["coef"][:, owners] * weights
+        return found
+
+    @property
+    def record_constants_(self) -> list[dict[str, float]]:
+        common = self.constants_
+        if not self._posterior or not (own := self._posterior.get("by_record")):
+            return [dict(common) for _ in self.times_]
+        places = {name: self._constant_names.index(name) for name in common}
+        return [{name: float(row[k]) for name, k in places.items()} for row in own["constants"]]
 
     @property
     def constants_(self) -> dict[str, float]:
@@ -336,7 +338,7 @@ class TrajectorySINDy(ps.SINDy):
             slopes = [as_table(own, "x_dot", states) for own in (x_dot if many else [x_dot])]
             pair = np.array([np.vstack(slopes), np.vstack(predicted if many else [predicted])])
             return metric(*pair[:, ~np.isnan(pair).any(axis=(0, 2))], **metric_kws)
-        n_given = len(self.noise_levels_)
+        n_given = len(states if self._outputs else self.noise_levels_)
         is_whole = as_table(x[0] if is_many(x, t, n_given) else x, "x").shape[1] == len(states)
         samples = check_samples(
             x,
@@ -346,7 +348,7 @@ class TrajectorySINDy(ps.SINDy):
             states if is_whole else states[:n_given],
             inputs,
         )
-        if samples.unmeasured:
+        if samples.unmeasured or (self._outputs and not is_whole):
             raise ValueError(
                 "score needs every state, or x_dot. Pass states_ for those not measured."
             )

@@ -1,4 +1,4 @@
-"""The scale of states that are never measured: what fixes it, and roughly what it is."""
+"""The scale of states that are never measured: roughly what it is, for the starts and the prior."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from .._formulas import CONSTANT, VARIABLE, Node
 from .._inputs import Resolved
 from .._trajectory import Mechanism, Records, first_path, with_hidden_spread
-from .columns import summands, transformed
+from .columns import summands, text_columns, transformed
 from .formula_library import TextLibrary
 
 # A first value within this many ranges of a measured state that is far from zero shares its units.
@@ -48,8 +49,8 @@ def expected_range(x: np.ndarray, measured: np.ndarray, is_amount: bool) -> tupl
 
 def _by_fixed_coefficient(
     records: Records, state: int, library: Any, variables: np.ndarray, constraints: Resolved
-) -> float | None:
-    """The factor on the state's range that a fixed coefficient calls for, if one fixes it."""
+) -> float:
+    """The factor on the state's range that a fixed coefficient calls for, or else 1."""
     doubled = variables * np.where(np.arange(variables.shape[1]) == state, 2, 1)
     before, after = (transformed(library, slice(None), own) for own in (variables, doubled))
     for equation, column in np.argwhere(
@@ -57,27 +58,58 @@ def _by_fixed_coefficient(
     ):
         sizes = np.sqrt([np.nanmean(own[:, column] ** 2) for own in (before, after)])
         power = np.log2(sizes[1] / sizes[0]) - (equation == state)
-        if abs(power) > 1e-6:
+        if abs(power) > 1e-6 and equation not in records.outputs:
             speeds = first_path(records).speeds
             return float(
                 (speeds[equation] / abs(constraints.lower[equation, column]) / sizes[0])
                 ** (1 / power)
             )
-    return 1.0 if state in constraints.linked_targets else None
+    return 1.0
 
 
-def _of_amount(records: Records, state: int, changes: np.ndarray) -> tuple[float, float]:
-    """Only states that reactions turn into each other must share their units.
+def _summed(node: Node) -> list[int]:
+    """The variables that a formula adds or subtracts as they are, or is."""
+    if node.kind in ("+", "-", "negative"):
+        return [place for part in node.parts for place in _summed(part)]
+    return [node.key] if node.kind == VARIABLE else []
 
-    `changes` has a row for each reaction.
-    """
-    groups = connected_components(np.abs(changes.T) @ np.abs(changes) > 0)[1]
-    partners = [a for a in records.measured if groups[a] == groups[state]]
-    x, is_fed = records.x[:, state], bool(partners) and (changes[:, state] > 0).any()
+
+def _unit_groups(
+    records: Records, library: Any, changes: np.ndarray, outputs: dict[int, int]
+) -> np.ndarray:
+    """States share their units if reactions turn them into each other, or formulas add them up."""
+    d, shown = records.x.shape[1], {column: a for a, column in outputs.items()}
+    links = np.abs(changes.T) @ np.abs(changes) > 0
+    for place, column, variables in text_columns(library):
+        for node in column.node.walk():
+            is_output = node is column.node and place in shown and not node.leaves(CONSTANT)
+            own = [a for a in variables[_summed(node)].tolist() if a < d] + [
+                shown.get(place, 0)
+            ] * is_output
+            links[np.ix_(own, own)] = True
+    return connected_components(links)[1]
+
+
+def _in_group(
+    records: Records, state: int, changes: np.ndarray, groups: np.ndarray
+) -> tuple[float, float]:
+    """A state's range, by those that share its units. `changes` has a row for each reaction."""
+    x, is_amount = records.x[:, state], bool(changes[:, state].any())
+    # Beside outputs, the doses of other states are all that is known of the units.
+    peers = [
+        *records.measured,
+        *(a for a in records.hidden if records.outputs and len(_known_values(records.x[:, a]))),
+    ]
+    partners = [a for a in peers if groups[a] == groups[state] and a != state]
+    is_fed = bool(partners) and (changes[:, state] > 0).any()
     if len(_known_values(x)) and not is_fed:
         least, most = expected_range(x, records.x[:, records.measured], False)
-        return max(least, 0.0), most
-    return expected_range(x, records.x[:, partners or records.measured], True)
+        return (max(least, 0.0) if is_amount else least), most
+    others = records.x[:, partners or [a for a in peers if a not in records.outputs] or peers]
+    if partners and not is_amount and not len(_known_values(x)):
+        least, most = np.nanmin(others), np.nanmax(others)
+        return float(least - (most - least) / 2), float(most + (most - least) / 2)
+    return expected_range(x, others, is_amount)
 
 
 def _is_defined(library: Any, variables: np.ndarray) -> np.ndarray:
@@ -120,19 +152,25 @@ def _spread(records: Records, library: Any, variables: np.ndarray) -> np.ndarray
 @np.errstate(all="ignore")
 def with_ranges(
     records: Records,
-    names: list[str],
     library: Any,
     variables: np.ndarray,
     constraints: Resolved,
     mechanism: Mechanism,
+    outputs: dict[int, int],
 ) -> tuple[Records, np.ndarray]:
     """With the range of each unmeasured state, and the variables spread over it.
 
-    Raises where nothing fixes a state's scale. Only the library's outline has been fitted.
+    `outputs` has the column of each that is carried. Only the library's outline has been fitted.
     """
     directions = [own.direction for own in mechanism.reactions.values()]
     changes = np.reshape(directions, (-1, records.x.shape[1]))
-    amounts = {a: _of_amount(records, a, changes) for a in records.hidden if changes[:, a].any()}
+    groups = _unit_groups(records, library, changes, outputs)
+    is_placed = changes.any(axis=0) | (np.bincount(groups)[groups] > 1) | bool(outputs)
+    amounts = {a: _in_group(records, a, changes, groups) for a in records.hidden if is_placed[a]}
+    for position, velocity in records.velocities.items():
+        if position in amounts:
+            speed = np.ptp(amounts[position]) / np.sqrt(12) * first_path(records).rate
+            amounts[velocity] = -2 * speed, 2 * speed
     records = _with_signs(replace(records, hidden=records.hidden | amounts), library, variables)
     hidden, variables = dict(records.hidden), _spread(records, library, variables)
     for state, (least, most) in records.hidden.items():
@@ -141,13 +179,6 @@ def with_ranges(
         factor = _by_fixed_coefficient(
             records, state, library.fit(variables), variables, constraints
         )
-        if factor is None:
-            raise ValueError(
-                f"x has a state that is never measured, {names[state]}, and nothing fixes its "
-                "scale. Give one value of it other than zero, a reaction that changes it, a fixed "
-                "coefficient, or a record that measures it. If you know nothing of it, leave it "
-                "out and give order=2 to a state that it drives, as in order=[2, 1]."
-            )
         hidden[state] = least * factor, most * factor
     records = replace(records, hidden=hidden)
     return records, _spread(records, library, variables)

@@ -2,8 +2,21 @@
 
 from .attributes import Reporting
 from .confidence import CLOSE_RIVAL, Rival
-from .doubts import NOISY_INPUT, warning_message
-from .findings import Clipping, Escape, FittedConstant, InputWay, Misses, Network, Reaction
+from .doubts import NOISY_INPUT, doubts, warning_message
+from .findings import (
+    Alternative,
+    Cause,
+    Clipping,
+    Culprit,
+    Escape,
+    FittedConstant,
+    InputWay,
+    Misses,
+    Network,
+    Output,
+    Reaction,
+    Spread,
+)
 from .fit import EquationFit, Fit, Leftover, SizeFit
 from .names import variable_names_of
 from .plots import plot_fit, plot_inclusion, plot_scores
@@ -15,7 +28,10 @@ from .verdicts import with_verdicts
 __all__ = [
     "CLOSE_RIVAL",
     "NOISY_INPUT",
+    "Alternative",
+    "Cause",
     "Clipping",
+    "Culprit",
     "EquationFit",
     "EquationResult",
     "Escape",
@@ -25,12 +41,15 @@ __all__ = [
     "Leftover",
     "Misses",
     "Network",
+    "Output",
     "Reaction",
     "Reporting",
     "Rival",
     "SizeFit",
     "SizeResult",
+    "Spread",
     "Summary",
+    "doubts",
     "from_plain",
     "plot_fit",
     "plot_inclusion",

@@ -50,7 +50,10 @@ class Reporting:
         n_targets = len(self._fitted.coef)
         if not -n_targets <= equation < n_targets:
             raise IndexError(f"equation must be below {n_targets}, got {equation}.")
-        return self._models(equation % n_targets)[1:][:count]
+        chosen, *others = self._models(equation := equation % n_targets)
+        peaks = (own for own in self._fitted.alternatives if not own.is_open)
+        same = [Rival(chosen.terms, own.behind) for own in peaks if own.concerns(equation)]
+        return [*same, *others][:count]
 
     def _models(self, target: int) -> list[Rival]:
         if target not in self._competitors:

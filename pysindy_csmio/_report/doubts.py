@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .confidence import CLOSE_RIVAL
+from .findings import Alternative, Cause, Culprit
 from .fit import Fit, Leftover
 
 MAX_LISTED = 8
@@ -62,35 +63,103 @@ def percent(share: float) -> str:
     return f"{100 * share:.{0 if share >= 0.1 else 2}{'f' if share >= 0.1 else 'g'}}%"
 
 
-def _approximation(fit: Fit, target: int) -> str:
-    equation, advice = fit.equations[target], ""
-    orders = list(fit.orders or [1] * len(fit.equations))
+def _second_order(fit: Fit, target: int) -> str:
+    """How to seek a state behind a measured one, if that has none yet."""
+    equation, orders = fit.equations[target], list(fit.orders or [1] * len(fit.equations))
     misses, was_tried = equation.misses, fit.why_not_refined and equation.noise == "correlated"
-    if orders[target : target + 1] == [1] and (np.isfinite(misses.noise) if misses else was_tried):
-        orders[target] = 2
-        order = (
-            f"order={orders if len(orders) > 1 else 2}"
-            if len(orders) <= MAX_LISTED
-            else "an order of 2"
-        )
-        advice = f" (TrajectorySINDy seeks one behind this state with {order})"
+    if orders[target : target + 1] != [1] or not (
+        np.isfinite(misses.noise) if misses else was_tried
+    ):
+        return ""
+    orders[target] = 2
+    order = f"order={orders if len(orders) > 1 else 2}"
+    order = order if len(orders) <= MAX_LISTED else "an order of 2"
+    return f" (TrajectorySINDy seeks one behind this state with {order})"
+
+
+def _advice(fit: Fit, cause: Cause) -> str:
+    match cause.culprit:
+        case Culprit.DELAY:
+            return (
+                f"the input {cause.input} acts late, with a delay of about "
+                f"{cause.delay:.3g}. Shift it by that time, and fit again"
+            )
+        case Culprit.RECORDS:
+            return "the records differ in their coefficients. Try TrajectorySINDy(varying=True)"
+        case Culprit.SCALE:
+            return (
+                f"a column, such as column {cause.equation}, is on another scale than the "
+                "reactions need. Give it a scale with outputs, as in "
+                'Outputs({"signal": "s*B", ...}, constants=["s"])'
+            )
+        case Culprit.STATE:
+            return f"a state is missing{_second_order(fit, cause.equation)}"
+    return "a kind of term is missing. Try a wider library"
+
+
+def _approximation(fit: Fit, target: int) -> str:
+    equation = fit.equations[target]
     sizes = [f"the terms miss {percent(np.sqrt(equation.miss))} of their target"]
-    if misses:
+    if misses := equation.misses:
         sizes = [f"the terms miss {percent(misses.slope)} of the slope"] * (misses.slope > 0)
         if np.isfinite(misses.run):
             sizes.append(f"a free run misses the data by {percent(misses.run)} of their spread")
     size = f": {', and '.join(sizes)}" if sizes else ""
-    return (
-        f"No small model fits to within the noise{size}. If that approximation is too rough, try a "
-        f"wider library, look for a missing state or input{advice}, or pass the states unsmoothed."
+    advice = (
+        f"The likeliest cause is that {_advice(fit, fit.cause)}"
+        if fit.cause
+        else "If that approximation is too rough, try a wider library, look for a missing state or "
+        f"input{_second_order(fit, target)}, or pass the states unsmoothed"
     )
+    return f"No small model fits to within the noise{size}. {advice}."
 
 
-def general_doubts(fit: Fit, states: Sequence[str] | None) -> Iterator[str]:
+def describe_values(fit: Fit, other: Alternative, names: Sequence[str] | None) -> dict[str, float]:
+    """By name, the values that differ. A reaction is named once, with its rate."""
+    rates, found = {own.column: own.rate for own in fit.reactions}, {}
+    for e, j, value in other.cells:
+        label = f"column {j}" if names is None else f"[{names[j]}]"
+        is_shared = j not in rates and np.count_nonzero(fit.coef[:, j]) > 1
+        size = rates[j] / fit.coef[e, j] if rates.get(j) else 1.0
+        found[label + f" in equation {e}" * bool(is_shared)] = value * size
+    return found | dict(other.constants)
+
+
+def _not_settled(
+    fit: Fit, other: Alternative, names: Sequence[str] | None, states: Sequence[str] | None
+) -> str:
+    values = describe_values(fit, other, names)
+    listed = " and ".join(f"{name} at {value:.3g}" for name, value in values.items())
+    if not other.is_open:
+        return f"The values are ambiguous: there is a close rival with the same terms, {listed}."
+    factors = np.array([value / fit.coef[e, j] for e, j, value in other.cells])
+    if len(values) == 2 and not other.constants and factors.max() < 1.2 * factors.min():
+        what = f"settle only the ratio of {' and '.join(values)}"
+    elif other.states:
+        scaled = ", ".join(f"state {a}" if states is None else states[a] for a in other.states)
+        return (
+            f"The data do not settle the scale of {scaled}: they fit as well with "
+            f"{listed or 'another'}. Give one of its values with x0, or fix a coefficient or a "
+            "constant."
+        )
+    else:
+        what = f"settle only a combination of {' and '.join(values)}"
+    return f"The data {what}: they fit as well with {listed}."
+
+
+def general_doubts(
+    fit: Fit, names: Sequence[str] | None, states: Sequence[str] | None
+) -> Iterator[str]:
     """What is doubtful about the fit as a whole."""
     yield from fit.remarks
+    yield from (_not_settled(fit, own, names, states) for own in fit.alternatives)
     if fit.refining_failed:
         yield f"This is the regression's answer; the trajectory fit failed: {fit.why_not_refined}."
+    if fit.is_stiff and any(own.verdict != "adequate" for own in fit.equations):
+        yield (
+            "The law may be too stiff for the fit: the records last so long beside their fastest "
+            "motion that its steps cannot follow both. Fit the early and the late samples apart."
+        )
     if fit.timed_out:
         yield "The search reached time_limit, and this is its best model so far. Raise time_limit."
     if fit.escape:
@@ -189,7 +258,7 @@ def warning_message(fit: Fit, names: Sequence[str] | None, states: Sequence[str]
         for kind, sentence in doubts(fit, target, names):
             label = str(target) if states is None else f"{states[target]}'"
             by_kind.setdefault(kind, {})[label] = sentence
-    parts = list(general_doubts(fit, states))
+    parts = list(general_doubts(fit, names, states))
     for sentences in by_kind.values():
         first, *others = sentences
         also = f" The same holds for {_listed(others)}." if others else ""

@@ -1,5 +1,6 @@
 """What a fit found out about its records and its own misses, beside the terms."""
 
+from enum import StrEnum
 from typing import NamedTuple
 
 
@@ -71,3 +72,58 @@ class Network(NamedTuple):
 
     columns: tuple[int, ...]
     behind: float
+
+
+class Alternative(NamedTuple):
+    """Other values of the same terms that fit about as well. If it `is_open`, so do those between.
+
+    `cells` has the equation, column and value of each coefficient that differs. `states` are the
+    unmeasured ones whose size does.
+    """
+
+    is_open: bool
+    behind: float
+    cells: tuple[tuple[int, int, float], ...]
+    constants: tuple[tuple[str, float], ...]
+    states: tuple[int, ...]
+
+    def concerns(self, equation: int) -> bool:
+        return equation in self.states or any(own[0] == equation for own in self.cells)
+
+
+class Culprit(StrEnum):
+    """What may keep a law from fitting."""
+
+    DELAY = "delay"
+    RECORDS = "records"
+    SCALE = "scale"
+    STATE = "state"
+    TERM = "term"
+
+
+class Cause(NamedTuple):
+    """What would explain most of the misfit, in which `equation`. A `delay` is of one `input`."""
+
+    culprit: Culprit
+    equation: int
+    input: str = ""
+    delay: float = 0.0
+
+
+class Spread(NamedTuple):
+    """How a coefficient differs between records, or else the `constant` of that name."""
+
+    equation: int
+    column: int
+    constant: str
+    size: float
+    is_relative: bool
+
+
+class Output(NamedTuple):
+    """What a column of the measurements is, and what the fit leaves of it."""
+
+    name: str
+    formula: str
+    r2: float
+    misses: Misses

@@ -8,7 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .._search import Link, Score, Support
-from .findings import Clipping, Escape, FittedConstant, InputWay, Misses, Network, Reaction
+from .findings import (
+    Alternative,
+    Cause,
+    Clipping,
+    Escape,
+    FittedConstant,
+    InputWay,
+    Misses,
+    Network,
+    Output,
+    Reaction,
+    Spread,
+)
 
 
 class Leftover(StrEnum):
@@ -103,6 +115,11 @@ class Fit:
     score: float = np.nan
     timed_out: bool = False
     remarks: tuple[str, ...] = ()
+    alternatives: tuple[Alternative, ...] = ()
+    spreads: tuple[Spread, ...] = ()
+    outputs: tuple[Output, ...] = ()
+    cause: Cause | None = None
+    is_stiff: bool = False
 
     def labelled(self, names: Sequence[str]) -> list[str]:
         """The names of the columns, with each reaction's text in place of its rate law."""

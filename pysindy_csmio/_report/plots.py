@@ -139,11 +139,11 @@ def plot_fit(
     if not -len(model.states_) <= record < len(model.states_):
         raise IndexError(f"record must be below {len(model.states_)}, got {record}.")
     t, x = model.times_[record], model.measurements_[record]
-    since, fine_path = model._fine_paths.get(
-        record % len(model.states_), (t - t[0], model.states_[record])
-    )
+    fit, paths = model.optimizer._fitted, (model._output_paths or model.states_)[record]
+    names = [own.name for own in fit.outputs] or names
+    since, fine_path = model._fine_paths.get(record % len(model.states_), (t - t[0], paths))
     run = model._free_run(record, t[0] + since) if free_run else None
-    ahead = None if forecast is None else model.forecast(forecast, u=u, record=record)
+    ahead = None if forecast is None else model.forecast(forecast, u=u, record=record).outputs
     if axes is None:
         size = (10, 0.8 + 1.8 * x.shape[1])
         axes = _pyplot().subplots(x.shape[1], 2, sharex="col", figsize=size, layout="constrained")[
@@ -151,7 +151,7 @@ def plot_fit(
         ]
     axes = np.reshape(axes, (x.shape[1], 2))
     for a, (left, right) in enumerate(axes):
-        path, spikes = model.states_[record][:, a], model.outliers_[record][:, a]
+        path, spikes = paths[:, a], model.outliers_[record][:, a]
         censored = model._censored[record][:, a] if model._censored else np.zeros_like(spikes)
         plain = ~spikes & ~censored
         left.plot(t[plain], x[plain, a], ".", color="0.55", markersize=3, label="measured")
@@ -180,7 +180,7 @@ def plot_fit(
         at = np.isfinite(noise)
         right.fill_between(t[at], -2 * noise[at], 2 * noise[at], color="tab:blue", alpha=0.15, lw=0)
         right.plot(t[plain], (x[:, a] - path)[plain], ".", color="0.35", markersize=3)
-        if misses := model.optimizer._fitted.equations[a].misses:
+        if misses := (fit.outputs or fit.equations)[a].misses:
             words = fill(describe_noise(misses), 60)
             right.text(0.99, 0.97, words, ha="right", va="top", size=8, transform=right.transAxes)
     axes[0, 0].legend(

@@ -6,7 +6,20 @@ A change of layout needs a new `FORMAT`, and a step here that upgrades the old o
 from typing import Any
 
 from .._search import LinearConstraints, Link, Score, SubsetProblem
-from .findings import Clipping, Escape, FittedConstant, InputWay, Misses, Network, Reaction
+from .findings import (
+    Alternative,
+    Cause,
+    Clipping,
+    Culprit,
+    Escape,
+    FittedConstant,
+    InputWay,
+    Misses,
+    Network,
+    Output,
+    Reaction,
+    Spread,
+)
 from .fit import EquationFit, Fit, Leftover, SizeFit
 
 FORMAT = 4
@@ -19,6 +32,8 @@ LISTS: Plain = {
     "constants": FittedConstant,
     "reactions": Reaction,
     "networks": Network,
+    "alternatives": Alternative,
+    "spreads": Spread,
 }
 
 
@@ -47,7 +62,9 @@ def _typed_equation(plain: Plain) -> EquationFit:
 def to_plain(fit: Fit) -> Plain:
     link = fit.link and fit.link._asdict() | {"linear": fit.link.linear._asdict()}
     equations = [_plain_equation(equation) for equation in fit.equations]
-    lists = {name: [item._asdict() for item in getattr(fit, name)] for name in LISTS}
+    lists: Plain = {name: [item._asdict() for item in getattr(fit, name)] for name in LISTS}
+    lists["outputs"] = [own._asdict() | {"misses": own.misses._asdict()} for own in fit.outputs]
+    lists["cause"] = fit.cause and fit.cause._asdict() | {"culprit": str(fit.cause.culprit)}
     escape = fit.escape and fit.escape._asdict()
     return (
         vars(fit)
@@ -97,6 +114,11 @@ def from_plain(plain: Plain, max_terms: int) -> Fit:
         "equations": tuple(map(_typed_equation, plain["equations"])),
         "link": link and Link(**link | {"linear": LinearConstraints(**link["linear"])}),
         "escape": Escape(**plain["escape"]) if plain.get("escape") else None,
+        "cause": (own := plain.get("cause"))
+        and Cause(**own | {"culprit": Culprit(own["culprit"])}),
+        "outputs": tuple(
+            Output(**own | {"misses": Misses(**own["misses"])}) for own in plain.get("outputs", ())
+        ),
     }
     typed |= {
         name: tuple(kind(**item) for item in plain.get(name, ())) for name, kind in LISTS.items()

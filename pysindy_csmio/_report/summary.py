@@ -84,7 +84,10 @@ def _right_side(coef: np.ndarray, names: list[str], digits: int) -> str:
 
 
 def _describe(rival: Rival, chosen: tuple[int, ...], names: list[str]) -> str:
-    change = describe_change(rival.terms, chosen, names)
+    is_same = rival.terms == chosen
+    change = (
+        "other values of these terms" if is_same else describe_change(rival.terms, chosen, names)
+    )
     return f"{change}, {abs(rival.behind):.1f} {'behind' if rival.behind > -0.05 else 'ahead'}"
 
 
@@ -177,6 +180,7 @@ def _reactions(fit: Fit, names: list[str], digits: int, n_rivals: int) -> _Secti
 
 def _constants(fit: Fit, digits: int) -> _Section:
     unsettled = [own.name for own in fit.constants if own.doubt]
+    unsettled += [k for own in fit.alternatives for k, _ in own.constants if k not in unsettled]
     facts = f"the data do not settle {', '.join(unsettled)}" if unsettled else "settled by the data"
     rows: list[tuple[str, ...]] = [
         (own.name, f"{own.value:.{digits}g}", f"{own.error:.2g}") for own in fit.constants
@@ -184,12 +188,34 @@ def _constants(fit: Fit, digits: int) -> _Section:
     return _Section("Constants", facts, rows, [], [], ("constant", "value", COLUMNS[2]))
 
 
-def _closing_lines(fit: Fit, states: list[str]) -> Iterator[str]:
+def _outputs(fit: Fit) -> _Section:
+    lines = [
+        f"{o.name} = {o.formula}; R2 {o.r2:.4f}; {describe_noise(o.misses)}" for o in fit.outputs
+    ]
+    return _Section("Outputs", "\n  ".join(lines), [], [], [])
+
+
+def _spreads(fit: Fit, model: Named) -> _Section:
+    names, reactions = fit.labelled(model.terms), {own.column for own in fit.reactions}
+    rows: list[tuple[str, ...]] = [
+        (
+            constant or names[j] + f" in {model.left_sides[e]}" * (j not in reactions),
+            "none" if not size else percent(size) if is_relative else f"{size:.2g}",
+        )
+        for e, j, constant, size, is_relative in fit.spreads
+    ]
+    facts = (
+        "the records differ" if any(own.size for own in fit.spreads) else "the records are alike"
+    )
+    return _Section("Between records", facts, rows, [], [], ("value", "spread"))
+
+
+def _closing_lines(fit: Fit, names: list[str], states: list[str]) -> Iterator[str]:
     for state, value, count in fit.clippings:
-        name = states[state]
+        name = fit.outputs[state].name if fit.outputs else states[state]
         yield f"{count} values of {name} at {value:.6g} were taken to rest against a limit."
     yield from (f"The input {name} is {way} between samples." for name, way, _ in fit.inputs)
-    yield from (f"Caution: {doubt}" for doubt in general_doubts(fit, states))
+    yield from (f"Caution: {doubt}" for doubt in general_doubts(fit, fit.labelled(names), states))
     if fit.why_not_refined:
         yield f"Not refined by the trajectory fit: {fit.why_not_refined}."
     elif fit.refined:
@@ -213,6 +239,10 @@ def summary(
     fit, sections = model.optimizer._fitted, list(_sections(model, digits, n_rivals))
     if fit.reactions:
         sections.insert(0, _reactions(fit, model.terms, digits, n_rivals))
+    if fit.outputs:
+        sections.append(_outputs(fit))
+    if fit.spreads:
+        sections.append(_spreads(fit, model))
     if fit.constants:
         sections.append(_constants(fit, digits))
-    return Summary(tuple(sections), "\n".join(_closing_lines(fit, model.equations)))
+    return Summary(tuple(sections), "\n".join(_closing_lines(fit, model.terms, model.equations)))

@@ -28,7 +28,7 @@ def _judged(fit: Fit, target: int, original: list[int]) -> EquationFit:
         is_same = sorted(original[j] for j in rival.terms) == sorted(original[j] for j in chosen)
         if rival.behind < CLOSE_RIVAL and not is_same:
             return replace(equation, verdict="ambiguous", close_rival=rival.terms)
-    if fit.unsettled(target):
+    if fit.unsettled(target) or any(own.concerns(target) for own in fit.alternatives):
         return replace(equation, verdict="ambiguous")
     return replace(
         equation, verdict="adequate" if equation.leftover is Leftover.NOISE else "unchecked"

@@ -34,6 +34,7 @@ from .result import (
     Step,
     Task,
     TrajectoryFit,
+    Varying,
     check_size,
     fit_trajectory,
 )

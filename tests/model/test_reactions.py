@@ -196,13 +196,11 @@ def test_a_fixed_coefficient_fixes_the_scale_and_the_plot_shows_the_path():
 
 
 @pytest.mark.parametrize("first", [np.nan, 0])
-def test_a_state_whose_scale_nothing_fixes_is_refused(first):
+def test_a_state_whose_scale_nothing_fixes_is_named(first):
     x = lagging()
     x[0, 1] = first
-    with pytest.raises(
-        ValueError, match="never measured, x1, and nothing fixes its scale.*order=2"
-    ):
-        TrajectorySINDy().fit(x, T)
+    with pytest.warns(CSMIOWarning, match="do not settle the scale of x1"):
+        TrajectorySINDy(None, ps.PolynomialLibrary(1)).fit(x, T)
 
 
 def test_exchanging_two_unmeasured_states_makes_no_rival():

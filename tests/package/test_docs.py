@@ -20,7 +20,8 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/records.md", "docs/forecasts.md", "docs/mechanisms.md"]
+    "page",
+    ["README.md", "docs/records.md", "docs/forecasts.md", "docs/mechanisms.md", "docs/outputs.md"],
 )
 def test_a_page_shows_the_true_output_of_its_example(page, capsys, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "Agg")

@@ -63,7 +63,7 @@ def test_steps_and_their_derivatives(kind):
     exact = [integrate(rhs, start[:, i], np.array([0, h[i]]))[-1] for i in range(3)]
     np.testing.assert_allclose(end().T, exact, atol=1e-6)
     np.testing.assert_allclose(ends_of(library, law, start, h, no_inputs).T, exact, atol=1e-6)
-    run = run_forward(library, law, start, np.array([0.1, 0.2, 0]), no_inputs)
+    run = run_forward(lambda _: (library, law), start, np.array([0.1, 0.2, 0]), no_inputs)
     np.testing.assert_allclose(
         run.T, integrate(rhs, start[:, 0], np.array([0, 0.1, 0.3])), atol=1e-6
     )

@@ -13,4 +13,12 @@ from .inputs import (
     stage_inputs,
 )
 from .measurements import Measurements
-from .records import Records, are_replicates, one_clock, piece_bounds, windows, with_hidden_spread
+from .records import (
+    Records,
+    are_replicates,
+    one_clock,
+    piece_bounds,
+    typical_step,
+    windows,
+    with_hidden_spread,
+)

@@ -125,6 +125,8 @@ def first_path(records: Records) -> FirstPath:
         rows = records.number == records.number[row]
         path[state, rows], blind[state, rows] = records.x[row, state], True
     for position, velocity in records.velocities.items():
+        if position in records.hidden:
+            continue
         path[velocity] = slopes[position]
         spline = fit_spline(records.t, records.steps, path[velocity], np.sign(weights[position]))
         slopes[velocity], blind[velocity] = spline.slopes, blind[position]

@@ -49,9 +49,15 @@ class Grid:
     def typical_step(self) -> float:
         return typical_step(self.steps)
 
+    @cached_property
+    def record(self) -> np.ndarray:
+        return self.records.number_at(self.t)
+
     def inputs(self, substeps: int) -> np.ndarray:
         if substeps not in self._inputs:
-            self._inputs[substeps] = stage_inputs(self.drive, self.t, self.steps, substeps)
+            self._inputs[substeps] = stage_inputs(
+                self.drive, self.t, self.steps, substeps, bool(self.records.outputs)
+            )
         return self._inputs[substeps]
 
 
@@ -134,7 +140,8 @@ def make_grid(records: Records, first: FirstPath, drive: Drive | None = None) ->
     if records.is_map:
         none = first.blind
         return Grid(records.t, records.last, values, none, first.path, none[0], drive, records)
-    rows = np.flatnonzero(~np.isnan(records.x).all(axis=1))
+    is_lead = np.append(True, records.last[:-1]) & bool(records.outputs)
+    rows = np.flatnonzero(~np.isnan(records.x).all(axis=1) | is_lead)
     t = records.t[rows]
     last = np.append(np.diff(records.number[rows]) != 0, True)
     last |= _gaps(steps_between(t, last), rows, first)
@@ -142,7 +149,7 @@ def make_grid(records: Records, first: FirstPath, drive: Drive | None = None) ->
 
     jumps = np.flatnonzero(suggested.jumps)
     is_rare = len(jumps) < RARE_JUMPS * len(records.t)
-    exact = np.flatnonzero(values.exact[:, rows].any(axis=0))
+    exact = np.flatnonzero(values.exact[:, rows].any(axis=0) | is_lead[rows])
     apart = np.sort(np.r_[drive.t[jumps], t[exact], t[exact - 1]])
     starts = _pools(t, last, apart, rate) if is_rare else np.arange(len(t))
     ends = np.append(starts[1:], len(t)) - 1

@@ -113,13 +113,19 @@ def stage_fractions(substeps: int) -> np.ndarray:
     return (np.arange(substeps)[:, None] + [0, 0.5, 0.5, 1]).ravel() / substeps
 
 
-def stage_inputs(drive: Drive, t: np.ndarray, steps: np.ndarray, substeps: int) -> np.ndarray:
-    """The inputs at every stage of the steps that start at `t`."""
+def stage_inputs(
+    drive: Drive, t: np.ndarray, steps: np.ndarray, substeps: int, with_end: bool
+) -> np.ndarray:
+    """The inputs at every stage of the steps from `t`, and `with_end` after any jump there."""
     if not len(drive.u):
-        return np.empty((4 * substeps, 0, len(t)))
+        return np.empty((4 * substeps + with_end, 0, len(t)))
     fractions = stage_fractions(substeps)[:, None]
     # A stage on the edge of a substep belongs to that substep, whatever the rounding.
     inward = np.tile([1e-6, 0, 0, -1e-6], substeps)[:, None] / substeps
-    rows = np.searchsorted(drive.t, (t + steps * (fractions + inward)).ravel(), "right") - 1
+    sought = t + steps * (fractions + inward)
+    if with_end:  # Of replicates, the last has the input.
+        fractions = np.vstack([fractions, [1.0]])
+        sought = np.vstack([sought, t + steps + 1e-4 * np.diff(drive.t).min()])
+    rows = np.searchsorted(drive.t, sought.ravel(), "right") - 1
     values = drive.at(np.maximum(rows, 0), (t + steps * fractions).ravel())
     return values.reshape(len(values), len(fractions), len(t)).swapaxes(0, 1)

@@ -24,6 +24,9 @@ class Records:
     `hidden` has the other states that are never measured, each with the range it is expected in.
     `sigma` has known deviations, or NaN. `limits` are those that are known of some states, and an
     infinite one says that a pile of equal values on its side is no limit.
+
+    The columns of `outputs` are carried as states, but their equations give a value and no slope.
+    No step leads to a record's first row, so there they must be missing.
     """
 
     t: np.ndarray
@@ -37,6 +40,7 @@ class Records:
     hidden: dict[int, tuple[float, float]] = field(default_factory=dict)
     sigma: np.ndarray | float = np.nan
     limits: dict[int, tuple[float, float]] = field(default_factory=dict)
+    outputs: tuple[int, ...] = ()
 
     @cached_property
     def steps(self) -> np.ndarray:
@@ -99,6 +103,9 @@ class Records:
         return read_measurements(
             self.x.T.copy(), sigma, self.weights, self.roundings, self.met_limits, self.is_replicate
         )
+
+    def number_at(self, t: np.ndarray) -> np.ndarray:
+        return self.number[np.searchsorted(self.t, t, "right") - 1]
 
     def split(self, rows: np.ndarray) -> list[np.ndarray]:
         """Anything that has a row for each sample, as a part for each record."""

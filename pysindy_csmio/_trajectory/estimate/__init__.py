@@ -1,8 +1,10 @@
 """One set of terms: integrate, filter, refit, and see what is left over."""
 
 from .between import deviations_at, doubt_at, outliers_at, path_at
-from .leftover import has_structure, is_too_fast, unexplained_by_library
+from .hierarchy import LEAST_SPREAD
+from .leftover import has_structure, is_too_fast, is_too_stiff, unexplained_by_library
 from .linear import Rows
+from .narrow import Narrow
 from .refit import MAX_SUBSTEPS, Estimate, refit, with_enough_substeps
 from .residuals import SMALL_KICKS, fails, is_white, kick_shares
 from .run import advance, ensemble_slopes, run_forward

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data import Records, stage_inputs
+from ..data import stage_inputs
 from .refit import Estimate
 from .run import ends_of
 from .weights import outlier_threshold
@@ -17,7 +17,7 @@ FILL_BLOCK = 200_000
 def _carried(estimate: Estimate, nodes: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Where the law takes each of `nodes` by its time. NaN where it blows up."""
     model, guess = estimate.model, estimate.guess
-    grid, (library, law) = model.grid, model.law(guess)
+    grid, has_outputs = model.grid, bool(model.grid.records.outputs)
     start, steps = guess.path[:, nodes], times - grid.t[nodes]
     needed = np.clip(np.abs(steps) / grid.steps.max() * guess.substeps, 1, MAX_FILL_SUBSTEPS)
     needed = np.where(steps == 0, 0, 2 ** np.ceil(np.log2(needed)).astype(int))
@@ -25,20 +25,20 @@ def _carried(estimate: Estimate, nodes: np.ndarray, times: np.ndarray) -> np.nda
     for substeps in np.unique(needed[needed > 0]).tolist():
         rows = np.flatnonzero(needed == substeps)
         for part in np.array_split(rows, 4 * substeps * len(rows) // FILL_BLOCK + 1):
-            inputs = stage_inputs(grid.drive, grid.t[nodes[part]], steps[part], substeps)
-            end[:, part] = ends_of(library, law, start[:, part], steps[part], inputs)
+            inputs = stage_inputs(
+                grid.drive, grid.t[nodes[part]], steps[part], substeps, has_outputs
+            )
+            end[:, part] = ends_of(
+                *model.law(guess, nodes[part]), start[:, part], steps[part], inputs
+            )
     reach = 10 * np.ptp(guess.path, axis=1)[:, None] + model.first.spreads[:, None]
     return np.where(np.abs(end - start) < reach, end, np.nan)
-
-
-def _record_at(records: Records, t: np.ndarray) -> np.ndarray:
-    return records.number[np.searchsorted(records.t, t, "right") - 1]
 
 
 def path_at(estimate: Estimate, t: np.ndarray) -> np.ndarray:
     """Each time follows the node before it, and takes a share of that step's miss."""
     grid = estimate.model.grid
-    record, of_node = _record_at(grid.records, t), _record_at(grid.records, grid.t)
+    record, of_node = grid.records.number_at(t), grid.record
     before = np.maximum(np.searchsorted(grid.t, t, "right") - 1, 0)
     after = np.minimum(before + 1, len(grid.t) - 1)
     nodes = np.where(of_node[before] == record, before, after)
@@ -60,7 +60,7 @@ def doubt_at(estimate: Estimate, t: np.ndarray) -> np.ndarray:
     A run backwards, or through chaos, soon loses all meaning. Infinite where it blows up.
     """
     grid, guess = estimate.model.grid, estimate.guess
-    record, of_node = _record_at(grid.records, t), _record_at(grid.records, grid.t)
+    record, of_node = grid.records.number_at(t), grid.record
     first, last = np.searchsorted(of_node, record), np.searchsorted(of_node, record, "right") - 1
     doubt = np.where(first > last, np.inf, np.zeros((len(guess.path), 1)))
     is_early = t < grid.t[np.minimum(first, last)] - grid.typical_step

@@ -128,6 +128,25 @@ def integrate(
     return Flow(end, by_start, by_slope, points, columns)
 
 
+def integrate_to_outputs(
+    library: Library, law: Law, start: np.ndarray, steps: np.ndarray, inputs: np.ndarray
+) -> Flow:
+    """The outputs are one more stage, at the end of each step, for which `inputs` has one too."""
+    flow = integrate(library, law.only(~law.is_output), start, steps, inputs[:-1])
+    last, rows = (
+        iterate(library, law.only(law.is_output), flow.end, inputs[-1]),
+        law.equations[law.is_output],
+    )
+    flow.end[rows] = last.end[rows]
+    flow.by_start[rows] = np.einsum("abi,bci->aci", last.by_start[rows], flow.by_start)
+    flow.by_slope[:, rows] = np.einsum("abi,sbci->saci", last.by_start[rows], flow.by_slope)
+    by_slope = np.concatenate([flow.by_slope, np.zeros_like(last.by_slope)])
+    by_slope[-1, rows, rows] = 1.0
+    columns = np.zeros((len(by_slope), len(law.coef), len(steps)))
+    columns[:-1, ~law.is_output], columns[-1, law.is_output] = flow.columns, last.columns[0]
+    return Flow(flow.end, flow.by_start, by_slope, np.vstack([flow.points, last.points]), columns)
+
+
 def iterate(library: Library, law: Law, start: np.ndarray, inputs: np.ndarray) -> Flow:
     """A map's step, which is a single evaluation."""
     (d, n), points = start.shape, np.vstack([start, inputs])

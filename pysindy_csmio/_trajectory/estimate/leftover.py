@@ -6,8 +6,9 @@ from math import comb
 
 import numpy as np
 
+from ..data import are_replicates
 from .linear import finer_ends
-from .refit import Estimate
+from .refit import MAX_SUBSTEPS, Estimate
 from .residuals import SMALL_KICKS, is_white, kick_shares
 
 # Fewer kicks than this cannot show that they are random, and not a missing term.
@@ -26,6 +27,10 @@ NEGLIGIBLE = 1e-6
 LOUD_NOISE = 0.1
 # Samples show nothing of a law if all but one step of each record have this share of the motion.
 UNRESOLVED = 1e-3
+# The longest step on which the integrator is stable, in time constants.
+STABLE_STEP = 2.8
+# Noise alone seldom moves a value by more deviations than this from the one before.
+CHANCE_MOVE = 6.0
 
 
 def _unexplained(points: np.ndarray, values: np.ndarray, most: float) -> np.ndarray:
@@ -91,6 +96,16 @@ def is_too_fast(estimate: Estimate) -> np.ndarray:
     return np.array(found) & (not grid.records.is_map)
 
 
+def is_too_stiff(estimate: Estimate) -> bool:
+    """Whether the finest substeps are too long to be stable under the fastest motion."""
+    grid, records = estimate.model.grid, estimate.model.grid.records
+    at = np.flatnonzero(~are_replicates(records.steps))
+    moves = np.abs(records.x[at + 1] - records.x[at]) - CHANCE_MOVE * np.sqrt(estimate.levels)
+    ranges = np.ptp(estimate.guess.path, axis=1) + 1e-300
+    rate = np.nanmax(moves / ranges / records.steps[at, None], initial=0)
+    return bool(rate * grid.steps.max() > STABLE_STEP * MAX_SUBSTEPS)
+
+
 def has_structure(estimate: Estimate) -> np.ndarray:
     """Which equations leave more than noise."""
     model, kicked, white = estimate.model, estimate.kicked, is_white(estimate)
@@ -104,4 +119,4 @@ def has_structure(estimate: Estimate) -> np.ndarray:
     found |= is_loud
     if kicked.any() or model.colour or not white.all() or estimate.is_clean:
         found |= _misses_are_lawful(estimate)
-    return found & model.kicked
+    return found & (model.kicked | np.isin(np.arange(len(found)), model.grid.records.outputs))

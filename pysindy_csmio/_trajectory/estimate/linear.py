@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model import Entries, Guess, Model, Variances
+from ..model import Deviation, Entries, Guess, Model, Variances
 from .flow import iterate
 from .kalman import Smoothed
 from .run import ends_of
@@ -28,11 +28,13 @@ class Whitened(NamedTuple):
 
     `solve` takes their change followed by 1, and gives the innovations and the smoothed model.
     `taken` takes their covariance, and gives the information that they take from each value.
+    `effects` takes both, and gives the records' new deviations and what those add to the score.
     """
 
     gram: np.ndarray
     solve: Callable[[np.ndarray], tuple[np.ndarray, Smoothed]]
     taken: Callable[[np.ndarray], np.ndarray | float] = lambda covariance: 0.0
+    effects: Callable[..., tuple[dict[int, Deviation], float]] = lambda *_: ({}, 0.0)
 
 
 class Ends(NamedTuple):
@@ -110,7 +112,7 @@ def combined(entries: Entries, change: np.ndarray) -> Entries:
 
 def finer_ends(model: Model, guess: Guess) -> np.ndarray:
     """Where the steps end with twice as many substeps."""
-    grid, (library, law) = model.grid, model.law(guess)
+    grid, (library, law) = model.grid, model.law(guess, slice(None))
     if grid.records.is_map:
         return iterate(library, law, guess.path, grid.inputs(1)[0]).end
     return ends_of(library, law, guess.path, grid.steps, grid.inputs(2 * guess.substeps))

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..model import Entries, Guess, Model, Variances
-from .flow import Flow, integrate, iterate, term_effects
+from .flow import Flow, integrate, integrate_to_outputs, iterate, term_effects
+from .hierarchy import Hierarchy, hierarchy_of
 from .kalman import Gains, Smoothed, System, filter_gains, pull_back, smooth, whiten
 from .linear import (
     Ends,
@@ -19,7 +20,7 @@ from .linear import (
     start_variances,
     wild_steps,
 )
-from .unknowns import Unknowns
+from .unknowns import Unknowns, unknowns_of
 
 # Entries of the effects that are held at once, few enough to stay in the cache.
 BLOCK_ENTRIES = 100_000
@@ -81,11 +82,42 @@ class Narrow(Linearised):
         whiten(self.system, self.gains, effects, self.misfit, 0, mean, rows, means)
         return rows, means
 
-    def _own_effects(self, unknowns: Unknowns) -> np.ndarray:
+    def own_effects(self, unknowns: Unknowns) -> np.ndarray:
         values = self.flow.columns
         if derivatives := unknowns.derivative_rows(self.points.swapaxes(0, 1)):
             values = np.concatenate([values, np.stack(derivatives, axis=1)], axis=1)
-        return self._effects(unknowns.entries, len(unknowns.values), values)
+        entries = unknowns.entries
+        if self.guess.deviations:
+            factors = self.model.by_record(self.guess)[0][unknowns.sources]
+            values = values[:, entries.columns] * factors[:, self.model.grid.record]
+            entries = entries._replace(columns=np.arange(len(entries.columns)))
+        return self._effects(entries, len(unknowns.values), np.ascontiguousarray(values))
+
+    @cached_property
+    def hierarchy(self) -> tuple[Hierarchy, np.ndarray, np.ndarray]:
+        """With the whitened rows of the guess's own unknowns, and the filter's predictions."""
+        unknowns = unknowns_of(self.model, self.guess)
+        rows, means = self._filtered(self.own_effects(unknowns))
+        return hierarchy_of(self.model, self.guess, unknowns, rows), rows, means
+
+    def _whitened_by_record(self) -> Whitened:
+        (hierarchy, rows, means), record = self.hierarchy, self.model.grid.record
+        gram, slopes = hierarchy.marginal(rows)
+
+        def solve(change: np.ndarray) -> tuple[np.ndarray, Smoothed]:
+            own = hierarchy.changes(slopes, change)[record]
+            innovations = np.vecdot(rows, own[:, None])
+            return innovations.T, smooth(
+                self.system, self.gains, innovations, np.vecdot(means, own)
+            )
+
+        def effects(change: np.ndarray, covariance: np.ndarray) -> tuple[dict, float]:
+            return hierarchy.likelier(slopes, change, covariance), hierarchy.cost(slopes @ change)
+
+        def taken(covariance: np.ndarray) -> np.ndarray:
+            return self._taken(rows, hierarchy.record_covariances(slopes, covariance)[record])
+
+        return Whitened(gram, solve, taken, effects)
 
     def _smoothed(
         self, rows: np.ndarray, means: np.ndarray, change: np.ndarray
@@ -94,24 +126,30 @@ class Narrow(Linearised):
         return innovations.T, smooth(self.system, self.gains, innovations, means @ change)
 
     def _taken(self, rows: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        pulls, work = rows[..., :-1].copy(), np.zeros((2, len(self.system.start), len(covariance)))
+        pulls, work = (
+            rows[..., :-1].copy(),
+            np.zeros((2, len(self.system.start), covariance.shape[-1])),
+        )
         pull_back(self.system, self.gains, pulls, work)
         return np.einsum("iac,iac->ai", pulls @ covariance, pulls)
 
     def gram(self, entries: Entries, count: int, rows: Rows) -> np.ndarray:
-        gram = np.zeros((count + 1, count + 1))
+        gram, kept = np.zeros((count + 1, count + 1)), []
         mean = np.zeros((2, len(self.system.start), count + 1))
         for first, effects in self._blocks(entries, count, rows):
             whitened = np.empty((effects.shape[2], len(self.end), count + 1))
             whiten(self.system, self.gains, effects, self.misfit, first, mean, whitened, NO_MEANS)
             flat = whitened.reshape(-1, count + 1)
             gram += flat.T @ flat
-        return gram
+            kept += [whitened] * bool(self.model.varying)
+        return self.hierarchy[0].marginal(np.concatenate(kept))[0] if kept else gram
 
     def whitened(self, unknowns: Unknowns) -> Whitened:
         count = len(unknowns.values)
+        if self.model.varying:
+            return self._whitened_by_record()
         if self.end.size * count <= KEPT_ENTRIES:
-            rows, means = self._filtered(self._own_effects(unknowns))
+            rows, means = self._filtered(self.own_effects(unknowns))
             flat = rows.reshape(-1, count + 1)
             whitened = Whitened(flat.T @ flat, partial(self._smoothed, rows, means))
             # From very many values the unknowns take next to nothing.
@@ -125,11 +163,23 @@ class Narrow(Linearised):
 
         return Whitened(self.gram(unknowns.entries, count, unknowns.rows), solve)
 
+    def term_effects(self, terms: np.ndarray) -> np.ndarray:
+        """Of any terms of the library on each step: states by terms by nodes."""
+        entries, library = self.model.prior.terms.entries(terms), self.model.law(self.guess)[0]
+        values = np.array([library.values(stage, entries.columns) for stage in self.points])
+        entries = entries._replace(columns=np.arange(len(entries.columns)))
+        return self._effects(entries, len(terms), values)[:, :-1]
+
+    def whitened_effects(self, effects: np.ndarray) -> np.ndarray:
+        """From states by columns by nodes, a column of the regression for each."""
+        rows = self._filtered(np.concatenate([effects, self.defects[:, None]], axis=1))[0]
+        return rows.reshape(-1, rows.shape[2])[:, :-1]
+
     def worth(self, errors: np.ndarray) -> float:
         return float(np.square(self._filtered(np.stack([errors, errors], axis=1))[0][..., 0]).sum())
 
     def ends(self, unknowns: Unknowns, nodes: np.ndarray) -> Ends:
-        rows, means = self._filtered(self._own_effects(unknowns))
+        rows, means = self._filtered(self.own_effects(unknowns))
         d, precision = len(self.end), self.gains.precision[nodes, :, None]
         roots = np.divide(
             self.gains.gain[nodes, :, :d],
@@ -144,11 +194,12 @@ class Narrow(Linearised):
 
 
 def linearise_narrow(model: Model, guess: Guess) -> Narrow:
-    grid, (library, law) = model.grid, model.law(guess)
+    grid, (library, law) = model.grid, model.law(guess, slice(None))
     if grid.records.is_map:
         flow = iterate(library, law, guess.path, grid.inputs(1)[0])
     else:
-        flow = integrate(library, law, guess.path, grid.steps, grid.inputs(guess.substeps))
+        step = integrate_to_outputs if grid.records.outputs else integrate
+        flow = step(library, law, guess.path, grid.steps, grid.inputs(guess.substeps))
     if (wild := wild_steps(model, guess.path, flow.end)).any():
         flow.end[:, wild] = guess.path[:, wild]
         flow.by_start[..., wild] = flow.by_slope[..., wild] = flow.columns[..., wild] = 0.0

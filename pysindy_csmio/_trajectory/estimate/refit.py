@@ -45,6 +45,7 @@ class Estimate:
     `covariance` is that of the coefficients, and then of the coordinates of the constants in use.
     `kick_freedom` is, for each state, the number of parameters that its kicks amount to. The
     likelihood would go on to `next_noise`, and change its levels and the kicks by `ratios`.
+    `promise` is the part of the score that the step is only predicted to gain.
     """
 
     guess: Guess
@@ -56,6 +57,7 @@ class Estimate:
     next_noise: Noise
     ratios: np.ndarray
     linearised: Linearised
+    promise: float
     iterations: int = 1
 
     @property
@@ -93,6 +95,11 @@ class Estimate:
         return bool(is_low[self.model.counted.any(axis=1)].all())
 
     @property
+    def is_unearned(self) -> bool:
+        """An unmeasured path can take up noise, which a term along it then promises to explain."""
+        return bool(self.model.grid.records.hidden) and self.promise > SETBACK
+
+    @property
     def work(self) -> int:
         if self.model.is_wide:
             return int(self.iterations * MIN_WORK / WIDE_ITERATIONS)
@@ -111,7 +118,7 @@ def _step(model: Model, guess: Guess) -> Estimate | None:
         return None
     if (solution := solve_step(unknowns, whitened.gram)) is None:
         return None
-    innovations, s = whitened.solve(np.append(solution.change * widths, 1.0))
+    innovations, s = whitened.solve(change := np.append(solution.change * widths, 1.0))
     covariance = solution.covariance * widths * widths[:, None]
     left = np.maximum(s.noise_information - whitened.taken(covariance), 1e-6 * s.noise_information)
     s = s._replace(noise_information=left)
@@ -121,16 +128,22 @@ def _step(model: Model, guess: Guess) -> Estimate | None:
     freedom = np.maximum(guess.kicks * (s.kick_information[:d] @ steps), 0) * model.kicked
     kick_ratio = variance_ratio(steps, s.kick_pull[:d], s.kick_information[:d])
     kick_ratio /= 1 + KICK_PRICE / (1 + freedom) ** 2
-    total = score(linear, innovations, solution, freedom) + added
+    deviations, cost = whitened.effects(change, covariance)
+    total = score(linear, innovations, solution, freedom) + added + cost
 
     guess = unknowns.stepped(solution.change * widths)
     if not np.isfinite(total + s.correction.sum() + guess.coef.sum()):
         return None
     reach = MAX_MOVE * model.first.spreads[:, None]
-    guess = replace(guess, path=guess.path + np.clip(s.correction, -reach, reach))
+    guess = replace(
+        guess, path=guess.path + np.clip(s.correction, -reach, reach), deviations=deviations
+    )
     ratios = np.clip([level_ratio, kick_ratio], 1e-9, 1e9)
     covariance = unknowns.plain_covariance(covariance)
-    return Estimate(guess, total, covariance, innovations, s, freedom, noise, ratios, linear)
+    promise = whitened.gram[-1, -1] - change @ whitened.gram @ change
+    return Estimate(
+        guess, total, covariance, innovations, s, freedom, noise, ratios, linear, promise
+    )
 
 
 def _with_new_variances(model: Model, estimate: Estimate, paces: np.ndarray) -> Guess:
@@ -174,8 +187,11 @@ def refit(
         estimate = replace(latest, iterations=iteration)
         before, guess = guess.noise.outliers, _with_new_variances(model, latest, paces)
         is_settled = gain < tolerance and (guess.noise.outliers == before).all()
+        is_settled &= not latest.is_unearned
         if is_settled or gain < (estimate.score - goal) / PATIENCE or model.effort.is_late:
             break
+    if estimate and estimate.is_unearned:
+        return replace(estimate, score=estimate.score + estimate.promise)
     return estimate
 
 

@@ -28,9 +28,16 @@ def ends_of(
     library: Library, law: Law, start: np.ndarray, steps: np.ndarray, inputs: np.ndarray
 ) -> np.ndarray:
     """Where steps end, without their derivatives."""
+    if len(law.is_output):
+        end, outputs = (
+            ends_of(library, law.only(~law.is_output), start, steps, inputs[:-1]),
+            law.only(law.is_output),
+        )
+        end[outputs.equations] = library.values(np.vstack([end, inputs[-1]]), outputs.columns)
+        return end
     matrix = law.matrix(len(start))
     return advance(
-        lambda points: matrix @ library.values(points, law.columns), start, steps, inputs
+        lambda at: matrix @ law.scaled(library.values(at, law.columns)), start, steps, inputs
     )
 
 
@@ -44,13 +51,16 @@ def ensemble_slopes(
 
 
 def run_forward(
-    library: Library, law: Law, path: np.ndarray, steps: np.ndarray, inputs: np.ndarray
+    law_at: Callable[[np.ndarray], tuple[Library, Law]],
+    path: np.ndarray,
+    steps: np.ndarray,
+    inputs: np.ndarray,
 ) -> np.ndarray:
     """`path` as the law gives it from the first node of each piece, which a step of zero ends."""
     path, is_first = np.array(path, order="C"), np.append(True, steps[:-1] == 0)
     at = np.flatnonzero(is_first)
     while len(at := at[(steps[at] > 0) & np.isfinite(path[:, at]).all(axis=0)]):
-        path[:, at + 1] = ends_of(library, law, path[:, at], steps[at], inputs[..., at])
+        path[:, at + 1] = ends_of(*law_at(at), path[:, at], steps[at], inputs[..., at])
         at = at + 1
     # What follows a run that has blown up is unknown.
     blown = np.cumsum(~np.isfinite(path).all(axis=0))

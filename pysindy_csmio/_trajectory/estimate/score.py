@@ -78,7 +78,7 @@ def outlier_prices(model: Model) -> np.ndarray:
 def score(
     linear: Linearised, innovations: np.ndarray, solution: Solution, freedom: np.ndarray
 ) -> float:
-    """But for what outliers and intervals add, which `weights` works out with their weights."""
+    """But for what outliers, intervals and deviations add, which is worked out with them."""
     model, guess = linear.model, linear.guess
     return (
         misfit(linear, innovations)

@@ -18,7 +18,8 @@ class Unknowns:
     """`values` count from the prior's centre. The columns of `entries` are places in `rows`.
 
     `sizes` has the rms of the column of each term that makes up for it, by the term's place, and
-    `trades` by how much each coefficient then falls with each constant.
+    `trades` by how much each coefficient then falls with each constant. `sources` has the term that
+    each entry comes from.
     """
 
     model: Model
@@ -32,10 +33,15 @@ class Unknowns:
     lower: np.ndarray
     upper: np.ndarray
     entries: Entries
+    sources: np.ndarray
 
     def derivative_rows(self, points: np.ndarray) -> list[np.ndarray]:
-        rows = self.model.prior.constants.rows
-        return [row for j in self.curved for row in rows(j, points, self.guess.constants)[1:]]
+        model, values = self.model, self.guess.constants
+        if self.guess.deviations:  # Then the points are those of all nodes.
+            values = model.by_record(self.guess)[1][:, model.grid.record]
+        return [
+            row for j in self.curved for row in model.prior.constants.rows(j, points, values)[1:]
+        ]
 
     def rows(self, points: np.ndarray) -> np.ndarray:
         """The columns of the law, and then the derivatives of those that are curved."""
@@ -73,7 +79,10 @@ def unknowns_of(model: Model, guess: Guess) -> Unknowns:
     sizes, trades = dict[int, float](), np.zeros((len(terms), len(active)))
     unknowns = partial(Unknowns, model, guess, active, curved, sizes, trades)
     if not curved:
-        return unknowns(guess.coef, with_tails(widths, guess.coef), lower, upper, parts[0])
+        return unknowns(
+            guess.coef, with_tails(widths, guess.coef), lower, upper, parts[0], own.owners
+        )
+    sources = [own.owners]
     reaches, row = np.full(len(active), np.inf), len(own.owners)
     can_scale = np.isin(lower, (0, -np.inf)) & np.isin(upper, (0, np.inf)) & (prior.linear is None)
     for column in curved:
@@ -91,6 +100,7 @@ def unknowns_of(model: Model, guess: Guess) -> Unknowns:
                 )
             )
             parts.append(Entries(owner, equations, at, -trades[owners, place] * own.weights[at]))
+            sources += [owners, owners]
             row += 1
     now = constants.deviations(active, guess.constants[active])
     down, up = np.clip(constants.room(active, guess.constants[active]), -reaches, reaches)
@@ -100,4 +110,5 @@ def unknowns_of(model: Model, guess: Guess) -> Unknowns:
         np.append(lower, now + down),
         np.append(upper, now + up),
         Entries.joined(parts),
+        np.concatenate(sources),
     )

@@ -4,7 +4,7 @@ from .constants import MAX_VARIANTS, Constants, Shape, moved_by, with_waves_chos
 from .directions import with_directions
 from .effort import MIN_WORK, Effort
 from .library import JoinedLibrary, KnownLibrary, Law, Library, OpaqueLibrary, Slopes, TreeLibrary
-from .model import FEW_STATES, FEW_VALUES, UNSCREENED_TERMS, Guess, Model, Variances
+from .model import FEW_STATES, FEW_VALUES, UNSCREENED_TERMS, Deviation, Guess, Model, Variances
 from .noise import KINDS, Noise
 from .prior import BASE_PRICE, TERM_SIZE, Prior, make_prior, with_tails, with_velocities
 from .terms import Entries

@@ -73,6 +73,11 @@ class Constants:
     def is_log(self) -> np.ndarray:
         return self._table[3] > 0
 
+    @cached_property
+    def units(self) -> np.ndarray:
+        """The move of each coordinate that is like a factor of e."""
+        return np.where(self.is_log, 1.0, [own.plain_width for own in self.suited])
+
     def starts(self, column: int) -> list[np.ndarray]:
         """Of each of its constants. The more it has, the fewer of each."""
         return [

@@ -16,11 +16,25 @@ NUDGE = 1e-7
 
 
 class Law(NamedTuple):
-    """Term `i` adds `coef[i]` times column `columns[i]` to equation `equations[i]`."""
+    """Term `i` adds `coef[i]` times column `columns[i]` to equation `equations[i]`.
+
+    Unless they are empty, `is_output` marks the terms that give a value and no slope, and `factors`
+    has what multiplies each term at each point.
+    """
 
     equations: np.ndarray
     columns: np.ndarray
     coef: np.ndarray
+    is_output: np.ndarray = np.empty(0, dtype=bool)
+    factors: np.ndarray = np.empty((0, 0))
+
+    def only(self, terms: np.ndarray) -> "Law":
+        factors = self.factors[terms] if len(self.factors) else self.factors
+        return Law(self.equations[terms], self.columns[terms], self.coef[terms], factors=factors)
+
+    def scaled(self, values: np.ndarray) -> np.ndarray:
+        """The `values` of its columns, times any factors."""
+        return values * self.factors if len(self.factors) else values
 
     def matrix(self, n_states: int) -> np.ndarray:
         """What turns the values of its columns into slopes."""
@@ -76,12 +90,16 @@ def _products(
             continue
         equation, coef = law.equations[term], law.coef[term]
         value = out.value[equation]
+        for i in range(n if len(law.factors) else 0):
+            value[i] += coef * column[i] * (law.factors[term, i] - 1)
         for i in range(n):
             value[i] += coef * column[i]
         for place in range(factors.shape[1]):
             if 0 <= factors[j, place] < out.jacobian.shape[1]:
                 _multiply(atoms, factors[j], place, coef * scales[j], rest)
                 entry = out.jacobian[equation, factors[j, place]]
+                for i in range(n if len(law.factors) else 0):
+                    rest[i] *= law.factors[term, i]
                 for i in range(n):
                     entry[i] += rest[i]
 
@@ -144,7 +162,8 @@ class OpaqueLibrary(Library):
         moved = np.repeat(points[:, None], n_states + 1, axis=1)
         moved[np.arange(n_states), np.arange(n_states) + 1] += nudges[:, None]
         columns = self.values(moved.reshape(len(points), -1), law.columns)
-        value = (law.matrix(n_states) @ columns).reshape(n_states, n_states + 1, n)
+        scaled = law._replace(factors=np.tile(law.factors, n_states + 1)).scaled(columns)
+        value = (law.matrix(n_states) @ scaled).reshape(n_states, n_states + 1, n)
         out.value[:] += value[:, 0]
         out.jacobian[:] += (value[:, 1:] - value[:, :1]) / nudges[:, None]
         out.columns[:] = columns[:, :n]
@@ -172,9 +191,8 @@ class TreeLibrary(Library):
         found = {
             j: differentiate(self.nodes[j], points, self.constants, VARIABLE) for j in set(wanted)
         }
-        for row, j, equation, coef in zip(
-            out.columns, wanted, law.equations, law.coef, strict=True
-        ):
+        coefs = law.scaled(law.coef[:, None])
+        for row, j, equation, coef in zip(out.columns, wanted, law.equations, coefs, strict=True):
             row[:], slopes = found[j]
             out.value[equation] += coef * row
             for variable, slope in slopes.items():
@@ -213,6 +231,6 @@ class JoinedLibrary(Library):
     def evaluate(self, points: np.ndarray, law: Law, out: Slopes) -> None:
         for part, places, own in self._in_use(law.columns):
             columns = np.empty((len(own), points.shape[1]))
-            own_law = Law(law.equations[places], own, law.coef[places])
+            own_law = law.only(places)._replace(columns=own)
             part.evaluate(points, own_law, out._replace(columns=columns))
             out.columns[places] = columns

@@ -28,6 +28,13 @@ BLUR = 0.1
 KICKED_STEPS = 20
 
 
+class Deviation(NamedTuple):
+    """How far one unknown lies from its common value in each record, and the `spread` of that."""
+
+    spread: float
+    values: np.ndarray
+
+
 class Variances(NamedTuple):
     """Of each value's noise. `white` has the `fitted` part unless that is coloured, and the `rest`.
 
@@ -42,9 +49,10 @@ class Variances(NamedTuple):
 
 @dataclass(frozen=True)
 class Model:
-    """`kicked` is false for a mere position. `colour` is the noise's correlation over a step.
+    """`kicked` is false for a position or an output. `colour` is the noise's lag-one correlation.
 
-    `kinds` has a row for each set of parts that the noise may have.
+    `kinds` has a row for each set of parts that the noise may have. `varying` has the keys of what
+    may differ between records: a term's number, or -1 less a constant's.
     """
 
     grid: Grid
@@ -57,6 +65,7 @@ class Model:
     effort: Effort
     colour: float = 0.0
     kinds: np.ndarray = field(default_factory=KINDS.copy)
+    varying: tuple[int, ...] = ()
 
     @cached_property
     def counted(self) -> np.ndarray:
@@ -114,18 +123,34 @@ class Model:
     def needs_screen(self) -> bool:
         return self.is_wide or int(self.prior.allowed.sum()) > UNSCREENED_TERMS
 
-    def law(self, guess: "Guess") -> tuple[Library, Law]:
+    def by_record(self, guess: "Guess") -> tuple[np.ndarray, np.ndarray]:
+        """The factors on the terms, and the constants, with a column for each record."""
+        constants, n = self.prior.constants, self.grid.records.number[-1] + 1
+        logs, values = np.zeros((len(guess.terms), n)), np.tile(guess.constants[:, None], n)
+        for place, term in enumerate(guess.key):
+            logs[place] = guess.deviations[term].values if term in guess.deviations else 0.0
+        for k, own in ((-1 - key, own) for key, own in guess.deviations.items() if key < 0):
+            values[k] = constants.moved(k, values[k], own.values * constants.units[k])
+        return np.exp(logs), values
+
+    def law(self, guess: "Guess", nodes: np.ndarray | slice | None = None) -> tuple[Library, Law]:
+        """The common law, or that of each of some `nodes`."""
         owners, equations, columns, weights = self.prior.terms.entries(guess.terms)
-        return self.library.at(guess.constants), Law(
-            equations, columns, guess.coef[owners] * weights
-        )
+        law = Law(equations, columns, guess.coef[owners] * weights)
+        if outputs := self.grid.records.outputs:
+            law = law._replace(is_output=(equations[:, None] == outputs).any(axis=1))
+        if nodes is None or not guess.deviations:
+            return self.library.at(guess.constants), law
+        factors, constants = (own[:, self.grid.record[nodes]] for own in self.by_record(guess))
+        return self.library.at(constants), law._replace(factors=factors[owners].copy())
 
 
 @dataclass(frozen=True)
 class Guess:
     """`kicks` are variances per unit of time.
 
-    `constants` has a value for each, whether or not a term uses it.
+    `constants` has a value for each, whether or not a term uses it. `deviations` are by the keys of
+    `Model.varying`.
     """
 
     terms: np.ndarray
@@ -135,6 +160,7 @@ class Guess:
     kicks: np.ndarray
     substeps: int
     constants: np.ndarray
+    deviations: dict[int, Deviation] = field(default_factory=dict)
 
     @property
     def key(self) -> tuple[int, ...]:

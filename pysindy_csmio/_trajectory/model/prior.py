@@ -51,6 +51,11 @@ class Prior:
     def fixed(self) -> np.ndarray:
         return self.lower == self.upper
 
+    def holding(self, term: int, value: float) -> "Prior":
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[term] = upper[term] = value
+        return replace(self, lower=lower, upper=upper)
+
     def permits(self, terms: np.ndarray) -> bool:
         counts = np.bincount(self.terms.entries(terms).equations, minlength=len(self.sizes))
         return all(count in own for count, own in zip(counts.tolist(), self.sizes, strict=True))
@@ -112,10 +117,11 @@ def make_prior(
     first: FirstPath,
     constants: Constants,
     reactions: list[int],
+    n_outputs: int,
 ) -> Prior:
     """`columns` is the library at the constants' `points`, which lie along the first path.
 
-    The columns of `reactions` are no rivals of plain terms, so they do not raise those' prices.
+    The columns of `reactions` and outputs are no rivals of plain terms, so they raise no prices.
     """
     curved, points = list(constants.uses), constants.points
     shape, offset = constraints.allowed.shape, first.offset
@@ -126,7 +132,7 @@ def make_prior(
     )
     degrees = _degrees(products, is_multiple.sum(axis=0) > 0)
     if settings.term_costs is None:
-        prices = _prices(products, degrees, is_multiple[: shape[0]], len(points))
+        prices = _prices(products, degrees, is_multiple[: shape[0]], len(points) - n_outputs)
         # An origin is arbitrary, so the constant that only makes up for it gets its width back.
         prices = prices - 2 * np.log(max(offset / USUAL_OFFSET, 1)) * products.constant
         prices[:, curved] += CURVED_PRICE

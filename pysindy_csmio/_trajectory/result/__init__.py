@@ -2,4 +2,14 @@
 
 from .fit import TrajectoryFit, fit_trajectory
 from .posterior import Posterior
-from .task import MAX_JOINT_COLUMNS, CannotFit, Failed, Hopeless, Mechanism, Step, Task, check_size
+from .task import (
+    MAX_JOINT_COLUMNS,
+    CannotFit,
+    Failed,
+    Hopeless,
+    Mechanism,
+    Step,
+    Task,
+    Varying,
+    check_size,
+)

@@ -5,10 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._report import Clipping, EquationFit, Fit, InputWay, Leftover, Misses
-from ..estimate import Estimate, has_structure, is_too_fast, kick_shares, outlier_threshold
+from ..estimate import (
+    Estimate,
+    has_structure,
+    is_too_fast,
+    is_too_stiff,
+    kick_shares,
+    outlier_threshold,
+)
 from ..search import Summit
+from .alternatives import alternatives
+from .causes import likeliest_cause
 from .free_run import best_running, later_escape
-from .mechanism import fitted_constants, fitted_reactions, networks
+from .mechanism import fitted_constants, fitted_reactions, fitted_spreads, networks
 from .rivals import Contest, contest, rival_lags
 from .task import Task
 
@@ -86,6 +95,10 @@ def collect(summit: Summit, polished: Estimate, task: Task) -> Fit:
     # A true law may blow up past its records too, so only an approximation is asked.
     if escape is None and Leftover.STRUCTURE in leftovers:
         escape = later_escape(running)
+    is_rough = Leftover.STRUCTURE in leftovers or Leftover.MOTION in leftovers
+    cause = likeliest_cause(polished, is_rough, task)
+    if cause and Leftover.STRUCTURE not in leftovers:
+        leftovers[cause.equation] = Leftover.STRUCTURE
     left = enumerate(zip(leftovers, _misses(polished, run.misses), strict=True))
     ways = zip(task.input_names, grid.drive.ways, grid.drive.noise.tolist(), strict=True)
     n_given = len(coef) - len(grid.records.velocities)
@@ -107,6 +120,10 @@ def collect(summit: Summit, polished: Estimate, task: Task) -> Fit:
         reactions=tuple(fitted_reactions(task.mechanism, coef, errors)),
         networks=tuple(networks(task.mechanism, prior, lags)),
         orders=tuple(1 + (a in grid.records.velocities) for a in range(n_given)),
+        alternatives=alternatives(polished, list(task.mechanism.constants)),
+        spreads=tuple(fitted_spreads(task.mechanism, polished)),
+        cause=cause,
+        is_stiff=is_too_stiff(polished),
         score=polished.score,
         timed_out=polished.model.effort.was_late,
     )

@@ -8,7 +8,7 @@ import numpy as np
 from ..._report import Escape
 from ..data import piece_bounds
 from ..estimate import Estimate, refit, run_forward
-from ..model import KINDS
+from ..model import KINDS, Law, Library
 
 # A run has escaped once it is this many ranges outside the fitted path. Chaos stays inside, and
 # a randomly driven state settles there.
@@ -58,7 +58,12 @@ def _runs(
     """A run from the first nodes of each of `starts`, in one pass, and any escape of the first."""
     model, guess, grid, count = estimate.model, estimate.guess, estimate.model.grid, len(starts)
     inputs = np.tile(grid.inputs(guess.substeps), count)
-    ends = run_forward(*model.law(guess), np.hstack(starts), np.tile(grid.steps, count), inputs)
+    common = model.law(guess)
+
+    def law_at(nodes: np.ndarray) -> tuple[Library, Law]:
+        return model.law(guess, nodes % len(grid.t)) if guess.deviations else common
+
+    ends = run_forward(law_at, np.hstack(starts), np.tile(grid.steps, count), inputs)
     runs = np.array(np.hsplit(ends, count))
     return runs, _first_escape(estimate, runs[0], reach, is_later)
 

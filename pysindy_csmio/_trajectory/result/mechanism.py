@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._report import FittedConstant, Network, Reaction
+from ..._report import FittedConstant, Network, Reaction, Spread
 from ..._search import Support
-from ..estimate import Estimate
+from ..estimate import LEAST_SPREAD, Estimate
 from ..model import Prior
 from .task import Mechanism
 
@@ -46,6 +46,18 @@ def fitted_reactions(
         at = np.abs(direction).argmax()
         rate, error = np.abs([coef[at, column], errors[at, column]] / direction[at]).tolist()
         yield Reaction(column, label, rate, error)
+
+
+def fitted_spreads(mechanism: Mechanism, estimate: Estimate) -> Iterator[Spread]:
+    prior, names = estimate.model.prior, list(mechanism.constants)
+    for key, (spread, _) in estimate.guess.deviations.items():
+        size = spread * (spread > LEAST_SPREAD)
+        if key < 0:
+            is_log, unit = prior.constants.is_log[-1 - key], prior.constants.units[-1 - key]
+            yield Spread(-1, -1, names[-1 - key], float(size * unit), bool(is_log))
+        else:
+            entries = prior.terms.entries(np.array([key]))
+            yield Spread(int(entries.equations[0]), int(entries.columns[0]), "", size, True)
 
 
 def networks(mechanism: Mechanism, prior: Prior, lags: dict[Support, float]) -> Iterator[Network]:

@@ -1,11 +1,11 @@
 """What a forecast needs of a fit, as plain arrays that a pickle can hold."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._report import Fit
-from ..estimate import Estimate, unknowns_of
+from ..estimate import LEAST_SPREAD, Estimate, Narrow, unknowns_of
 
 
 class Posterior(NamedTuple):
@@ -15,6 +15,9 @@ class Posterior(NamedTuple):
     Each record ends in one of `states`, `times` after its start. Given the unknowns, that state
     has one of `state_covariances`, and it moves with them by one of `state_slopes`. `step` is a
     substep that suits the data, and `freedom` the number of values from which the noise is known.
+
+    Where records differ, `by_record` has each one's own values of some fields, and `between` the
+    spread of each unknown's logarithm or coordinate.
     """
 
     entries: tuple[np.ndarray, ...]
@@ -34,6 +37,39 @@ class Posterior(NamedTuple):
     spreads: np.ndarray
     step: float
     freedom: float
+    by_record: dict[str, np.ndarray] | None = None
+    between: np.ndarray | None = None
+
+    def of_record(self, record: int) -> "Posterior":
+        own: dict[str, Any] = {name: rows[record] for name, rows in (self.by_record or {}).items()}
+        return self._replace(**own, between=None)
+
+
+def _with_records(posterior: Posterior, estimate: Estimate) -> Posterior:
+    model, guess, linear = estimate.model, estimate.guess, estimate.linearised
+    assert isinstance(linear, Narrow)
+    unknowns, (hierarchy, rows, _) = unknowns_of(model, linear.guess), linear.hierarchy
+    k, active, (factors, constants) = len(guess.terms), unknowns.active, model.by_record(guess)
+    forth = np.eye(len(posterior.covariance))
+    forth[:k, k:] = unknowns.trades
+    common = forth @ posterior.covariance @ forth.T
+    covariances = hierarchy.record_covariances(hierarchy.marginal(rows)[1], common)
+    scales = np.vstack([factors, np.ones((len(active), len(covariances)))]).T
+    keys, units = [*guess.key, *(-1 - active).tolist()], model.prior.constants.units[active]
+    spreads = np.array(
+        [guess.deviations[key].spread if key in guess.deviations else 0 for key in keys]
+    )
+    return posterior._replace(
+        state_slopes=posterior.state_slopes / scales[:, None],
+        by_record={
+            "coef": posterior.coef * factors.T,
+            "constants": constants.T + posterior.constants - guess.constants,
+            "covariance": unknowns.plain_covariance(covariances)
+            * scales[:, None]
+            * scales[..., None],
+        },
+        between=spreads * (spreads > LEAST_SPREAD) * np.append(np.ones(k), units),
+    )
 
 
 def read_posterior(estimate: Estimate, fit: Fit, names: list[str]) -> Posterior:
@@ -56,7 +92,7 @@ def read_posterior(estimate: Estimate, fit: Fit, names: list[str]) -> Posterior:
     }
     # The noise was estimated as if the unknowns were known.
     freedom = max(model.n_counted - len(covariance) - guess.path[:, grid.last].size, 3)
-    return Posterior(
+    posterior = Posterior(
         tuple(prior.terms.entries(terms)),
         prior.terms.from_matrix(fit.coef)[terms],
         np.array([prior.lower[terms], prior.upper[terms]]),
@@ -75,3 +111,4 @@ def read_posterior(estimate: Estimate, fit: Fit, names: list[str]) -> Posterior:
         float(grid.steps.max() / guess.substeps),
         float(freedom),
     )
+    return _with_records(posterior, estimate) if guess.deviations else posterior

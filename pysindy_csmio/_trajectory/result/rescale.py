@@ -22,7 +22,7 @@ def _fitted_path(estimate: Estimate) -> FirstPath | None:
     is_faster = np.sqrt(np.mean(slopes**2, axis=1)) > RESCALING * first.speeds
     is_narrower = RESCALING * np.sqrt(guess.path.var(axis=1) + estimate.levels) < first.spreads
     is_off = is_faster | (is_narrower & guess.noise.outliers.any(axis=1))
-    if records.is_map or not is_off[records.measured].any():
+    if records.is_map or records.outputs or not is_off[records.measured].any():
         return None
     path = path_at(estimate, records.t)
     slopes = np.array([np.interp(records.t, model.grid.t, own) for own in slopes])

@@ -14,7 +14,7 @@ from ..model import (
     with_velocities,
     with_waves_chosen,
 )
-from .task import MAX_JOINT_COLUMNS, CannotFit, Task, check_size
+from .task import MAX_JOINT_COLUMNS, MAX_VARYING_SIZE, CannotFit, Task, check_size
 
 # Samples from which to judge the size of a column.
 N_SIZE_SAMPLES = 500
@@ -41,13 +41,20 @@ def _prior(task: Task, first: FirstPath) -> Prior:
     points, slopes = _points(task.records, first)
     declared = dict(enumerate(mechanism.constants.values()))
     suited = suit(list(mechanism.formulas.values()), declared, points) if declared else {}
+    for k in (k for k, name in enumerate(mechanism.constants) if name in mechanism.gauges):
+        own, start = suited[k], mechanism.gauges[list(mechanism.constants)[k]]
+        starts = np.clip(start * np.array([1, 0.5, 2] if own.is_log else [1]), own.lower, own.upper)
+        suited[k] = own._replace(starts=starts, centre=np.log(abs(start)) if own.is_log else start)
     constants = Constants(mechanism.formulas, [suited[k] for k in declared], points, first.offset)
     columns = task.library.at(constants.first_values).values(points, np.arange(allowed.shape[1]))
     if declared:
         plain = np.vstack([np.ones(len(slopes.T)), points[: len(allowed)]])
         constants = with_waves_chosen(constants, slopes, plain)
+    outputs = allowed[list(task.records.outputs)].argmax(axis=1).tolist()
     given = task.settings, task.constraints, task.products
-    prior = make_prior(*given, columns, first, constants, list(mechanism.reactions))
+    prior = make_prior(
+        *given, columns, first, constants, [*mechanism.reactions, *outputs], len(outputs)
+    )
     steps = {column: (step.direction, step.order) for column, step in mechanism.reactions.items()}
     try:
         prior = with_velocities(prior, allowed, task.records.velocities, columns)
@@ -64,6 +71,19 @@ def _prior(task: Task, first: FirstPath) -> Prior:
     return prior
 
 
+def _varying(task: Task, prior: Prior) -> tuple[int, ...]:
+    """What is fixed stays so in every record."""
+    if task.varying is None or not task.records.number[-1]:
+        return ()
+    terms = np.flatnonzero(prior.allowed & ~prior.fixed)
+    terms = terms[np.isin(prior.terms.columns(terms), task.varying.columns)]
+    declared = enumerate(task.mechanism.constants.items())
+    constants = [
+        k for k, (name, own) in declared if name in task.varying.constants and not own.is_known
+    ]
+    return (*terms.tolist(), *(-1 - k for k in constants))
+
+
 def make_model(task: Task, effort: Effort, first: FirstPath | None = None) -> Model:
     records, allowed = task.records, task.constraints.allowed
     check_size(len(allowed), allowed.sum())
@@ -73,13 +93,19 @@ def make_model(task: Task, effort: Effort, first: FirstPath | None = None) -> Mo
     check_size(len(allowed), allowed.sum(), len(grid.t))
     effort.renew(len(grid.t))
     evidence = np.clip(RESOLVED / first.offset**2, MIN_EVIDENCE, MAX_EVIDENCE)
+    prior = _prior(task, first)
+    if task.varying and len(grid.t) * len(allowed) * prior.allowed.sum() > MAX_VARYING_SIZE:
+        raise CannotFit(
+            f"with varying, steps times states times terms must stay under {MAX_VARYING_SIZE:.0e}"
+        )
     return Model(
         grid,
         task.library,
-        _prior(task, first),
+        prior,
         first,
-        kicked=~np.isin(np.arange(len(allowed)), list(records.velocities)),
+        kicked=~np.isin(np.arange(len(allowed)), [*records.velocities, *records.outputs]),
         min_noise=(MIN_NOISE * first.spreads) ** 2 + (first.speeds * records.resolution) ** 2,
         min_kicks=first.speeds**2 * grid.steps.sum() / evidence,
         effort=effort,
+        varying=_varying(task, prior),
     )

@@ -19,6 +19,8 @@ MAX_SIZE = 1e8
 MAX_WIDE_SIZE = 3e7
 # The columns of the linear problem that terms with constants or directions make.
 MAX_JOINT_COLUMNS = 6000
+# Where records differ, the whitened effects of all terms are held at once.
+MAX_VARYING_SIZE = 1e7
 
 
 class CannotFit(Exception):
@@ -45,12 +47,21 @@ class Step(NamedTuple):
 class Mechanism:
     """By column, the `formulas` that have constants, and the `reactions`.
 
-    The formulas' constants are places in `constants`.
+    The formulas' constants are places in `constants`. `gauges` has a start for each that only the
+    outputs use, such as a gain.
     """
 
     formulas: dict[int, Node] = field(default_factory=dict)
     constants: dict[str, Declared] = field(default_factory=dict)
     reactions: dict[int, Step] = field(default_factory=dict)
+    gauges: dict[str, float] = field(default_factory=dict)
+
+
+class Varying(NamedTuple):
+    """The library columns whose coefficients may differ between records, and the constants."""
+
+    columns: list[int]
+    constants: list[str]
 
 
 @dataclass(frozen=True)
@@ -66,6 +77,7 @@ class Task:
     start: Start | None = None
     may_stand: bool = False
     mechanism: Mechanism = field(default_factory=Mechanism)
+    varying: Varying | None = None
 
 
 def check_size(n_states: int, n_terms: int, n_nodes: int = 0) -> None:

@@ -6,3 +6,4 @@ from .neighbourhood import Neighbourhood
 from .proposals import PlainNeighbourhood
 from .search import NoLaw, search
 from .starts import Start
+from .valleys import LOOSE

@@ -1,6 +1,7 @@
 """Starts for states that nobody measured, and so have no first path.
 
-Random laws are run forward, with the measured states held to their first path. The runs under
+Random laws are run forward, with the measured states and any outputs held to their first path.
+The runs under
 which some law best explains the measured slopes become starts.
 """
 
@@ -10,7 +11,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ..estimate import advance, ensemble_slopes
-from ..model import TERM_SIZE, Guess, Model
+from ..model import TERM_SIZE, Entries, Guess, Law, Library, Model, Slopes
 
 N_RANDOM_LAWS = 200
 N_HIDDEN_STARTS = 8
@@ -40,12 +41,30 @@ def _random_laws(
     )
 
 
+def _to_outputs(
+    model: Model, library: Library, law: Law, points: np.ndarray, is_exact: np.ndarray
+) -> np.ndarray:
+    """The least move of the unmeasured states, by law, that gives the outputs their first path."""
+    d, n = len(is_exact), points.shape[1]
+    out = Slopes(np.zeros((d, n)), np.zeros((d, d, n)), np.empty((len(law.coef), n)))
+    library.evaluate(points, law, out)
+    spreads, rows = model.first.spreads, law.equations
+    free = spreads * np.isin(np.arange(d), list(model.grid.records.hidden)) * ~is_exact
+    slopes = np.nan_to_num(out.jacobian[rows].transpose(2, 0, 1) * free / spreads[rows, None])
+    misses = np.nan_to_num((points[rows] - out.value[rows]).T / spreads[rows])
+    pulls = np.linalg.solve(slopes @ slopes.mT + 0.01 * np.eye(len(rows)), misses[..., None])
+    return (slopes.mT @ pulls)[..., 0] * free
+
+
 def _runs(
     model: Model, base: Guess, coef: np.ndarray, values: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Laws by states by nodes."""
     grid, entries, d = model.grid, model.prior.terms.entries(base.terms), len(base.path)
-    slopes = ensemble_slopes(model.library.at(values), entries, coef, d)
+    library, law = model.library.at(values), model.law(base)[1]
+    if grid.records.outputs:
+        entries, law = Entries(*(own[~law.is_output] for own in entries)), law.only(law.is_output)
+    slopes = ensemble_slopes(library, entries, coef, d)
     hidden, given = list(grid.records.hidden), grid.measured
     least, most = np.array(list(grid.records.hidden.values())).T[..., None]
     runs, inputs = np.repeat(base.path[None], N_RANDOM_LAWS, axis=0), grid.inputs(base.substeps)
@@ -53,10 +72,14 @@ def _runs(
         if i == 0 or grid.last[i - 1]:
             x = rng.uniform(least, most, (len(hidden), N_RANDOM_LAWS))
         else:
-            own = np.repeat(inputs[..., i - 1, None], N_RANDOM_LAWS, axis=2)
+            own = np.repeat(inputs[: 4 * base.substeps, :, i - 1, None], N_RANDOM_LAWS, axis=2)
             x = advance(slopes, runs[:, :, i - 1].T, grid.steps[i - 1], own)[hidden]
             x = np.clip(np.nan_to_num(x), 2 * least - most, 2 * most - least)
         runs[:, hidden, i] = np.where(given.seen[hidden, i, None], given.x[hidden, i, None], x).T
+        if grid.records.outputs:
+            u = inputs[-1, :, i - 1] if i and not grid.last[i - 1] else inputs[0, :, i]
+            points = np.vstack([runs[:, :, i].T, np.repeat(u[:, None], N_RANDOM_LAWS, axis=1)])
+            runs[:, :, i] += _to_outputs(model, library, law, points, given.exact[:, i])
     return runs
 
 
@@ -69,6 +92,7 @@ def regressed(model: Model, guess: Guess) -> tuple[float, Guess]:
     columns = model.library.at(guess.constants).values(points, entries.columns)
     design = np.zeros((len(terms), d, len(at)))
     weights = np.sqrt(grid.steps[at] / grid.steps.max()) / model.first.speeds[:, None]
+    weights[list(grid.records.outputs)] = 0.0
     np.add.at(design, (entries.owners, entries.equations), columns * entries.weights[:, None])
     design = np.nan_to_num(design * weights, posinf=0.0, neginf=0.0).reshape(len(terms), -1)
     coef = np.where(prior.fixed[terms], prior.lower[terms], 0.0)

@@ -22,6 +22,7 @@ from .explore import explored
 from .kicks import with_settled_kicks
 from .reread import reread
 from .starts import Start, seeds_of, starts_of
+from .valleys import thinned
 
 START_TOLERANCE = 1.0
 # In nodes.
@@ -113,7 +114,7 @@ def search(model: Model, given: Start | None, may_give_up: bool = False) -> Summ
     else:
         return None
     if is_hidden:
-        best = _settled(explored(_with_other_starts(climb(estimate), starts), []))
+        best = thinned(_settled(explored(_with_other_starts(climb(estimate), starts), [])))
     else:
         best = _settled(climb(estimate))
     if not is_hidden and not _is_convincing(best):

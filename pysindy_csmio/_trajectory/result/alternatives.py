@@ -1,0 +1,124 @@
+"""Other values of the same terms that fit as well: along an open direction, or at a second peak."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from ..._report import CLOSE_RIVAL, Alternative
+from ..estimate import Estimate, refit, run_forward, with_enough_substeps
+from ..model import Guess, Model
+from ..search import LOOSE
+
+# A loose unknown is probed at this many times its value.
+PROBE = 2.5
+# A change by less than this, in the logarithm, is not named.
+MOVED = 0.2
+MAX_EXCHANGED = 6
+
+
+def _misfit(estimate: Estimate) -> float:
+    """Without the priors, which would make a difference where the data make none."""
+    variances = estimate.linearised.variances
+    return float(
+        np.square(estimate.innovations).sum()
+        + np.log((variances.fitted + variances.rest)[estimate.trusted]).sum()
+    )
+
+
+def _differences(old: Estimate, new: Estimate, names: list[str], is_open: bool) -> Alternative:
+    prior, before, after = old.model.prior, old.guess, new.guess
+    is_moved = ~(np.abs(np.log(after.coef / before.coef)) < MOVED) & (after.coef != before.coef)
+    values = prior.terms.as_matrix(before.terms[is_moved], after.coef[is_moved] + 1e-300)
+    active = prior.constants.active(old.model.law(before)[1].columns)
+    moves = [prior.constants.deviations(active, own.constants[active]) for own in (before, after)]
+    moved = active[np.abs(moves[1] - moves[0]) > MOVED * prior.constants.units[active]]
+    sizes = np.linalg.norm(after.path, axis=1) / np.linalg.norm(before.path, axis=1)
+    return Alternative(
+        is_open,
+        max(new.score - old.score, 0.0),
+        tuple((e, j, float(values[e, j])) for e, j in np.argwhere(values).tolist()),
+        tuple((names[k], float(after.constants[k])) for k in moved.tolist()),
+        tuple(a for a in old.model.grid.records.hidden if abs(np.log(sizes[a])) > MOVED),
+    )
+
+
+def _held(model: Model, guess: Guess, place: int, active: np.ndarray) -> Model:
+    """With one unknown fixed where `guess` has it."""
+    prior, k = model.prior, len(guess.terms)
+    if place < k:
+        return replace(model, prior=prior.holding(guess.terms[place], guess.coef[place]))
+    suited, which = list(prior.constants.suited), active[place - k]
+    suited[which] = suited[which]._replace(
+        lower=guess.constants[which], upper=guess.constants[which]
+    )
+    return replace(model, prior=replace(prior, constants=replace(prior.constants, suited=suited)))
+
+
+def _along_open_direction(estimate: Estimate) -> Estimate | None:
+    """The information matrix shows the loosest direction, and a refit whether it is flat."""
+    model, guess = estimate.model, estimate.guess
+    prior, k = model.prior, len(guess.terms)
+    active = prior.constants.active(model.law(guess)[1].columns)
+    units = np.append(guess.coef, prior.constants.units[active])
+    covariance = np.nan_to_num(estimate.covariance / units / units[:, None], posinf=0, neginf=0)
+    if covariance.diagonal().max(initial=0) < LOOSE**2:
+        return None
+    lead = int(covariance.diagonal().argmax())
+    move = np.clip(covariance[lead] / covariance[lead, lead], -1, 1) * np.log(PROBE)
+    constants, bounds = guess.constants.copy(), (prior.lower[guess.terms], prior.upper[guess.terms])
+    constants[active] = prior.constants.moved(active, constants[active], move[k:] * units[k:])
+    guess = replace(
+        guess, coef=np.clip(guess.coef * np.exp(move[:k]), *bounds), constants=constants
+    )
+    probe = refit(_held(model, guess, lead, active), guess)
+    probe = probe and with_enough_substeps(probe)
+    is_flat = probe and not (probe.kicked & ~estimate.kicked).any()
+    return probe if probe and is_flat and _misfit(probe) < _misfit(estimate) + CLOSE_RIVAL else None
+
+
+def _is_renamed(old: Estimate, new: Estimate) -> bool:
+    """Whether two unmeasured states have only changed places."""
+    before, after = old.guess.path, new.guess.path
+    return any(
+        np.linalg.norm(after[[b, a]] - before[[a, b]])
+        < MOVED * np.linalg.norm(before[a] - before[b])
+        for a, b in combinations(old.model.grid.records.hidden, 2)
+    )
+
+
+def _exchanged(estimate: Estimate) -> Iterator[Estimate]:
+    """What unmeasured states pass on may be the same with two rates exchanged."""
+    model, guess, grid = estimate.model, estimate.guess, estimate.model.grid
+    columns, is_free = model.prior.terms.columns(guess.terms), ~model.prior.fixed[guess.terms]
+    is_rate = is_free & (model.prior.degrees[guess.terms] == 1) & (guess.coef != 0)
+    groups = [is_rate & (columns == j) for j in np.unique(columns[is_rate])][:MAX_EXCHANGED]
+    for first, second in combinations(groups, 2):
+        ratio = np.abs(guess.coef[second]).max() / np.abs(guess.coef[first]).max()
+        other = replace(guess, coef=guess.coef * ratio ** (1.0 * first - second), deviations={})
+        law, inputs = model.law(other), grid.inputs(guess.substeps)
+        run = run_forward(lambda _, law=law: law, guess.path, grid.steps, inputs)  # type: ignore[misc]
+        if abs(np.log(ratio)) > MOVED and np.isfinite(run).all():
+            trial = refit(model, replace(other, path=run), estimate.score + CLOSE_RIVAL)
+            if (
+                trial
+                and trial.score < estimate.score + CLOSE_RIVAL
+                and not _is_renamed(estimate, trial)
+            ):
+                yield trial
+
+
+def alternatives(estimate: Estimate, names: list[str]) -> tuple[Alternative, ...]:
+    """`names` are those of all constants. Where all states are measured, errors tell enough."""
+    model = estimate.model
+    has_hidden = bool(model.grid.records.hidden)
+    if model.is_wide or model.effort.is_late or not (has_hidden or model.prior.has_joint_terms):
+        return ()
+    probe = _along_open_direction(estimate)
+    for other in [probe] if probe else _exchanged(estimate) if has_hidden else ():
+        own = _differences(estimate, other, names, other is probe)
+        # A single loose constant or weak term shows in its own error.
+        if own.states or len({j for _, j, _ in own.cells}) + len(own.constants) > 1:
+            return (own,)
+    return ()

@@ -1,0 +1,205 @@
+"""Why a law leaves more than noise: a score test of each likely cause.
+
+A cause is a few columns of effects on the steps. The filter whitens them like any term's, and the
+test is how much of the innovations they explain beside the model's own unknowns.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy.linalg import orth
+from scipy.optimize import nnls
+from scipy.signal import lfilter
+from scipy.special import chdtrc
+
+from ..._report import Cause, Culprit
+from ..data import typical_step
+from ..estimate import Estimate, Narrow, unknowns_of
+from .task import Task
+
+# In twice the logarithm of the odds against chance. It takes more to doubt a fit that passes.
+LEAST_EVIDENCE, STRONG_EVIDENCE = 6.0, 12.0
+# In samples.
+LONGEST_DELAY = 32
+N_LAGS = 6
+# With less of its length left, a column is only the error of the linearisation.
+NEW_SHARE = 0.01
+# Nodes times states times columns.
+MAX_TESTED = 2e7
+
+Test = tuple[float, Cause]
+
+
+def _evidence(chi_square: float, freedom: float, n_tried: int = 1) -> float:
+    if (chance := chdtrc(max(freedom, 1), chi_square)) > 0:
+        return float(-2 * np.log(chance * n_tried))
+    return float(chi_square - freedom * (1 + np.log(chi_square / freedom)))
+
+
+@dataclass(frozen=True)
+class _Tests:
+    estimate: Estimate
+    linear: Narrow
+    equations: list[int]
+
+    @cached_property
+    def own(self) -> np.ndarray:
+        """The whitened columns of the unknowns that are free."""
+        unknowns = unknowns_of(self.linear.model, self.linear.guess)
+        effects = self.linear.own_effects(unknowns)[:, :-1]
+        return self.linear.whitened_effects(effects[:, unknowns.lower < unknowns.upper])
+
+    @cached_property
+    def basis(self) -> np.ndarray:
+        return self._span(self.own)
+
+    @cached_property
+    def left(self) -> np.ndarray:
+        innovations = self.estimate.innovations.T.ravel()
+        return innovations - self.basis @ (innovations @ self.basis)
+
+    @staticmethod
+    def _span(columns: np.ndarray) -> np.ndarray:
+        return orth(columns / (np.linalg.norm(columns, axis=0) + 1e-300), 1e-7)
+
+    def _new(self, effects: np.ndarray) -> np.ndarray:
+        """Whitened, and less what the unknowns could do. A column that they could do is zero."""
+        columns = self.linear.whitened_effects(np.nan_to_num(effects, posinf=0, neginf=0))
+        new = columns - self.basis @ (self.basis.T @ columns)
+        return new * (np.linalg.norm(new, axis=0) > NEW_SHARE * np.linalg.norm(columns, axis=0))
+
+    def _forced(self, equation: int, pushes: np.ndarray) -> np.ndarray:
+        """`pushes` has a row for each column: what it adds to one state in each step."""
+        shares = (
+            self.linear.flow.by_start[:, equation] + np.eye(len(self.linear.end))[:, [equation]]
+        )
+        return self._new(shares[:, None] / 2 * pushes)
+
+    def _explained(self, columns: np.ndarray) -> tuple[float, int]:
+        span = self._span(columns)
+        return float(np.square(self.left @ span).sum()), span.shape[1]
+
+    @cached_property
+    def _variables(self) -> np.ndarray:
+        """In the middle of each step and within -1 and 1, but for outputs."""
+        points = np.delete(self.linear.points[1], self.linear.model.grid.records.outputs, axis=0)
+        spans = np.ptp(points, axis=1, keepdims=True)
+        return 2 * (points - points.min(axis=1, keepdims=True)) / (spans + 1e-300) - 1
+
+    def delays(self, names: list[str]) -> Iterator[Test]:
+        grid = self.linear.model.grid
+        drive, step = grid.drive, typical_step(grid.records.steps)
+        lags = step * np.arange(1, LONGEST_DELAY + 1)
+        begins = drive.t[np.append(True, drive.last[:-1])][grid.record]
+        for name, u in zip(names, drive.u, strict=True):
+            area = np.append(0, np.cumsum(u[:-1] * np.diff(drive.t)))
+
+            def area_until(t: np.ndarray, u: np.ndarray = u, area: np.ndarray = area) -> np.ndarray:
+                """Before a record, its input is taken to have had its first value."""
+                early = np.minimum(t - begins, 0)
+                return np.interp(t - early, drive.t, area) + early * np.interp(begins, drive.t, u)
+
+            since = grid.t - lags[:, None]
+            pushes = area_until(since + grid.steps) - area_until(since)
+            for equation in self.equations:
+                columns = self._forced(equation, pushes)
+                gains = (self.left @ columns) ** 2 / (np.square(columns).sum(axis=0) + 1e-300)
+                cause = Cause(Culprit.DELAY, equation, name, float(lags[gains.argmax()]))
+                yield _evidence(gains.max(), 1, len(lags)), cause
+
+    def missing_states(self) -> Iterator[Test]:
+        """Each would follow one variable at some lag, and forget where it began."""
+        grid, variables = self.linear.model.grid, self._variables
+        pieces = np.split(np.arange(len(grid.t)), np.flatnonzero(grid.last)[:-1] + 1)
+        pushes = np.zeros((N_LAGS, len(variables) + 1, len(grid.t)))
+        longest = max(np.ptp(grid.t[own]) for own in pieces)
+        for lagged, lag in zip(
+            pushes, np.geomspace(grid.typical_step, longest, N_LAGS), strict=True
+        ):
+            for own in pieces:
+                t = grid.t[own] - grid.t[own[0]]
+                even = np.linspace(0, t[-1], 2 * len(t))
+                kept = np.exp(-even[1] / lag)
+                for row, values in zip(lagged, variables[:, own], strict=False):
+                    values = np.interp(even, t, values)
+                    row[own] = np.interp(t, even, lfilter([1 - kept], [1, -kept], values))
+                lagged[-1, own] = np.exp(-t / lag)
+        for equation in self.equations:
+            columns = self._forced(equation, pushes.reshape(-1, len(grid.t)) * grid.steps)
+            pairs = (
+                own[:, [k, -1]] for own in np.hsplit(columns, N_LAGS) for k in range(len(variables))
+            )
+            best = max(self._explained(own)[0] for own in pairs)
+            yield _evidence(best, 2, N_LAGS * len(variables)), Cause(Culprit.STATE, equation)
+
+    def missing_terms(self) -> Iterator[Test]:
+        """Any smooth function of one variable, or any quadratic of all."""
+        variables, steps = self._variables, self.linear.model.grid.steps
+        pairs = combinations_with_replacement([1 + 0 * steps, *variables], 2)
+        curves = np.polynomial.chebyshev.chebvander(variables, 6).swapaxes(1, 2)
+        groups = [np.array([a * b for a, b in pairs]), *curves]
+        for equation in self.equations:
+            found = (self._explained(self._forced(equation, own * steps)) for own in groups)
+            best = max(_evidence(*own, len(groups)) for own in found)
+            yield best, Cause(Culprit.TERM, equation)
+
+    def scales(self) -> Iterator[Test]:
+        """A reaction ties states together, so it matters if one of them is in other units."""
+        linear, model = self.linear, self.linear.model
+        prior, measured = model.prior, model.grid.records.measured
+        # A wrong scale may have cost the law a term.
+        lost = np.flatnonzero(prior.allowed & ~prior.is_curved & (prior.degrees <= 1))
+        lost = np.setdiff1d(lost, linear.guess.terms)
+        # An innovation is the measurement less the prediction, which a term raises.
+        others = -self._new(linear.term_effects(lost))
+        others = np.c_[others[:, prior.upper[lost] > 0], -others[:, prior.lower[lost] < 0]]
+
+        def left_by(columns: np.ndarray) -> float:
+            columns = np.c_[columns / (np.linalg.norm(columns, axis=0) + 1e-300), 0 * self.left]
+            return float(nnls(columns, self.left, maxiter=50 * columns.shape[1])[1] ** 2)
+
+        for state in set(measured) & set(self.equations):
+            effect = -linear.flow.by_start[:, state] * linear.guess.path[state]
+            effect[state] += linear.end[state]
+            column = self._new(effect[:, None])
+            gain = max(left_by(others) - left_by(np.c_[column, -column, others]), 0.0)
+            yield _evidence(gain, 1), Cause(Culprit.SCALE, state)
+
+    def records_differ(self) -> Iterator[Test]:
+        """In one unknown, or in all."""
+        record = np.repeat(self.linear.model.grid.record, len(self.linear.end))
+        each, whole, freedom = np.zeros(self.own.shape[1]), 0.0, -self.basis.shape[1]
+        for rows in np.split(np.arange(len(record)), np.flatnonzero(np.diff(record)) + 1):
+            own, left = self.own[rows], self.left[rows]
+            each += (left @ own) ** 2 / (np.square(own).sum(axis=0) + 1e-300)
+            span = self._span(own)
+            whole, freedom = whole + np.square(left @ span).sum(), freedom + span.shape[1]
+        yield _evidence(whole, max(freedom, 1)), Cause(Culprit.RECORDS, self.equations[0])
+        yield (
+            _evidence(each.max(initial=0), record[-1], len(each)),
+            Cause(Culprit.RECORDS, self.equations[0]),
+        )
+
+
+def likeliest_cause(estimate: Estimate, is_rough: bool, task: Task) -> Cause | None:
+    """Kicks can hide a delay, and noise a wrong scale, so those are sought in every fit."""
+    model, linear, (d, n) = estimate.model, estimate.linearised, estimate.guess.path.shape
+    records, n_inputs = model.grid.records, len(model.grid.drive.u)
+    is_large = n * d * d * LONGEST_DELAY * (n_inputs + 1) > MAX_TESTED
+    if not isinstance(linear, Narrow) or is_large or records.is_map or model.effort.is_late:
+        return None
+    tests = _Tests(estimate, linear, np.flatnonzero(model.kicked).tolist())
+    hiding = [
+        *tests.delays(task.input_names),
+        *(tests.scales() if task.mechanism.reactions else ()),
+    ]
+    if not is_rough and not any(evidence > STRONG_EVIDENCE for evidence, _ in hiding):
+        return None
+    found = [*hiding, *tests.missing_terms(), *tests.missing_states()]
+    if records.number[-1] and not model.varying and len(estimate.errors):
+        found += tests.records_differ()
+    evidence, cause = max(found)
+    return cause if evidence > LEAST_EVIDENCE else None

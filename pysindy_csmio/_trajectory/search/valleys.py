@@ -1,0 +1,42 @@
+"""Unmeasured states leave flat, curved valleys, at whose end a term may vanish.
+
+No linearisation sees that far, so a loose term is shrunk in stages and then dropped.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..estimate import Estimate, refit
+from .climb import MAX_LAG, MIN_GAIN, Summit, climb
+
+SHRINKINGS = (0.4, 0.16, 0.05)
+MAX_SHRUNK = 3
+# A coefficient is loose if its error is this share of it.
+LOOSE = 0.12
+
+
+def _without(estimate: Estimate, place: int) -> Estimate | None:
+    model, guess, goal = estimate.model, estimate.guess, estimate.score + MAX_LAG
+    for share in SHRINKINGS:
+        coef = np.where(
+            np.arange(len(guess.coef)) == place, share * estimate.guess.coef, guess.coef
+        )
+        held = replace(model, prior=model.prior.holding(guess.terms[place], coef[place]))
+        if (trial := refit(held, replace(guess, coef=coef))) is None or trial.score > goal:
+            return None
+        guess = trial.guess
+    fewer = replace(guess, terms=np.delete(guess.terms, place), coef=np.delete(guess.coef, place))
+    return refit(model, fewer) if model.prior.permits(fewer.terms) else None
+
+
+def thinned(summit: Summit) -> Summit:
+    estimate, prior = summit.estimate, summit.estimate.model.prior
+    looseness = estimate.errors / (np.abs(estimate.guess.coef) + 1e-300)
+    looseness[prior.required[estimate.guess.terms]] = 0
+    for place in np.argsort(-looseness)[:MAX_SHRUNK].tolist():
+        if looseness[place] < LOOSE or estimate.model.effort.is_late:
+            break
+        if (trial := _without(estimate, place)) and trial.score < summit.score - MIN_GAIN:
+            return thinned(summit.joined(climb(trial)))
+    return summit
