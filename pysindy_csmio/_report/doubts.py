@@ -94,7 +94,7 @@ def _advice(fit: Fit, cause: Cause) -> str:
             )
         case Culprit.STATE:
             return f"a state is missing{_second_order(fit, cause.equation)}"
-    return "a kind of term is missing. Try a wider library"
+    return "a kind of term is missing: try a wider library, unless the states were smoothed"
 
 
 def _approximation(fit: Fit, target: int) -> str:
@@ -106,7 +106,7 @@ def _approximation(fit: Fit, target: int) -> str:
             sizes.append(f"a free run misses the data by {percent(misses.run)} of their spread")
     size = f": {', and '.join(sizes)}" if sizes else ""
     advice = (
-        f"The likeliest cause is that {_advice(fit, fit.cause)}"
+        f"The likeliest cause of this approximation is that {_advice(fit, fit.cause)}"
         if fit.cause
         else "If that approximation is too rough, try a wider library, look for a missing state or "
         f"input{_second_order(fit, target)}, or pass the states unsmoothed"
@@ -155,7 +155,8 @@ def general_doubts(
     yield from (_not_settled(fit, own, names, states) for own in fit.alternatives)
     if fit.refining_failed:
         yield f"This is the regression's answer; the trajectory fit failed: {fit.why_not_refined}."
-    if fit.is_stiff and any(own.verdict != "adequate" for own in fit.equations):
+    is_doubtful = any(own.verdict != "adequate" for own in fit.equations)
+    if fit.is_stiff and is_doubtful:
         yield (
             "The law may be too stiff for the fit: the records last so long beside their fastest "
             "motion that its steps cannot follow both. Fit the early and the late samples apart."
@@ -177,11 +178,12 @@ def general_doubts(
         labels = fit.labelled([""] * fit.coef.shape[1])
         change = describe_change(rivals[0].columns, fit.network, labels)
         yield f"The reactions are ambiguous: there is a close rival, {change}."
-    for name, _, noise in fit.inputs:
-        if noise > NOISY_INPUT:
+    for name, way, noise in fit.inputs:
+        if noise > NOISY_INPUT and (way == "smoothed" or is_doubtful):
+            what = "It was smoothed, but the noise that is left" if way == "smoothed" else "That"
             yield (
-                f"The input {name} is noisy, by {percent(noise)} of its spread. It was smoothed, "
-                "but the noise that is left may buy false terms."
+                f"The input {name} is noisy, by {percent(noise)} of its spread. {what} may buy "
+                "false terms."
             )
     if fit.n_unused:
         yield (

@@ -200,7 +200,7 @@ def test_a_state_whose_scale_nothing_fixes_is_named(first):
     x = lagging()
     x[0, 1] = first
     with pytest.warns(CSMIOWarning, match="do not settle the scale of x1"):
-        TrajectorySINDy(None, ps.PolynomialLibrary(1)).fit(x, T)
+        TrajectorySINDy(None, ps.PolynomialLibrary(1)).fit(x, T, feature_names=["x0", "x1"])
 
 
 def test_exchanging_two_unmeasured_states_makes_no_rival():
@@ -210,11 +210,13 @@ def test_exchanging_two_unmeasured_states_makes_no_rival():
     model = TrajectorySINDy(None, library)
     with doubts_allowed():
         model.fit(x, T)
+    # With both starts unknown, two sources side by side explain C as well as a chain does.
     mirrors = [{"A -> B", "B -> C", "C ->"}, {"B -> A", "A -> C", "C ->"}]
     others = [
         {library.reactions[j] for j in own.columns} for own in model.optimizer._fitted.networks
     ]
-    assert set(rates(model)) in mirrors and sum(own in mirrors for own in others) == 1
+    assert set(rates(model)) in [*mirrors, {"A -> C", "B -> C", "C ->"}]
+    assert sum(own in mirrors for own in others) == 1
 
 
 @pytest.mark.parametrize("seed", range(3))

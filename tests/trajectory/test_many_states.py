@@ -51,7 +51,9 @@ def test_both_filters_solve_the_same_problem(kept, monkeypatch):
     linearise_wide(model, starts[0].linearised.guess)  # This one's filter displaces the other's.
     assert wide.log_variances == pytest.approx(narrow.log_variances)
     assert wide.worth(0.01 * guess.path) == pytest.approx(narrow.worth(0.01 * guess.path))
-    (gram, solve, _), (expected, solve_exactly, _) = (o.whitened(unknowns) for o in (wide, narrow))
+    (gram, solve, *_), (expected, solve_exactly, *_) = (
+        o.whitened(unknowns) for o in (wide, narrow)
+    )
     norms = np.sqrt(expected.diagonal())
     np.testing.assert_allclose(
         gram / norms / norms[:, None], expected / norms / norms[:, None], atol=2e-3

@@ -51,6 +51,14 @@ class Drive:
         """The share of each input's spread that was smoothed away."""
         return (self.given - self.u).std(axis=1) / (self.given.std(axis=1) + 1e-300)
 
+    @property
+    def seeming_noise(self) -> list[float]:
+        """That, or what would be smoothed away from an input that looks smooth."""
+        return [
+            float((self.with_way(k, SMOOTHED) if own[0] == INTERPOLATED else self).noise[k])
+            for k, own in enumerate(self.choices)
+        ]
+
     def with_way(self, place: int, way: str) -> "Drive":
         u = self.u.copy()
         u[place] = self.given[place]

@@ -24,5 +24,7 @@ def wild_values(
     around = np.arcsinh((around - centre) / scales[:, None])
     typical = np.maximum(np.sort(np.abs(np.diff(around)))[:, REACH - 1], step / scales / 2)
     typical *= np.where(is_start[at], 2, 1)  # A fast transient stands out too.
-    far[at] &= np.abs(around[:, REACH] - np.median(around, axis=1)) > PROMINENCE * typical
+    heights = around[:, REACH - 1 : REACH + 2] - np.median(around, axis=1, keepdims=True)
+    shoulders = (heights * np.sign(heights[:, [1]])).min(axis=1)  # A true peak has two.
+    far[at] &= np.abs(heights[:, 1]) > PROMINENCE * np.maximum(typical, shoulders * is_peak)
     return rows[far]

@@ -187,10 +187,9 @@ def refit(
         estimate = replace(latest, iterations=iteration)
         before, guess = guess.noise.outliers, _with_new_variances(model, latest, paces)
         is_settled = gain < tolerance and (guess.noise.outliers == before).all()
-        is_settled &= not latest.is_unearned
         if is_settled or gain < (estimate.score - goal) / PATIENCE or model.effort.is_late:
             break
-    if estimate and estimate.is_unearned:
+    if estimate and iteration > MAX_ITERATIONS and estimate.is_unearned:
         return replace(estimate, score=estimate.score + estimate.promise)
     return estimate
 

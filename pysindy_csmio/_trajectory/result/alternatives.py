@@ -78,6 +78,27 @@ def _along_open_direction(estimate: Estimate) -> Estimate | None:
     return probe if probe and is_flat and _misfit(probe) < _misfit(estimate) + CLOSE_RIVAL else None
 
 
+def _doubled(estimate: Estimate, state: int) -> Estimate | None:
+    """The same law with a state twice as large, if its terms allow that.
+
+    Kicks hide this from the information matrix, which takes their size as known.
+    """
+    model, guess, points = estimate.model, estimate.guess, estimate.linearised.points[0]
+    (library, law), owners = model.law(guess), model.prior.terms.entries(guess.terms).owners
+    units = np.where(np.arange(len(points)) == state, 2.0, 1.0)[:, None]
+    before, after = (library.values(own, law.columns) for own in (points, units * points))
+    growths = np.vecdot(after, before) / np.vecdot(before, before)
+    factors, needed = np.ones(len(guess.terms)), units[law.equations, 0] / growths
+    factors[owners] = needed
+    is_free = np.allclose(after, growths[:, None] * before, 1e-6, 0)
+    is_free &= np.allclose(factors[owners], needed) and model.prior.linear is None
+    is_free &= np.allclose(factors[model.prior.fixed[guess.terms]], 1)
+    if not is_free or np.nan_to_num(model.grid.records.x[:, state]).any() or (factors == 1).all():
+        return None
+    path = guess.path * units[: len(guess.path)]
+    return replace(estimate, guess=replace(guess, coef=guess.coef * factors, path=path))
+
+
 def _is_renamed(old: Estimate, new: Estimate) -> bool:
     """Whether two unmeasured states have only changed places."""
     before, after = old.guess.path, new.guess.path
@@ -115,7 +136,8 @@ def alternatives(estimate: Estimate, names: list[str]) -> tuple[Alternative, ...
     has_hidden = bool(model.grid.records.hidden)
     if model.is_wide or model.effort.is_late or not (has_hidden or model.prior.has_joint_terms):
         return ()
-    probe = _along_open_direction(estimate)
+    doubled = (_doubled(estimate, state) for state in model.grid.records.hidden)
+    probe = next(filter(None, doubled), None) or _along_open_direction(estimate)
     for other in [probe] if probe else _exchanged(estimate) if has_hidden else ():
         own = _differences(estimate, other, names, other is probe)
         # A single loose constant or weak term shows in its own error.

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
+from math import comb
 
 import numpy as np
 from scipy.linalg import orth
@@ -22,9 +23,11 @@ from .task import Task
 
 # In twice the logarithm of the odds against chance. It takes more to doubt a fit that passes.
 LEAST_EVIDENCE, STRONG_EVIDENCE = 6.0, 12.0
+# On a short record a vague cause can mimic another, so it must lead by this factor.
+LEAD = 1.4
 # In samples.
 LONGEST_DELAY = 32
-N_LAGS = 6
+N_LAGS, MAX_PROBES = 6, 36
 # With less of its length left, a column is only the error of the linearisation.
 NEW_SHARE = 0.01
 # Nodes times states times columns.
@@ -136,11 +139,16 @@ class _Tests:
             yield _evidence(best, 2, N_LAGS * len(variables)), Cause(Culprit.STATE, equation)
 
     def missing_terms(self) -> Iterator[Test]:
-        """Any smooth function of one variable, or any quadratic of all."""
+        """Smooth functions of one variable, or of all."""
         variables, steps = self._variables, self.linear.model.grid.steps
-        pairs = combinations_with_replacement([1 + 0 * steps, *variables], 2)
+        factors = [1 + 0 * steps, *variables]
+        products = [
+            np.prod(list(combinations_with_replacement(factors, degree)), axis=1)
+            for degree in range(2, 8)
+            if comb(len(variables) + degree, degree) <= MAX_PROBES
+        ]
         curves = np.polynomial.chebyshev.chebvander(variables, 6).swapaxes(1, 2)
-        groups = [np.array([a * b for a, b in pairs]), *curves]
+        groups = [*products, *curves]
         for equation in self.equations:
             found = (self._explained(self._forced(equation, own * steps)) for own in groups)
             best = max(_evidence(*own, len(groups)) for own in found)
@@ -202,4 +210,6 @@ def likeliest_cause(estimate: Estimate, is_rough: bool, task: Task) -> Cause | N
     if records.number[-1] and not model.varying and len(estimate.errors):
         found += tests.records_differ()
     evidence, cause = max(found)
-    return cause if evidence > LEAST_EVIDENCE else None
+    second = max(own for own, other in found if other.culprit is not cause.culprit)
+    lead = 1 if cause.culprit in (Culprit.DELAY, Culprit.SCALE) else LEAD
+    return cause if evidence > max(LEAST_EVIDENCE, lead * second) else None

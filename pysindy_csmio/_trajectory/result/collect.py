@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._report import Clipping, EquationFit, Fit, InputWay, Leftover, Misses
+from ..._report import Clipping, Culprit, EquationFit, Fit, InputWay, Leftover, Misses
 from ..estimate import (
     Estimate,
     has_structure,
@@ -97,10 +97,15 @@ def collect(summit: Summit, polished: Estimate, task: Task) -> Fit:
         escape = later_escape(running)
     is_rough = Leftover.STRUCTURE in leftovers or Leftover.MOTION in leftovers
     cause = likeliest_cause(polished, is_rough, task)
-    if cause and Leftover.STRUCTURE not in leftovers:
+    # A random walk looks like a missing state, and its own warning says more.
+    if (
+        cause
+        and Leftover.STRUCTURE not in leftovers
+        and not (is_rough and cause.culprit is Culprit.STATE)
+    ):
         leftovers[cause.equation] = Leftover.STRUCTURE
     left = enumerate(zip(leftovers, _misses(polished, run.misses), strict=True))
-    ways = zip(task.input_names, grid.drive.ways, grid.drive.noise.tolist(), strict=True)
+    ways = zip(task.input_names, grid.drive.ways, grid.drive.seeming_noise, strict=True)
     n_given = len(coef) - len(grid.records.velocities)
     return Fit(
         coef,

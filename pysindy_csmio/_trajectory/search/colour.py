@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..estimate import Estimate, fails, is_white, refit
+from ..estimate import Estimate, is_white, refit
 
 FIRST_COLOUR = 0.6
 # Noise that hardly decays is an error of the model by another name.
@@ -53,7 +53,7 @@ def with_settled_colour(estimate: Estimate) -> Estimate:
     # It would double the states, and so take eight times as long.
     if is_plain or model.is_wide or len(model.grid.t) < MIN_COLOUR_NODES:
         return estimate
-    if (trial := _coloured(estimate, FIRST_COLOUR)) is None or fails(trial):
+    if (trial := _coloured(estimate, FIRST_COLOUR)) is None:
         return estimate
     trial = _with_best_colour(trial)
     model.effort.spend(2 * trial.work)
