@@ -1,5 +1,6 @@
 """A stopwatch, and a gauge for memory."""
 
+import gc
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -7,10 +8,16 @@ from typing import Any
 
 
 def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    """The result of one call, and the seconds that it took."""
-    start = time.perf_counter()
-    result = function(*arguments)
-    return result, time.perf_counter() - start
+    """The result of one call, and the seconds that it took.
+
+    As in `timeit`, garbage is not collected meanwhile: a full collection outlasts a small fit.
+    """
+    gc.disable()
+    try:
+        start = time.perf_counter()
+        return function(*arguments), time.perf_counter() - start
+    finally:
+        gc.enable()
 
 
 def peak_bytes(function: Callable[..., Any], *arguments: Any) -> int:

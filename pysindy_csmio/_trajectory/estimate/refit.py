@@ -36,6 +36,7 @@ WIDE_ITERATIONS = 120
 MAX_SUBSTEPS = 32
 # What the integrator's error may be worth in the score.
 STEP_ERROR = 1.0
+N_LAGS = 10
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,18 @@ class Estimate:
     def trusted(self) -> np.ndarray:
         """The values that the path should be near."""
         return self.model.counted & ~self.guess.noise.outliers & ~self.model.grid.measured.censored
+
+    @cached_property
+    def portmanteau(self) -> np.ndarray:
+        """Box and Pierce's statistic by state, in a form that uneven variances do not inflate."""
+        totals = np.zeros(len(self.innovations))
+        for a, counted in enumerate(self.trusted):
+            v = self.innovations[a, counted]
+            for lag in range(1, min(N_LAGS, len(v) // 4) + 1):
+                products = v[lag:] * v[:-lag]
+                # The second part passes over innovations that are far below the least noise.
+                totals[a] += products.sum() ** 2 / (products @ products + 1e-3 * len(v))
+        return totals
 
     @property
     def is_clean(self) -> bool:

@@ -196,6 +196,8 @@ def likeliest_cause(estimate: Estimate, is_rough: bool, task: Task) -> Cause | N
     """Kicks can hide a delay, and noise a wrong scale, so those are sought in every fit."""
     model, linear, (d, n) = estimate.model, estimate.linearised, estimate.guess.path.shape
     records, n_inputs = model.grid.records, len(model.grid.drive.u)
+    if not (is_rough or n_inputs or task.mechanism.reactions):
+        return None
     is_large = n * d * d * LONGEST_DELAY * (n_inputs + 1) > MAX_TESTED
     if not isinstance(linear, Narrow) or is_large or records.is_map or model.effort.is_late:
         return None
