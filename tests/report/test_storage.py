@@ -20,6 +20,8 @@ FORMAT_1 = pickle.loads((FIXTURES / "format-1.pickle").read_bytes())
 # Likewise, by releases 0.2.0 and 0.3.0.
 FORMAT_2 = pickle.loads((FIXTURES / "format-2.pickle").read_bytes())
 FORMAT_3 = pickle.loads((FIXTURES / "format-3.pickle").read_bytes())
+# With outputs, records that differ, and what is known of a measurement.
+FORMAT_4 = pickle.loads((FIXTURES / "format-4.pickle").read_bytes())
 
 
 @pytest.mark.parametrize("stored_again", [False, True])
@@ -126,3 +128,20 @@ def test_format_3_gives_the_results_that_its_release_gave(name):
     # The draws rest on eigenvectors, whose signs may differ between builds of LAPACK.
     width = np.ptp(then["forecast"], axis=0)
     assert (np.abs(model.forecast(then["t"], u=then["u"]) - then["forecast"]) < width / 5).all()
+
+
+@pytest.mark.parametrize("name", FORMAT_4["models"])
+def test_format_4_gives_the_results_that_its_release_gave(name):
+    model, then = pickle.loads(FORMAT_4["models"][name]), FORMAT_4["results"][name]
+    np.testing.assert_equal(model.coefficients(), then["coef"])
+    np.testing.assert_equal(model.record_coefficients_, then["by_record"])
+    assert (model.constants_, verdicts(model)) == (then["constants"], then["verdicts"])
+    np.testing.assert_allclose(model.forecast(then["t"]).outputs.mean, then["outputs"], rtol=1e-3)
+    assert then["said"] in str(summary(model))
+
+
+def test_a_model_of_format_3_has_what_later_ones_have():
+    model = pickle.loads(next(iter(FORMAT_3["models"].values())))
+    assert (model.get_params()["outputs"], model.get_params()["varying"]) == (None, False)
+    np.testing.assert_equal(model.record_coefficients_[0], model.coefficients())
+    assert model.record_constants_[0] == model.constants_
