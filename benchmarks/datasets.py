@@ -20,6 +20,10 @@ SOURCES = {
     "/ParameterEstimation/SinglePendulum",
     "lynx_hare": "stan-dev/example-models/2847a61097354785ceda9fba40c7f761d6664491"
     "/knitr/lotka-volterra",
+    "fields": "snagcliffs/PDE-FIND/86911349b9fac82996e35465a13d06205730cc05/Datasets",
+    "fields/velocity-clean-Al1-01-25.mat": "SchmidAbby/WSINDy_PDE"
+    "/209ef49e4a9e1b6e0eda483c5ae3968132709285/data",
+    "odebench": "sdascoli/odeformer/c9193012ad07a97186290b98d8290d1a177f4609/odeformer/odebench",
     "measured/BOD.csv": f"{R_DATA}/datasets",
     "measured/Theoph.csv": f"{R_DATA}/datasets",
     "measured/CoolingWater.csv": f"{R_DATA}/mosaicData",
@@ -39,6 +43,10 @@ SHA256 = {
     "cylinder/run_dx.txt": "a5cbc6814046a932f3f4b6261b57fb1db25a369d87b9ce163ea6e40ca8c95cc3",
     PENDULUM_FILE: "f3b8cdda4a6e86405ec37ff32b98be76fd37806a609cba7870628c1e40377a98",
     LYNX_HARE_FILE: "66d3b24d30221a5654ab48cc461ea1d3f725f8f5719016f702cfb56610b4ee63",
+    "fields/burgers.mat": "a3e94965062ff4fc4b473c0909e0b1fb891dbc740dd7359743f38b351a281b8e",
+    "fields/kdv.mat": "e858b69d5c6dbf867dadb889cdd22fb598b3e48625042594378817750a153d4f",
+    "fields/velocity-clean-Al1-01-25.mat": "aba9edaf14b1df696c32e094184317a591ceea836d2d2eb0fe0cf29e7b351be0",
+    "odebench/strogatz_extended.json": "b11f8bda01ceee5c5c9445521ac74c8819361af4251bb90c0be398aaeb1a1136",
     "measured/BOD.csv": "a44a0e85942094960797b187af7be6ad3e57dc367f7e0f82b1b6cb683d38d937",
     "measured/CoolingWater.csv": "7df8d1a2de7f3786756d8d96108f102b33364db426363c304e96dd389431533c",
     "measured/Eyam.csv": "60fff3612bb312352a30020bb69fe440bf7ea30151958d1ce23f8d87385e22fb",

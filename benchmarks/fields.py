@@ -1,34 +1,62 @@
-"""Solutions of partial differential equations on periodic grids, with their true terms."""
+"""Solutions of partial differential equations, with their true terms."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from inspect import signature
+from typing import Any
 
 import numpy as np
 import pysindy as ps
+from numpy import cos, cosh, exp, pi, sin
+from scipy.io import loadmat
 
+from . import datasets
 from .cache import memory
 from .noise import Recorder
+from .pde_solvers import NAMES, Terms, finite_volumes, method_of_lines
 
 N_WINDOWS = 400
 
 
 @dataclass(frozen=True)
 class Field:
-    """`u` has the axes of space, then time, then one for the states."""
+    """`u` has the axes of space, then time, then one for the fields. So have any `inputs`."""
 
     axes: list[np.ndarray]
     t: np.ndarray
     u: np.ndarray
-    degree: int
-    derivative_order: int
-    terms: list[dict[str, float]]
+    terms: list[Terms]
+    degree: int = 3
+    derivative_order: int = 4
+    order: int = 1
+    inputs: np.ndarray | None = None
 
     @property
     def names(self) -> list[str]:
-        return ["u", "v"][: self.u.shape[-1]]
+        return list(NAMES[: self.u.shape[-1] + (self.inputs is not None)])
 
     def measured(self, level: float, seed: int) -> np.ndarray:
-        return self.u + level * self.u.std() * np.random.default_rng(seed).normal(size=self.u.shape)
+        """With noise that is a share of each field's spread."""
+        spreads = self.u.reshape(-1, self.u.shape[-1]).std(axis=0)
+        return self.u + level * spreads * np.random.default_rng(seed).normal(size=self.u.shape)
+
+    def with_inputs(self, x: np.ndarray) -> np.ndarray:
+        return x if self.inputs is None else np.concatenate([x, self.inputs], axis=-1)
+
+    def part(self, *rows: slice) -> "Field":
+        """Some rows of the first axes of space."""
+        axes = [x[own] for x, own in zip(self.axes, rows, strict=False)] + self.axes[len(rows) :]
+        inputs = None if self.inputs is None else self.inputs[rows]
+        return replace(self, axes=axes, u=self.u[rows].copy(), inputs=inputs)
+
+    def library(self) -> Any:
+        """After PySINDy 2.1, a `PDELibrary` has the derivatives alone."""
+        functions = ps.PolynomialLibrary(self.degree, include_bias=False)
+        grid = np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1)
+        if "function_library" in signature(ps.PDELibrary).parameters:
+            return ps.PDELibrary(functions, self.derivative_order, grid)
+        derivatives = ps.PDELibrary(self.derivative_order, grid)
+        return functions + derivatives + functions * derivatives
 
     def weak_library(self, seed: int) -> ps.WeakPDELibrary:
         np.random.seed(seed)  # noqa: NPY002 (PySINDy draws the windows from the global generator)
@@ -36,145 +64,133 @@ class Field:
         functions = ps.PolynomialLibrary(self.degree, include_bias=False)
         return ps.WeakPDELibrary(functions, self.derivative_order, grid, K=N_WINDOWS)
 
-    def posed(self, level: float, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The weak library, its targets, and the true coefficients."""
-        model = ps.SINDy(Recorder(), self.weak_library(seed))
-        model.fit(self.measured(level, seed), t=self.t, feature_names=self.names)
-        columns = model.feature_library.get_feature_names(self.names)
+    def truth(self, columns: list[str]) -> np.ndarray:
+        columns = [name.replace(" ", "") for name in columns]
         coef = np.zeros((len(self.terms), len(columns)))
         for row, terms in zip(coef, self.terms, strict=True):
             row[[columns.index(name) for name in terms]] = list(terms.values())
-        return model.optimizer.library, model.optimizer.targets, coef
+        return coef
+
+    def posed(self, level: float, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The weak library, its targets, and the true coefficients."""
+        model, x = ps.SINDy(Recorder(), self.weak_library(seed)), self.measured(level, seed)
+        if (
+            self.order == 2
+        ):  # PySINDy's weak form takes one derivative in time, so it gets the other.
+            slopes = model.feature_library.convert_u_dot_integral(np.gradient(x, self.t, axis=-2))
+        model.fit(self.with_inputs(x), t=self.t, feature_names=self.names)
+        targets = np.asarray(slopes) if self.order == 2 else model.optimizer.targets
+        truth = self.truth(model.feature_library.get_feature_names(self.names))
+        return model.optimizer.library, targets[:, : len(truth)], truth
 
 
-def _evolve(
-    start: np.ndarray, linear: np.ndarray, nonlinear: Callable, t: np.ndarray, substeps: int
-) -> np.ndarray:
-    """Runge-Kutta steps in Fourier space, with the linear part exact. States come first."""
-    axes, h = tuple(range(1, start.ndim)), (t[1] - t[0]) / substeps
-    half, modes, frames = np.exp(linear * h / 2), np.fft.fftn(start, axes=axes), []
-
-    def change(modes: np.ndarray) -> np.ndarray:
-        return h * nonlinear(np.fft.ifftn(modes, axes=axes).real)
-
-    for _ in t:
-        frames.append(np.fft.ifftn(modes, axes=axes).real)
-        for _ in range(substeps):
-            a = change(modes)
-            b = change(half * (modes + a / 2))
-            c = change(half * modes + b / 2)
-            d = change(half * (half * modes + c))
-            modes = half * (half * (modes + a / 6) + (b + c) / 3) + d / 6
-    return np.moveaxis(np.array(frames), (0, 1), (-2, -1))
-
-
-def _axis(length: float, n: int) -> tuple[np.ndarray, np.ndarray]:
-    return np.arange(n) * length / n, 2 * np.pi * np.fft.fftfreq(n, length / n)
-
-
-def _advected(start: Callable, length: float, t: np.ndarray, terms: dict[str, float]) -> Field:
-    x, k = _axis(length, 256)
-    linear = sum(c * (1j * k) ** name.count("1") for name, c in terms.items() if name != "uu_1")
-    u = _evolve(
-        start(x)[None],
-        np.array(linear),
-        lambda u: 0.5j * terms["uu_1"] * k * np.fft.fft(u * u),
-        t,
-        40,
-    )
-    return Field([x], t, u, 2, 4, [terms])
-
-
-def _burgers() -> Field:
-    def start(x: np.ndarray) -> np.ndarray:
-        return np.exp(-((x - 5) ** 2)) - 0.6 * np.exp(-((x - 12) ** 2) / 2)
-
-    return _advected(start, 16, np.linspace(0, 8, 161), {"u_11": 0.1, "uu_1": -1})
-
-
-def _kdv() -> Field:
-    def start(x: np.ndarray) -> np.ndarray:
-        return 0.6 / np.cosh(0.45 * (x - 12)) ** 2 + 0.25 / np.cosh(0.3 * (x - 28)) ** 2
-
-    return _advected(start, 50, np.linspace(0, 20, 201), {"u_111": -1, "uu_1": -6})
-
-
-def _kuramoto() -> Field:
-    def start(x: np.ndarray) -> np.ndarray:
-        return np.cos(x / 8) * (1 + np.sin(x / 8)) + 0.3 * np.sin(5 * x / 8 + 1)
-
-    terms = {"u_11": -1.0, "u_1111": -1.0, "uu_1": -1.0}
-    return _advected(start, 16 * np.pi, np.linspace(0, 80, 241), terms)
-
-
-def _reaction() -> Field:
-    (x, k), t = _axis(8 * np.pi, 256), np.linspace(0, 12, 201)
-    start = np.array(
-        [
-            np.sin(x) * np.cos(x / 4) + 0.5 * np.cos(2.5 * x),
-            0.5 * np.cos(1.75 * x) + 0.4 * np.sin(x / 2),
-        ]
+def _solved(
+    terms: list[Terms],
+    start: Callable,
+    box: list[tuple[float, int]],
+    times: tuple[float, int, int],
+    *library: int,
+    **scheme: Any,
+) -> Field:
+    """`box` has each axis's length and points, and `times` the end, the samples and the substeps."""
+    axes, t = [np.arange(n) * length / n for length, n in box], np.linspace(0, *times[:2])
+    first = np.reshape(start(*np.meshgrid(*axes, indexing="ij")), (-1, *map(len, axes)))
+    return Field(
+        axes, t, method_of_lines(terms, first, axes, t, times[2], **scheme), terms, *library
     )
 
-    def reaction(w: np.ndarray) -> np.ndarray:
-        return np.fft.fft([w[0] - w[0] ** 3 - w[1], 0.5 * w[0] - 0.2 * w[1]])
 
-    u = _evolve(start, -np.array([[0.2], [0.1]]) * k**2, reaction, t, 10)
-    terms = [{"u": 1, "v": -1, "u^3": -1, "u_11": 0.2}, {"u": 0.5, "v": -0.2, "v_11": 0.1}]
-    return Field([x], t, u, 3, 2, terms)
+def _wave(terms: Terms, start: Callable, *arguments: Any) -> Field:
+    """Released from rest."""
+    both = _solved([{"v": 1}, terms], lambda *x: [start(*x), 0 * x[0]], *arguments)
+    return replace(both, u=both.u[..., :1], terms=[terms], order=2)
 
 
-def _plane() -> Field:
-    (x, k), t = _axis(2 * np.pi, 64), np.linspace(0, 2, 81)
-    a, b = np.meshgrid(x, x, indexing="ij")
-    start = (
-        np.sin(a) * np.cos(2 * b)
-        + 0.7 * np.cos(2 * a + b)
-        + 0.5 * np.sin(b - a)
-        + 0.4 * np.sin(3 * a)
+def _shock(terms: Terms, start: Callable, length: float, end: float) -> Field:
+    x, t = np.arange(4096) * length / 4096, np.linspace(0, end, 151)
+    u = finite_volumes(terms, start(x)[None], x, t)
+    return Field([x], t, u, [terms], 3, 3).part(slice(None, None, 16))
+
+
+def _driven_rod() -> Field:
+    def heater(time: float) -> np.ndarray:
+        return exp(-((np.arange(200) / 20 - 5 - 2.5 * sin(0.9 * time)) ** 2) * 2) * (
+            1 + cos(2.1 * time)
+        )
+
+    terms = [{"u": -0.3, "v": 1.5, "u_11": 0.4}]
+    own = _solved(
+        terms, lambda x: sin(pi * x / 5) ** 2, [(10, 200)], (15, 201, 4), 2, 2, drive=heater
     )
-    linear = -0.15 * k[:, None] ** 2 - 0.1 * k**2 - 0.8j * k
-    u = _evolve(start[None], linear, lambda u: -0.5j * k[:, None] * np.fft.fft2(u * u), t, 5)
-    return Field([x, x], t, u, 2, 2, [{"u_2": -0.8, "u_11": 0.15, "u_22": 0.1, "uu_1": -1}])
+    return replace(own, inputs=np.array([heater(time) for time in own.t]).T[..., None])
 
 
-def _fisher() -> Field:
-    (x, k), t = _axis(30, 256), np.linspace(0, 8, 161)
-    start = 0.5 * np.exp(-((x - 8) ** 2)) + 1.4 * np.exp(-((x - 21) ** 2) / 2)
-    u = _evolve(start[None], 1 - 0.4 * k**2, lambda u: -np.fft.fft(u * u), t, 10)
-    return Field([x], t, u, 3, 3, [{"u": 1, "u^2": -1, "u_11": 0.4}])
+def _bump(x: np.ndarray, centre: float, width: float) -> np.ndarray:
+    return exp(-(((x - centre) / width) ** 2))
 
 
-def _dispersive() -> Field:
+def burgers(n_points: int, n_times: int) -> Field:
     def start(x: np.ndarray) -> np.ndarray:
-        return np.sin(x / 4) + 0.6 * np.cos(0.75 * x)
+        return _bump(x, 5, 1) - 0.6 * _bump(x, 12, 1.4)
 
-    terms = {"u_11": 0.05, "u_111": -0.1, "uu_1": -1}
-    return _advected(start, 8 * np.pi, np.linspace(0, 10, 161), terms)
-
-
-def _heat() -> Field:
-    def start(x: np.ndarray) -> np.ndarray:
-        return np.exp(-((x - 6) ** 2) * 2) + 0.7 * np.exp(-((x - 13) ** 2))
-
-    (x, k), t = _axis(20, 200), np.linspace(0, 6, 121)
-    u = _evolve(start(x)[None], -0.15 * k**2 - 0.7j * k, lambda u: 0 * u, t, 1)
-    return Field([x], t, u, 2, 4, [{"u_1": -0.7, "u_11": 0.15}])
+    return _solved([{"u_11": 0.1, "uu_1": -1}], start, [(16, n_points)], (8, n_times, 10))
 
 
-_MAKERS = {
-    "Burgers": _burgers,
-    "KdV": _kdv,
-    "Kuramoto-Sivashinsky": _kuramoto,
-    "FitzHugh-Nagumo": _reaction,
-    "Burgers in a plane": _plane,
-    "Fisher": _fisher,
-    "KdV-Burgers": _dispersive,
-    "advection-diffusion": _heat,
+# Half of an odd solution is held at zero at its ends, and half of an even one is insulated.
+HALF = slice(129)
+DEVELOPMENT: dict[str, Callable[[], Field]] = {
+    "Burgers": lambda: burgers(256, 161),
+    "KdV": lambda: _solved([{"u_111": -1, "uu_1": -6}], lambda x: 0.6 / cosh(0.45 * (x - 12)) ** 2 + 0.25 / cosh(0.3 * (x - 28)) ** 2, [(50, 256)], (20, 201, 40)),
+    "Kuramoto-Sivashinsky": lambda: _solved([{"u_11": -1, "u_1111": -1, "uu_1": -1}], lambda x: cos(x / 16) * (1 + sin(x / 16)), [(32 * pi, 256)], (150, 301, 20)),
+    "advection-diffusion": lambda: _solved([{"u_1": -0.7, "u_11": 0.15}], lambda x: _bump(x, 6, 0.7) + 0.7 * _bump(x, 13, 1), [(20, 200)], (6, 121, 1)),
+    "Fisher, differences": lambda: _solved([{"u": 1, "u^2": -1, "u_11": 0.4}], lambda x: 0.5 * _bump(x, 8, 1) + 1.4 * _bump(x, 21, 1.4), [(30, 200)], (8, 161, 4), 3, 3, is_spectral=False),
+    "inviscid Burgers, shock": lambda: _shock({"uu_1": -1}, lambda x: 0.4 + sin(x) + 0.3 * cos(2 * x), 2 * pi, 3),
+    "Klein-Gordon, held ends": lambda: _wave({"u": -1, "u^3": -0.5, "u_11": 1}, lambda x: 2 * _bump(x, 8, 1.5) - 2 * _bump(x, 32, 1.5), [(40, 256)], (25, 201, 4)).part(HALF),
+    "nonlinear diffusion, window": lambda: _solved([{"u_1": -0.5, "uu_11": 0.2}], lambda x: 0.3 + 1.5 * _bump(x, 5, 0.8) + _bump(x, 10, 0.6), [(20, 256)], (5, 151, 20)).part(slice(30, 190)),
+    "FitzHugh-Nagumo": lambda: _solved([{"u": 1, "v": -1, "u^3": -1, "u_11": 0.2}, {"u": 0.5, "v": -0.2, "v_11": 0.1}], lambda x: [sin(x) * cos(x / 4) + 0.5 * cos(2.5 * x), 0.5 * cos(1.75 * x) + 0.4 * sin(x / 2)], [(8 * pi, 256)], (12, 201, 4), 3, 2),
+    "Burgers in a plane": lambda: _solved([{"u_2": -0.8, "u_11": 0.15, "u_22": 0.1, "uu_1": -1}], lambda x, y: sin(x) * cos(2 * y) + 0.7 * cos(2 * x + y) + 0.5 * sin(y - x) + 0.4 * sin(3 * x), [(2 * pi, 64)] * 2, (2, 81, 3), 2, 2),
+    "membrane": lambda: _wave({"u_11": 1, "u_22": 0.5}, lambda x, y: _bump(x, 4, 1.2) * _bump(y, 5.5, 1.2), [(10, 48)] * 2, (8, 61, 4), 2, 2),
+}  # fmt: skip
+HELD_OUT: dict[str, Callable[[], Field]] = {
+    "KdV-Burgers": lambda: _solved([{"u_11": 0.1, "u_111": -0.1, "uu_1": -1}], lambda x: sin(x / 4) + 0.6 * cos(0.75 * x), [(8 * pi, 256)], (10, 161, 20)),
+    "modified KdV": lambda: _solved([{"u_111": -1, "u^2u_1": -6}], lambda x: 0.9 / cosh(0.9 * (x - 10)) - 0.6 / cosh(0.5 * (x - 22)), [(50, 256)], (20, 201, 60)),
+    "Swift-Hohenberg": lambda: _solved([{"u": -0.5, "u^3": -1, "u_11": -2, "u_1111": -1}], lambda x: 1.5 * _bump(x, 15, 2) - _bump(x, 40, 3) * cos(1.4 * x) + 0.2 * sin(2 * pi * x / 12), [(60, 256)], (12, 161, 6)),
+    "Allen-Cahn, insulated, differences": lambda: _solved([{"u": 1, "u^3": -1, "u_11": 0.05}], lambda x: 0.4 * cos(pi * x / 5) + 0.3 * cos(0.9 * pi * x) + 0.3 * cos(1.5 * pi * x), [(20, 256)], (6, 151, 3), 3, 3, is_spectral=False).part(HALF),
+    "traffic, shock": lambda: _shock({"u_1": -1, "uu_1": 2}, lambda x: 0.15 + 0.75 * _bump(x, 3, 1) + 0.4 * _bump(x, 7, 0.6), 10, 6),
+    "string, held ends": lambda: _wave({"u_11": 2.25}, lambda x: _bump(x, 3, 0.7) - _bump(x, 17, 0.7), [(20, 256)], (10, 201, 4)).part(HALF),
+    "growth that spreads, window": lambda: _solved([{"u": 0.3, "u^2u_11": 0.1}], lambda x: 0.6 + 0.3 * sin(3 * x) + 0.2 * cos(5 * x + 1), [(2 * pi, 128)], (3, 151, 80), 3, 3).part(slice(10, 120)),
+    "heated rod, input": _driven_rod,
+    "Schrodinger": lambda: _solved([{"v_11": -0.5, "u^2v": -1, "v^3": -1}, {"u_11": 0.5, "uv^2": 1, "u^3": 1}], lambda x: [1.7 / cosh(x - 10) * cos(0.6 * x), 1.7 / cosh(x - 10) * sin(0.6 * x)], [(24, 256)], (5, 201, 20), 3, 2).part(slice(40, 200)),
+    "shallow water": lambda: _solved([{"uv_1": -1, "vu_1": -1}, {"u_1": -1, "vv_1": -1, "v_11": 0.1}], lambda x: [1 + 0.8 * _bump(x, 8, 1.2), 0.5 * sin(pi * x / 10)], [(20, 256)], (12, 161, 10), 2, 2),
+    "invasion in a plane": lambda: _solved([{"u": 1, "u^2": -1, "u_11": 0.3, "u_22": 0.15}], lambda x, y: _bump(x, 5, 1.2) * _bump(y, 6, 1) + 1.5 * _bump(x, 11, 1.2) * _bump(y, 10, 1.5), [(16, 64)] * 2, (5, 51, 3), 3, 2),
+    "plume in a box": lambda: _solved([{"u_1": -1, "u_3": 0.5, "u_11": 0.1, "u_22": 0.2, "u_33": 0.1}], lambda x, y, z: _bump(x, 3, 1) * _bump(y, 4, 1) * _bump(z, 5, 1), [(8, 32)] * 3, (2.5, 25, 1), 2, 2),
+}  # fmt: skip
+
+
+def _of_pde_find(file: str, terms: Terms) -> Field:
+    """Simulated by Rudy, Brunton, Proctor and Kutz (2017)."""
+    own = loadmat(datasets.locate(f"fields/{file}"))
+    return Field([own["x"].ravel()], own["t"].ravel(), own["usol"].real[..., None], [terms])
+
+
+def beam() -> Field:
+    """A measured velocity, in metres and seconds. The law is only roughly known."""
+    u = loadmat(datasets.locate("fields/velocity-clean-Al1-01-25.mat"))["velocity_data1"]
+    x, t = np.arange(u.shape[0]) * 1e-3, np.arange(u.shape[1]) * 1e-6
+    return Field([x], t, u[..., None], [{"u_1111": -4.4}], order=2)
+
+
+FILES: dict[str, Callable[[], Field]] = {
+    "burgers.mat": lambda: _of_pde_find("burgers.mat", {"u_11": 0.1, "uu_1": -1}),
+    "kdv.mat": lambda: _of_pde_find("kdv.mat", {"u_111": -1, "uu_1": -6}),
 }
-FIELDS = list(_MAKERS)
+FIELDS = DEVELOPMENT | HELD_OUT
 
 
 @memory.cache
+def _kept(name: str, edition: int) -> Field:
+    return FIELDS[name]()
+
+
 def field(name: str) -> Field:
-    return _MAKERS[name]()
+    return FILES[name]() if name in FILES else _kept(name, 2)

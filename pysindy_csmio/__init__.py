@@ -2,6 +2,7 @@
 
 from ._common import CSMIOWarning
 from ._differentiation import PenalizedDerivative
+from ._fields import FieldSINDy
 from ._inputs import Constraints
 from ._model import Forecast, FormulaLibrary, Outputs, ReactionLibrary, TrajectorySINDy, to_sympy
 from ._optimizer import CSMIOOptimizer
@@ -22,6 +23,7 @@ __all__ = [
     "CSMIOWarning",
     "Constraints",
     "EquationResult",
+    "FieldSINDy",
     "Forecast",
     "FormulaLibrary",
     "Outputs",

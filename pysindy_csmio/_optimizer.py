@@ -13,10 +13,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 from ._common import CSMIOWarning, Progress
-from ._formulas import TextInUse, text_in_use
+from ._formulas import TextInUse, is_pde_in_use, text_in_use
 from ._inputs import Constraints, check_inputs
 from ._refine import refine
-from ._regression import regress
+from ._regression import regress, with_pde_doubts
 from ._report import (
     Fit,
     FittedConstant,
@@ -197,6 +197,7 @@ class CSMIOOptimizer(Reporting, BaseOptimizer):
         fit = replace(fit, constants=tuple(_unfitted_constants(text, fit.coef)))
         if inputs.settings.selection != "cv":  # The score did not choose, so it cannot judge.
             fit = with_verdicts(fit, structure.products, inputs.constraints)
+            fit = with_pde_doubts(fit) if is_pde_in_use() else fit
         names, states = (getattr(own, "columns", None) for own in (x, y))
         self._take(fit, library, library if names is None else x, names, states, text.remarks)
         self._target_is_vector = np.asarray(y).ndim == 1

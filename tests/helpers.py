@@ -11,6 +11,7 @@ import pysindy as ps
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import lsq_linear
+from sklearn.base import clone
 
 from benchmarks.datasets import MissingData
 from pysindy_csmio import CSMIOWarning
@@ -75,13 +76,17 @@ def fit_records(model, x, dt, **arguments):
     return model.fit(x, t=times(x, dt), **arguments)
 
 
-def pde_library(space, order):
+QUADRATIC = ps.PolynomialLibrary(2, include_bias=False)
+
+
+def pde_library(space, order, functions=QUADRATIC):
     """After 2.1, a PDELibrary has the derivatives alone."""
-    functions = ps.PolynomialLibrary(2, include_bias=False)
+    functions = functions and clone(functions)
     if "function_library" in signature(ps.PDELibrary).parameters:
-        return ps.PDELibrary(functions, derivative_order=order, spatial_grid=space)
+        own = functions or ps.IdentityLibrary()
+        return ps.PDELibrary(own, order, space, include_interaction=bool(functions))
     derivatives = ps.PDELibrary(derivative_order=order, spatial_grid=space)
-    return functions + derivatives + functions * derivatives
+    return functions + derivatives + functions * derivatives if functions else derivatives
 
 
 def prey(_, s, u=0.0):

@@ -52,7 +52,7 @@ def tables(frame: pd.DataFrame) -> dict[str, str]:
         lines.append(
             [
                 kind,
-                f"{rate(exact)} of {len(rows)}",
+                rate(exact),
                 f"{np.mean(~exact & ~warned):.1%}",
                 f"{rows['covered'].mean():.0%}",
                 f"{rows['differ'].mean():.0%}" if kind.startswith("records") else "",

@@ -7,7 +7,7 @@ from typing import Any
 from ..compartments import DEVELOPMENT_MODELS
 from ..curved import CURVED
 from ..everyday import EVERYDAY
-from ..fields import FIELDS
+from ..fields import DEVELOPMENT
 from ..flows import FLOWS
 from ..formulas import DEVELOPMENT_LAWS
 from ..kinetics import DESIGNS
@@ -96,7 +96,7 @@ KINDS: dict[str, list[tuple]] = {
         "maps": _each(cases.noisy_map, cases.MAPS, MAP_NOISE, _seeds(3), ["auto"]),
         "maps, regression": _each(cases.noisy_map, cases.MAPS, MAP_NOISE, _seeds(3), [False]),
         "noisy derivative": _each(cases.noisy_derivative, [200, 300], _seeds(10)),
-        "weak form": _each(cases.weak_form, FIELDS, [0.01, 0.1]),
+        "weak form": _each(cases.weak_form, list(DEVELOPMENT), [0.01, 0.1]),
         "clipped map, size given": _each(cases.clipped_map, [0.2, 0.3], _seeds(10), [2]),
         "clipped map": _each(cases.clipped_map, [0.01, 0.1, 0.6], _seeds(2)),
     }.items()

@@ -1,4 +1,4 @@
-"""The formulas behind the bare rows that an optimizer is handed.
+"""The library behind the bare rows that an optimizer is handed.
 
 PySINDy tells an optimizer nothing of its model, so that is looked up among the callers.
 """
@@ -45,6 +45,24 @@ def _remarks(parts: list[Columns]) -> Iterator[str]:
             "Only TrajectorySINDy gives a reaction one rate in all its equations. Here each rate "
             "law is a plain column."
         )
+
+
+def _has_space(library: Any) -> bool:
+    parts = getattr(library, "libraries", ())
+    has_own = len(getattr(library, "multiindices", ())) and not getattr(
+        library, "implicit_terms", 0
+    )
+    return bool(has_own or any(map(_has_space, parts)))
+
+
+def is_pde_in_use() -> bool:
+    """Whether the model that is being fitted has derivatives in space."""
+    return _has_space(getattr(_calling_model(), "feature_library", None))
+
+
+def remarks_on(libraries: list[Any]) -> list[str]:
+    """What only the trajectory fit would make of their formulas."""
+    return list(_remarks([own for library in libraries for own in _written(library)]))
 
 
 def text_in_use() -> TextInUse:

@@ -1,9 +1,11 @@
 """The PySINDy model that is handed records, and so has no structure to read."""
 
-from .export import to_sympy
+from .columns import summands
+from .export import symbolic_columns, to_sympy
 from .forecast import Forecast
 from .formula_library import FormulaLibrary, ReactionLibrary
 from .outputs import Outputs
+from .records import check_order
 from .trajectory_sindy import TrajectorySINDy
 
 __all__ = [
@@ -12,5 +14,8 @@ __all__ = [
     "Outputs",
     "ReactionLibrary",
     "TrajectorySINDy",
+    "check_order",
+    "summands",
+    "symbolic_columns",
     "to_sympy",
 ]

@@ -69,7 +69,7 @@ def _unknown(name: str, symbols: list[Any], primes: int) -> Any:
     return sympy.Function(name + "'" * primes)(*(used or symbols))
 
 
-def _columns(
+def symbolic_columns(
     library: Any, symbols: list[Any], owners: dict[str, list[tuple[int, int]]]
 ) -> Iterator[Callable[[], Any]]:
     """Each is made on call, since few of thousands are wanted.
@@ -90,7 +90,7 @@ def _columns(
         elif type(part) is ps.TensoredLibrary:
             pairs = zip(part.libraries, part.inputs_per_library, strict=True)
             factors = (
-                _columns(each, [own[place] for place in dict.fromkeys(inputs)], owners)
+                symbolic_columns(each, [own[place] for place in dict.fromkeys(inputs)], owners)
                 for each, inputs in pairs
             )
             yield from (
@@ -109,7 +109,7 @@ def to_sympy(model: Any) -> dict[Any, Any]:
 
     Polynomial, Fourier, formula and reaction columns are written out, with their fitted
     constants. Any other column becomes a function with the column's name, and with primes if
-    earlier ones have that too.
+    earlier ones have that too. A `FieldSINDy` has a symbol for each derivative, such as `u_11`.
     """
     import sympy
 
@@ -121,7 +121,8 @@ def to_sympy(model: Any) -> dict[Any, Any]:
         raise ValueError(f"Each of the {len(coef)} equations needs a name of its own, got {names}.")
     symbols = [sympy.Symbol(name) for name in names]
     library = model._library if isinstance(model, TrajectorySINDy) else model.feature_library
-    columns = list(_columns(library, symbols, {}))
+    of_fields = getattr(model, "_symbolic_columns", None)
+    columns = list(of_fields(symbols) if of_fields else symbolic_columns(library, symbols, {}))
     intercepts = np.broadcast_to(getattr(model.optimizer, "intercept_", 0.0), len(coef))
     return {
         symbol: sympy.Add(

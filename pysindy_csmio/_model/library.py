@@ -41,7 +41,8 @@ def check_library(library: Any) -> None:
     if any(kind.__name__ in SPATIAL_LIBRARIES for kind in type(library).__mro__):
         raise ValueError(
             f"TrajectorySINDy needs a library of states and inputs alone, and a "
-            f"{type(library).__name__} has derivatives. Use ps.SINDy(optimizer=CSMIOOptimizer())."
+            f"{type(library).__name__} has derivatives. Use ps.SINDy(optimizer=CSMIOOptimizer()), "
+            "or FieldSINDy for a PDE."
         )
     for part in getattr(library, "libraries", ()):
         check_library(part)

@@ -1,5 +1,6 @@
 """Screen, weigh, search and refit: the paper's method. `regress` gives a `Fit`."""
 
+from .pde import with_pde_doubts
 from .regress import regress
 
-__all__ = ["regress"]
+__all__ = ["regress", "with_pde_doubts"]

@@ -2,7 +2,7 @@
 
 from .attributes import Reporting
 from .confidence import CLOSE_RIVAL, Rival
-from .doubts import NOISY_INPUT, doubts, warning_message
+from .doubts import NOISY_INPUT, doubts, percent, warning_message
 from .findings import (
     Alternative,
     Cause,
@@ -51,6 +51,7 @@ __all__ = [
     "Summary",
     "doubts",
     "from_plain",
+    "percent",
     "plot_fit",
     "plot_inclusion",
     "plot_scores",

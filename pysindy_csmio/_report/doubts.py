@@ -36,7 +36,15 @@ _LEFT_OVER = {
     ),
     Leftover.NOISY_DERIVATIVES: (
         "The noise in the columns is too strong for a regression on them, so terms may be lost or "
-        "false. Use the weak form (WeakPDELibrary) for a PDE, and TrajectorySINDy for an ODE."
+        "false. Use the weak form of FieldSINDy for a PDE, and TrajectorySINDy for an ODE."
+    ),
+    Leftover.SMOOTH_NOISE: (
+        "The terms leave far more than the noise that the finest scales show. That was fitted as "
+        "smooth noise, but a missing term would look the same, so terms may be lost or false."
+    ),
+    Leftover.DOUBTFUL_PDE: (
+        "The terms miss much of their target, or one of them is so slight that the error of the "
+        "differences or windows may have bought it."
     ),
     Leftover.UNEVEN_STEPS: (
         "The time steps are uneven, which the regression cannot weigh, so terms may be false. "
@@ -209,6 +217,13 @@ def doubts(fit: Fit, target: int, names: Sequence[str] | None) -> Iterator[tuple
         )
     if equation.leftover is Leftover.STRUCTURE:
         yield equation.leftover, _approximation(fit, target)
+    if equation.leftover is Leftover.ROUGH_FIELD:
+        yield (
+            equation.leftover,
+            f"No small model fits to within white noise: the terms miss "
+            f"{percent(np.sqrt(equation.miss))} of the slope, so some may be lost or false. The "
+            "noise may be smooth or filtered, the grid too coarse, or a kind of term missing.",
+        )
     if equation.misses and equation.misses.excess > 1:
         yield (
             Leftover.ABOVE_SIGMA,

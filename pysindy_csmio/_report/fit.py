@@ -35,6 +35,10 @@ class Leftover(StrEnum):
     NOT_EXACT = "not exact"
     TOO_FAST = "too fast"
     ABOVE_SIGMA = "above sigma"
+    ROUGH_FIELD = "rough field"
+    SMOOTH_NOISE = "smooth noise"
+    SOLVER_ERROR = "solver error"
+    DOUBTFUL_PDE = "doubtful PDE"
     UNKNOWN = "unknown"
 
 

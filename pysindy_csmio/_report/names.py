@@ -45,4 +45,6 @@ def named(model: Any, terms: Sequence[str] | None, equations: Sequence[str] | No
     ):
         if len(names) != count:
             raise ValueError(f"{kind} must have {count} names, got {len(names)}.")
-    return Named(optimizer, term_names, equation_names, [name + suffix for name in equation_names])
+    orders = getattr(model, "_orders", [1] * n_targets)
+    left_sides = [name + suffix * k for name, k in zip(equation_names, orders, strict=True)]
+    return Named(optimizer, term_names, equation_names, left_sides)

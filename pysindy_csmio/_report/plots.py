@@ -131,13 +131,19 @@ def plot_fit(
 
     `free_run` adds the law's own run from the fitted start. `forecast` has times past the record
     at which to add one with its band, under the inputs `u`. Returns the axes, with a row for each
-    column of `x` and two columns.
+    column of `x` and two columns. Of a `FieldSINDy` there are three images for each field.
     """
     names = named(model, None, None).equations
     if not hasattr(model, "states_"):
-        raise TypeError(f"model must be a TrajectorySINDy, got {type(model).__name__}.")
+        raise TypeError(
+            f"model must be a TrajectorySINDy or a FieldSINDy, got {type(model).__name__}."
+        )
     if not -len(model.states_) <= record < len(model.states_):
         raise IndexError(f"record must be below {len(model.states_)}, got {record}.")
+    if hasattr(model, "_plot_fit"):
+        if free_run or forecast is not None:
+            raise ValueError("A FieldSINDy has no free_run or forecast.")
+        return model._plot_fit(record, axes, _pyplot())
     t, x = model.times_[record], model.measurements_[record]
     fit, paths = model.optimizer._fitted, (model._output_paths or model.states_)[record]
     names = [own.name for own in fit.outputs] or names

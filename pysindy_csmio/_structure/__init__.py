@@ -2,6 +2,7 @@
 
 from .differences import Differencing, centred
 from .formulas import Formulas, read_formulas
+from .prices import make_prices
 from .products import Products, product_rows, read_products
 from .read import MAX_STATES, Origin, Structure, read_structure
 from .records import in_time_order
@@ -17,6 +18,7 @@ __all__ = [
     "Timeline",
     "centred",
     "in_time_order",
+    "make_prices",
     "product_rows",
     "read_formulas",
     "read_products",

@@ -19,7 +19,7 @@ STAGES = [
     "_trajectory",
     "_forecast",
 ]
-FACES = ["_differentiation", "_refine", "_optimizer", "_model", "__init__"]
+FACES = ["_differentiation", "_refine", "_optimizer", "_model", "_fields", "__init__"]
 ORDER = STAGES + FACES
 LAYERS = ["data", "model", "estimate", "search", "result", "__init__"]
 FILES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))

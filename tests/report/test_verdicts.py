@@ -59,7 +59,7 @@ def test_a_single_sine_cannot_tell_decay_from_diffusion():
     assert "close rival, [u_11] in place of [u]" in str(summary(model))
 
 
-@pytest.mark.parametrize("name", ["Burgers", "KdV", "Kuramoto-Sivashinsky"])
+@pytest.mark.parametrize("name", ["Burgers", "KdV", "advection-diffusion"])
 def test_partial_differential_equations(name):
     data = field(name)
     for level in (0, 0.01):

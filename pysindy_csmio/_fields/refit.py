@@ -1,0 +1,204 @@
+"""The likeliest coefficients of given terms, and the fields that obey them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._common import Progress
+from .._search import Evidence, Support, Terms, coefficients, make_evidence
+from .covariance import whitened
+from .denoise import cosines, filtered
+from .library import Derivative
+from .weak import WeakForm
+
+MAX_ITERATIONS = 8
+# What is left beyond the noise is smooth, and counts as this many independent values.
+KICK_FREEDOM = 30.0
+# The share of those by which the determinant counts. With more, stiff laws lose to empty ones.
+INFLATION_WEIGHT = 0.3
+# A chi-square may exceed its count by this many deviations, and by this share for the noise level.
+NOISE_MARGIN = 3.0
+LEVEL_MARGIN = 0.1
+# Quadrature may leave this share of the target, by its rms.
+ERROR_FLOOR = 0.005
+# A level that so many more values share hardly moves with the terms.
+FIXED_LEVEL = 1e4
+
+
+@dataclass(frozen=True)
+class Equation:
+    """`terms` has what is known of every column of the library."""
+
+    forms: list[WeakForm]
+    target: Derivative
+    terms: Terms
+    progress: Progress
+    deadline: float
+
+    @cached_property
+    def measured(self) -> list[np.ndarray]:
+        k, orders = self.target
+        return [form.tests.of(form.smooth[k] + form.rest[k], orders) for form in self.forms]
+
+    @cached_property
+    def count(self) -> int:
+        return sum(form.tests.count for form in self.forms)
+
+    @cached_property
+    def bound(self) -> float:
+        """The largest chi-square that noise accounts for."""
+        return (1 + LEVEL_MARGIN) * self.count + NOISE_MARGIN * np.sqrt(2 * self.count)
+
+    @cached_property
+    def signal(self) -> float:
+        """The field's own variation, as a chi-square."""
+        fields = (form.patch.variables[self.target.variable] for form in self.forms)
+        return sum(np.sum((own.smooth - own.smooth.mean()) ** 2 / own.variance) for own in fields)
+
+    def of_columns(self, columns: Sequence[int]) -> Terms:
+        return Terms(*(own[list(columns)] for own in self.terms[:4]), *self.terms[4:])
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A law, and the linear model about it. Rows are whitened, and those of all records stacked.
+
+    The `shifts` lead to fields that obey the law, and do not share the noise of the `residual`.
+    """
+
+    equation: Equation
+    support: Support
+    coef: np.ndarray
+    roots: list[np.ndarray]
+    residual: np.ndarray
+    shifts: list[list[np.ndarray]]
+
+    def whiten(self, parts: Sequence[np.ndarray]) -> np.ndarray:
+        return np.concatenate([whitened(*own) for own in zip(self.roots, parts, strict=True)])
+
+    def columns(self, terms: Sequence[int]) -> np.ndarray:
+        pairs = zip(self.equation.forms, self.shifts, strict=True)
+        return self.whiten([form.tested(terms, shift) for form, shift in pairs])
+
+    @cached_property
+    def own(self) -> np.ndarray:
+        return self.columns(self.support)
+
+    @cached_property
+    def response(self) -> np.ndarray:
+        return self.residual + self.own @ self.coef
+
+    @property
+    def chi_square(self) -> float:
+        return float(self.residual @ self.residual)
+
+    @property
+    def excess(self) -> float:
+        return max(self.chi_square - self.equation.bound, 0.0)
+
+    @property
+    def level(self) -> float:
+        """The chi-square that is worth one unit of the score."""
+        noise = min(self.chi_square, self.equation.bound) / self.equation.count
+        return max(noise, 1.0) + self.excess / KICK_FREEDOM
+
+    @property
+    def evenness(self) -> float:
+        """One if the residual is spread as Gaussian noise is, and less if it gathers in places."""
+        return 3 * self.chi_square**2 / (self.equation.count * np.sum(self.residual**4) + 1e-300)
+
+    @property
+    def whole(self) -> float:
+        """What there is to explain. Whitening inflates a target that is near a resonance."""
+        return max(min(self.response @ self.response, self.equation.signal), self.excess, 1e-300)
+
+    @property
+    def floor(self) -> float:
+        return ERROR_FLOOR**2 * self.whole * (self.excess > 0)
+
+    @property
+    def kick_share(self) -> float:
+        """What neither the terms nor the noise explain, by its rms."""
+        return float(np.sqrt(self.excess / self.whole))
+
+    @property
+    def score(self) -> float:
+        """The determinant keeps large coefficients from passing their errors off as noise."""
+        equation, terms = self.equation, self.equation.terms
+        inflation = 2 * sum(np.log(root[0]).sum() for root in self.roots) / equation.count
+        kicks = np.log1p((self.excess + self.floor) / KICK_FREEDOM) + INFLATION_WEIGHT * inflation
+        price = terms.prices[list(self.support)].sum() + terms.base_price * len(self.support)
+        return float(min(self.chi_square, equation.bound) + KICK_FREEDOM * kicks + price)
+
+    def evidence(self, terms: Sequence[int], columns: np.ndarray) -> Evidence:
+        """In which other terms may take up the excess, and so change the level."""
+        rows, equation = np.column_stack([columns, self.response]), self.equation
+        gram = rows.T @ rows
+        gram[-1, -1] += (unused := max(equation.count - self.chi_square, 0.0))
+        worth = (self.chi_square + unused) / self.level
+        return make_evidence(gram, equation.of_columns(terms), worth, worth, self.floor)
+
+    @cached_property
+    def stepped(self) -> np.ndarray:
+        """The coefficients after a Gauss-Newton step."""
+        evidence = self.evidence(self.support, self.own)
+        return best_coefficients(evidence, tuple(range(len(self.support))))
+
+    @cached_property
+    def solver_errors(self) -> np.ndarray:
+        law = self.equation.target, self.support, self.coef
+        pairs = zip(self.equation.forms, self.shifts, strict=True)
+        return self.whiten([form.solver_errors(*law, shift) for form, shift in pairs])
+
+    def wary_evidence(self, terms: Sequence[int], columns: np.ndarray, level: float) -> Evidence:
+        """At a fixed `level`, and with a Gaussian prior on the sizes of a solver's errors."""
+        directions, sizes, _ = np.linalg.svd(self.solver_errors, full_matrices=False)
+        directions *= np.sqrt(1 - 1 / np.sqrt(1 + sizes**2 / level))
+        rows = np.column_stack([columns, self.response])
+        rows -= directions @ (directions.T @ rows)
+        gram = rows.T @ rows
+        gram[-1, -1] += FIXED_LEVEL * level
+        worth = FIXED_LEVEL + self.chi_square / level
+        return make_evidence(gram, self.equation.of_columns(terms), worth, worth)
+
+
+def linearise(equation: Equation, support: Support, coef: np.ndarray) -> Estimate:
+    equation.progress.tick("fitting the fields")
+    forms, target = equation.forms, equation.target
+    adjoints = [form.adjoint(target, support, coef) for form in forms]
+    roots = [form.root(target, own) for form, own in zip(forms, adjoints, strict=True)]
+    parts = [
+        whitened(root, measured - form.measured[:, support] @ coef)
+        for form, root, measured in zip(forms, roots, equation.measured, strict=True)
+    ]
+    residual = np.concatenate(parts)
+    noise_share, shifts = min(equation.bound / (residual @ residual + 1e-300), 1.0), []
+    for form, root, adjoint, part in zip(forms, roots, adjoints, parts, strict=True):
+        pull, rest = noise_share * whitened(root, part, "T"), list(form.rest)
+        for (k, orders), factor in adjoint.items():
+            rest[k] = rest[k] - form.patch.variables[k].variance * factor * form.tests.back(
+                pull, orders
+            )
+        shifts.append(
+            [
+                filtered(cosines(left + v.smooth), v.gains) - v.smooth
+                for left, v in zip(rest, form.patch.variables, strict=True)
+            ]
+        )
+    return Estimate(equation, support, coef, roots, residual, shifts)
+
+
+def best_coefficients(evidence: Evidence, support: Support) -> np.ndarray:
+    return (coefficients(evidence.problem, support) * evidence.units)[list(support)]
+
+
+def refit(equation: Equation, support: Support, coef: np.ndarray, tolerance: float) -> Estimate:
+    """Gauss-Newton steps, until one would gain less than `tolerance` in the score."""
+    for _ in range(MAX_ITERATIONS):
+        estimate = linearise(equation, support, coef)
+        coef = estimate.stepped
+        if not np.sum((estimate.own @ (coef - estimate.coef)) ** 2) > tolerance * estimate.level:
+            break
+    return estimate

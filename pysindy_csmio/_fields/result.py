@@ -1,0 +1,200 @@
+"""From the summits of each equation to the `Fit` that is reported."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._inputs import Resolved, Settings
+from .._report import CLOSE_RIVAL, EquationFit, Leftover, SizeFit
+from .._search import (
+    Evidence,
+    Limits,
+    Search,
+    Selection,
+    fit_jointly,
+    log_objective,
+    select_by_evidence,
+    solve_cplex,
+    solve_native,
+)
+from .refit import KICK_FREEDOM, Estimate, best_coefficients, linearise, refit
+
+FINAL_TOLERANCE = 0.05
+# Kicks under this share of the slope leave a law adequate.
+SMALL_KICKS = 0.03
+# In the score, what a term must earn beyond a solver's errors to be no such error.
+SOLVER_DOUBT = 40.0
+# A term that earns this much, but no more than another would in its place, has a look-alike.
+STRONG_TERM = 200.0
+
+
+class Contest(NamedTuple):
+    """The exact search in the linear model about an estimate."""
+
+    estimate: Estimate
+    candidates: np.ndarray
+    evidence: Evidence
+    selection: Selection
+
+    @property
+    def own(self) -> tuple[int, ...]:
+        return tuple(np.searchsorted(self.candidates, self.estimate.support).tolist())
+
+
+def contest(estimate: Estimate, allowed: np.ndarray, settings: Settings) -> Contest:
+    """Among the terms, and the columns that would help most or could stand in for one."""
+    columns, own = estimate.columns(allowed.tolist()), np.isin(allowed, estimate.support)
+    if len(allowed) > settings.max_candidates:
+        units = columns / (np.linalg.norm(columns, axis=0) + 1e-300)
+        left = units - units[:, own] @ np.linalg.lstsq(units[:, own], units)[0]
+        outside = np.square(left).sum(axis=0) + 1e-12
+        gains = (estimate.residual @ left) ** 2 / outside / estimate.level - 3 * np.log(outside)
+        merits = np.where(own, np.inf, gains - estimate.equation.terms.prices[allowed])
+        kept = np.sort(np.argsort(-merits)[: max(settings.max_candidates, own.sum())])
+        allowed, columns = allowed[kept], columns[:, kept]
+    evidence = estimate.wary_evidence(
+        allowed, columns, estimate.level + estimate.floor / KICK_FREEDOM
+    )
+    search = Search(
+        solve_cplex if settings.solver == "cplex" else solve_native,
+        Limits(settings.time_limit, settings.mip_gap, settings.nodes_when_choosing),
+        Limits(settings.time_limit, settings.mip_gap, settings.nodes_when_given),
+    )
+    terms = estimate.equation.of_columns(allowed)
+    terms = terms._replace(max_size=min(terms.max_size, len(estimate.support) + 2))
+    return Contest(estimate, allowed, evidence, select_by_evidence(evidence, terms, search, (0.0,)))
+
+
+def decided(estimate: Estimate, allowed: np.ndarray, settings: Settings) -> Contest:
+    """The exact search may overrule the climb once."""
+    equation = estimate.equation
+    estimate = refit(equation, estimate.support, estimate.stepped, FINAL_TOLERANCE)
+    first = contest(estimate, allowed, settings)
+    if (chosen := first.selection.chosen.support) == first.own:
+        return first
+    support = tuple(first.candidates[list(chosen)].tolist())
+    estimate = refit(equation, support, best_coefficients(first.evidence, chosen), FINAL_TOLERANCE)
+    second = contest(estimate, allowed, settings)
+    return second if second.selection.chosen.support == second.own else first
+
+
+def _earnings(evidence: Evidence, own: tuple[int, ...]) -> np.ndarray:
+    """By how much the score would rise without each term, prices aside."""
+    gram, cross = evidence.problem.gram[np.ix_(own, own)], evidence.problem.cross[list(own)]
+    inverse = np.linalg.pinv(gram, 1e-14)
+    losses = (inverse @ cross) ** 2 / (inverse.diagonal() + 1e-300)
+    return evidence.worth * losses / max(1 - cross @ inverse @ cross, 1e-15)
+
+
+def look_alikes(found: Contest) -> dict[int, list[int]]:
+    """For each clear term, the columns that only their price keeps from taking its place."""
+    problem, own, alike = found.evidence.problem, list(found.own), {}
+    for j in np.array(own, dtype=int)[_earnings(found.evidence, found.own) > STRONG_TERM]:
+        rest = [k for k in own if k != j]
+        whole = np.column_stack([problem.gram, problem.cross])
+        left = whole - problem.gram[:, rest] @ np.linalg.solve(
+            whole[np.ix_(rest, rest)], whole[rest]
+        )
+        gains = left[:, -1] ** 2 / np.maximum(left.diagonal(), 1e-13)
+        rss = 1 - problem.cross[own] @ np.linalg.solve(whole[np.ix_(own, own)], problem.cross[own])
+        is_close = found.evidence.worth * (gains[j] - gains) < CLOSE_RIVAL * max(rss, 1e-13)
+        is_close[own] = False
+        alike[int(found.candidates[j])] = found.candidates[is_close].tolist()
+    return alike
+
+
+def solver_terms(found: Contest) -> list[int]:
+    """The chosen terms that stand out from the noise, but barely from a solver's errors."""
+    estimate = found.estimate
+    plain = estimate.evidence(estimate.support, estimate.own)
+    wary = _earnings(found.evidence, found.own)
+    is_clear = _earnings(plain, tuple(range(len(found.own)))) > 4 * wary
+    is_open = ~found.evidence.problem.required[list(found.own)]
+    return np.array(estimate.support, int)[(wary < SOLVER_DOUBT) & is_clear & is_open].tolist()
+
+
+def variances(estimate: Estimate) -> np.ndarray:
+    terms = estimate.equation.of_columns(estimate.support)
+    free, result = terms.lower < terms.upper, np.zeros(len(estimate.support))
+    norms = np.linalg.norm(estimate.own[:, free], axis=0) + 1e-300
+    inverse = np.linalg.pinv(estimate.own[:, free] / norms, 1e-12)
+    result[free] = estimate.level * np.square(inverse).sum(axis=1) / norms**2
+    return result
+
+
+def as_matrix(estimates: list[Estimate], values: list[np.ndarray]) -> np.ndarray:
+    matrix = np.zeros((len(estimates), len(estimates[0].equation.terms.prices)))
+    for row, estimate, own in zip(matrix, estimates, values, strict=True):
+        row[list(estimate.support)] = own
+    return matrix
+
+
+def linked(estimates: list[Estimate], constraints: Resolved) -> tuple[list[Estimate], list]:
+    """With the variances. A row of the constraints that is broken brings in all of its terms."""
+    assert (linear := constraints.linear) is not None
+    coef, matrix = as_matrix(estimates, [own.coef for own in estimates]), linear.matrix.toarray()
+    sides, is_in = matrix @ coef.ravel(), coef.ravel() != 0
+    rows = (sides < linear.lower) | (sides > linear.upper)
+    for _ in matrix:
+        is_in |= matrix[rows].any(axis=0) & constraints.allowed.ravel()
+        rows |= (linear.lower == linear.upper) & matrix[:, is_in].any(axis=1)
+    supports = [tuple(np.flatnonzero(own).tolist()) for own in is_in.reshape(coef.shape)]
+    for _ in range(3):
+        laws = zip(estimates, supports, coef, strict=True)
+        estimates = [linearise(own.equation, terms, row[list(terms)]) for own, terms, row in laws]
+        parts = [own.evidence(own.support, own.own) for own in estimates]
+        joint = fit_jointly(
+            [own.problem for own in parts],
+            [tuple(range(len(own))) for own in supports],
+            [part.target_norm**2 / own.level for part, own in zip(parts, estimates, strict=True)],
+            linear._replace(matrix=matrix[:, is_in] * np.concatenate([own.units for own in parts])),
+        )
+        if joint is None:
+            raise ValueError("The constraints cannot be met by the terms that the fields show.")
+        values = [own * part.units for own, part in zip(joint.coef, parts, strict=True)]
+        coef = as_matrix(estimates, values)
+    estimates = [replace(own, coef=new) for own, new in zip(estimates, values, strict=True)]
+    return estimates, [v * part.units**2 for v, part in zip(joint.variances, parts, strict=True)]
+
+
+def equation_fit(found: Contest, others: list[Estimate], **fields: object) -> EquationFit:
+    """`others` are the summits of other climbs."""
+    estimate, own, sizes = found.estimate, found.own, found.selection.by_size
+    terms, score = estimate.equation.terms, found.evidence.score(sizes)
+    reference = score.of_objective(log_objective(score.problem, own), len(own))
+    scores = found.evidence.scores(sizes)
+    by_size = {
+        k: SizeFit(best.support, max(scores[k] - reference, 0.0), None, best.status, best.gap)
+        for k, best in sizes.items()
+    }
+    if len(own) not in by_size or by_size[len(own)].support != own:
+        by_size[len(own)] = SizeFit(own, 0.0, None, "local", 0.0)
+    by_size[len(own)] = by_size[len(own)]._replace(behind=0.0)
+    refitted = {
+        tuple(np.searchsorted(found.candidates, other.support).tolist()): max(
+            other.score - estimate.score, 0.0
+        )
+        for other in others
+        if np.isin(other.support, found.candidates).all()
+        and not set(other.support) >= set(estimate.support)
+    }
+    is_rough = estimate.kick_share > SMALL_KICKS
+    return EquationFit(
+        candidates=found.candidates,
+        score=score,
+        by_size=dict(sorted(by_size.items())),
+        size=len(own),
+        size_given=terms.size is not None,
+        rival_sizes=range(terms.max_size + 1)
+        if terms.size is None
+        else range(len(own), len(own) + 1),
+        at_max_terms=terms.size is None and terms.max_size <= len(own) < len(found.candidates),
+        noise="white",
+        screening_settled=True,
+        alpha=0.0,
+        filtered_r2=(1 - estimate.kick_share**2) * bool(own),
+        leftover=Leftover.ROUGH_FIELD if is_rough else Leftover.NOISE,
+        refitted=refitted | {own: 0.0},
+        **fields,  # type: ignore[arg-type]
+    )

@@ -1,0 +1,196 @@
+"""The columns of one record against test functions, linearised about its denoised fields."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
+from itertools import product
+from math import comb, prod
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from .axes import along, bumps, stencils
+from .covariance import Adjoint, Bumps
+from .library import Columns, Derivative, Factor
+from .patch import Patch
+
+# Of the differences that give a function's slopes, in spreads.
+STEP = 0.01
+N_TABLE_POINTS = 200
+# The kicks in a hole, in mean squared slopes for each working point of the record.
+HOLE_KICKS = 1.0
+# The errors that a solver on the record's grid is expected to make: in its steps for schemes of
+# first order, and in their squares for those of second.
+FIRST_ORDER_ERROR = 0.08
+SECOND_ORDER_ERROR = 0.1
+
+
+class WeakForm:
+    """A `shift` has a change of each variable from its denoised field."""
+
+    def __init__(self, patch: Patch, library: Columns, time_order: int) -> None:
+        self.patch, self.columns = patch, library.columns
+        self.smooth = [own.smooth for own in patch.variables]
+        self.zero = (0,) * len(patch.axes)
+        highest = np.append(library.highest_orders()[:-1], time_order)
+        self._stencils = [
+            [None, *(stencils(x, x, k) for k in range(1, max(top, 2) + 1))]
+            for x, top in zip(patch.axes, highest, strict=True)
+        ]
+        splines = [
+            bumps(len(x), count, int(np.clip(top + 1, 2, 4)))
+            for x, count, top in zip(patch.axes, patch.n_tests, highest, strict=True)
+        ]
+        self.tests = Bumps(
+            [
+                [own if matrix is None else own @ matrix for matrix in matrices]
+                for own, matrices in zip(splines, self._stencils, strict=True)
+            ]
+        )
+        self._read_functions(library)
+        self._slopes: dict[Derivative, np.ndarray] = {}
+        self.rest = [own.rest for own in patch.variables]
+        self.measured = self.tested(range(len(self.columns)), self.rest)
+
+    def _read_functions(self, library: Columns) -> None:
+        """Their values, their slopes, the mean of their second-order part, and their integrals."""
+        points, shape = np.reshape(self.smooth, (len(self.smooth), -1)), self.smooth[0].shape
+        values = library.evaluate(points)
+        self.finite_shares = np.isfinite(values).mean(axis=1)
+        self._values = np.nan_to_num(values, False, 0, 0, 0).reshape(-1, *shape)
+        self._jacobian: list[dict[int, np.ndarray]] = [{} for _ in values]
+        self._bends: dict[int, np.ndarray] = defaultdict(float)
+        self._integrals: dict[tuple[int, int], CubicSpline] = {}
+        for k, own in enumerate(self.patch.variables):
+            step = STEP * own.spread * np.eye(len(points))[:, [k]]
+            above, below = library.evaluate(points + step), library.evaluate(points - step)
+            for j in np.flatnonzero((np.abs(above - below) > 0).any(axis=1)):
+                slope = (above[j] - below[j]) / (2 * step[k])
+                bend = (above[j] + below[j] - 2 * values[j]) / (2 * step[k] ** 2)
+                slope, bend = (
+                    np.nan_to_num(a, False, 0, 0, 0).reshape(shape) for a in (slope, bend)
+                )
+                self._jacobian[j][k] = slope
+                self._bends[j] += bend * own.unresolved if own.unresolved.any() else 0.0
+        for k, own in enumerate(self.patch.variables):
+            line = np.repeat(points[:, :1], N_TABLE_POINTS, axis=1)
+            line[k] = np.linspace(points[k].min(), points[k].max() + STEP * own.spread, len(line.T))
+            for j, table in enumerate(library.evaluate(line)):
+                if list(self._jacobian[j]) == [k] and np.isfinite(table).all():
+                    self._integrals[j, k] = CubicSpline(line[k], table).antiderivative()
+        self._fluxes: dict[tuple[int, int], np.ndarray] = {}
+
+    def derivative(self, field: np.ndarray, orders: Sequence[int]) -> np.ndarray:
+        return along([own[k] for own, k in zip(self._stencils, orders, strict=True)], field)
+
+    def value(self, factor: Factor) -> np.ndarray:
+        if not isinstance(factor, Derivative):
+            return self._values[factor]
+        if factor not in self._slopes:
+            self._slopes[factor] = self.derivative(self.smooth[factor.variable], factor.orders)
+        return self._slopes[factor]
+
+    def varies(self, slope: Derivative) -> bool:
+        """Whether a variable changes along each axis of a derivative by more than rounding."""
+        field = self.smooth[slope.variable]
+        changes = (np.ptp(field, axis=a).max() for a in np.flatnonzero(slope.orders))
+        return min(changes) > 1e-9 * np.abs(field).max()
+
+    def _flux(self, term: int) -> tuple[int, Derivative] | None:
+        """The factors of a term such as `u u_x`, which is a derivative, and holds at a shock."""
+        match sorted(self.columns[term], key=lambda own: isinstance(own, Derivative)):
+            case [int(j), Derivative(k, orders) as slope] if sum(orders) == 1:
+                if (j, k) in self._integrals and (j, k) not in self._fluxes:
+                    self._fluxes[j, k] = self._integrals[j, k](self.smooth[k])
+                return (j, slope) if (j, k) in self._integrals else None
+        return None
+
+    def _change(self, shift: list[np.ndarray], factor: Factor) -> Any:
+        if isinstance(factor, Derivative):
+            return self.derivative(shift[factor.variable], factor.orders)
+        slopes = self._jacobian[factor].items()
+        return sum(slope * shift[k] for k, slope in slopes) + self._bends[factor]
+
+    def tested(self, terms: Sequence[int], shift: list[np.ndarray]) -> np.ndarray:
+        """Test functions by terms. They are linear in the shift, so noise leaves no bias."""
+
+        change = cache(partial(self._change, shift))
+        result = np.empty((self.tests.count, len(terms)), order="F")
+        for place, term in enumerate(terms):
+            if flux := self._flux(term):
+                j, (k, orders) = flux
+                field = self._fluxes[j, k] + self._values[j] * shift[k]
+                field += self._jacobian[j][k] * self.patch.variables[k].unresolved / 2
+            elif factors := self.columns[term]:
+                plain, orders = self.value(factors[0]), self.zero
+                field = plain + change(factors[0])
+                for count, own in enumerate(factors[1:], 2):
+                    field = field * self.value(own) + plain * change(own)
+                    plain = plain * self.value(own) if count < len(factors) else plain
+            else:
+                field, orders = np.ones(self.smooth[0].shape), self.zero
+            result[:, place] = self.tests.of(field, orders)
+        return result
+
+    def _with_others(self, term: int, value: Callable) -> Iterator[tuple[Factor, Any]]:
+        """Each factor of a term, and the product of the others."""
+        for place, factor in enumerate(factors := self.columns[term]):
+            yield factor, prod(map(value, factors[:place] + factors[place + 1 :]))
+
+    def adjoint(self, target: Derivative, terms: Sequence[int], coef: np.ndarray) -> Adjoint:
+        """Of the target less the terms. Leibniz's rule moves derivatives to the test functions."""
+        found: dict[Derivative, Any] = defaultdict(float, {target: 1.0})
+        inner: dict[Derivative, Any] = defaultdict(float)
+        for term, size in zip(terms, coef, strict=True):
+            if flux := self._flux(term):
+                found[flux[1]] -= size * self._values[flux[0]]
+                continue
+            for factor, others in self._with_others(term, self.value):
+                if isinstance(factor, Derivative):
+                    inner[factor] -= size * others
+                    continue
+                for k, slope in self._jacobian[factor].items():
+                    found[Derivative(k, self.zero)] -= size * others * slope
+        for (k, orders), factor in inner.items():
+            for kept in product(*(range(n + 1) for n in orders)) if np.ndim(factor) else [orders]:
+                moved = np.subtract(orders, kept)
+                weight = (-1) ** moved.sum() * prod(map(comb, orders, kept))
+                found[Derivative(k, kept)] += weight * self.derivative(factor, moved)
+        return found
+
+    def root(self, target: Derivative, adjoint: Adjoint) -> np.ndarray:
+        """Of the residuals' covariance. In a hole, kicks free the fields from the law."""
+        variances, holes = [own.variance for own in self.patch.variables], self.patch.holes
+        if holes.any():
+            adjoint = {**adjoint, Derivative(len(variances), self.zero): np.ones(holes.shape)}
+            variances.append(holes * HOLE_KICKS * np.mean(self.value(target) ** 2) * holes.size)
+        return self.tests.root(adjoint, variances)
+
+    def _truncation(self, axis: int, field: np.ndarray, factor: Any = 1.0) -> np.ndarray:
+        curvature = self.derivative(field, [2 * (a == axis) for a in range(field.ndim)])
+        return SECOND_ORDER_ERROR * self.patch.steps[axis] ** 2 * self.tests.of(factor * curvature)
+
+    def solver_errors(
+        self, target: Derivative, terms: Sequence[int], coef: np.ndarray, shift: list[np.ndarray]
+    ) -> np.ndarray:
+        """The leading terms of a solver's truncation, each at the size that is expected of it."""
+        value = cache(lambda factor: self.value(factor) + self._change(shift, factor))
+        steps, speeds = self.patch.steps, defaultdict[Derivative, Any](float)
+        found = [self._truncation(len(steps) - 1, value(target))]
+        if target.orders[-1] == 1:
+            found += [FIRST_ORDER_ERROR * steps[-1] * self.tests.of(value(target), target.orders)]
+        for term, size in zip(terms, coef, strict=True):
+            for factor, others in self._with_others(term, value):
+                if not isinstance(factor, Derivative):
+                    continue
+                for axis in np.flatnonzero(factor.orders):
+                    found += [self._truncation(axis, value(factor), size * others)]
+                    if np.ndim(others):  # The conservative form.
+                        found += [self._truncation(axis, value(factor) * size * others)]
+                if sum(factor.orders) == 1:
+                    speeds[factor] += size * others
+        for slope, speed in speeds.items():  # Upwinding diffuses, by the local or the top speed.
+            size = FIRST_ORDER_ERROR * np.dot(steps, slope.orders) * np.abs(speed)
+            found += [self.tests.of(own * value(slope), slope.orders) for own in (size, size.max())]
+        return np.transpose(found)
