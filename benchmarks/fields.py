@@ -150,6 +150,7 @@ DEVELOPMENT: dict[str, Callable[[], Field]] = {
     "FitzHugh-Nagumo": lambda: _solved([{"u": 1, "v": -1, "u^3": -1, "u_11": 0.2}, {"u": 0.5, "v": -0.2, "v_11": 0.1}], lambda x: [sin(x) * cos(x / 4) + 0.5 * cos(2.5 * x), 0.5 * cos(1.75 * x) + 0.4 * sin(x / 2)], [(8 * pi, 256)], (12, 201, 4), 3, 2),
     "Burgers in a plane": lambda: _solved([{"u_2": -0.8, "u_11": 0.15, "u_22": 0.1, "uu_1": -1}], lambda x, y: sin(x) * cos(2 * y) + 0.7 * cos(2 * x + y) + 0.5 * sin(y - x) + 0.4 * sin(3 * x), [(2 * pi, 64)] * 2, (2, 81, 3), 2, 2),
     "membrane": lambda: _wave({"u_11": 1, "u_22": 0.5}, lambda x, y: _bump(x, 4, 1.2) * _bump(y, 5.5, 1.2), [(10, 48)] * 2, (8, 61, 4), 2, 2),
+    "cooling blob": lambda: _solved([{"u": -0.4, "u_2": 0.8, "u_11": 0.15, "u_22": 0.15, "u_33": 0.15}], lambda x, y, z: _bump(x, 4.5, 1.3) * _bump(y, 5, 0.9) * _bump(z, 3.5, 1.1), [(8, 32)] * 3, (2, 21, 1), 2, 2),
 }  # fmt: skip
 HELD_OUT: dict[str, Callable[[], Field]] = {
     "KdV-Burgers": lambda: _solved([{"u_11": 0.1, "u_111": -0.1, "uu_1": -1}], lambda x: sin(x / 4) + 0.6 * cos(0.75 * x), [(8 * pi, 256)], (10, 161, 20)),

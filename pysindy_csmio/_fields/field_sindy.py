@@ -1,7 +1,7 @@
 """A `ps.SINDy` that finds a PDE in noisy fields, and never differentiates the noise."""
 
 from collections.abc import Callable, Iterator, Sequence
-from copy import copy, deepcopy
+from copy import deepcopy
 from functools import partial
 from math import prod
 from typing import Any, Self
@@ -26,7 +26,7 @@ from .arguments import (
     with_inputs,
 )
 from .fit import Task, fit_fields
-from .library import Derivative, read_columns
+from .library import Derivative, read_columns, restore_grids
 from .plot import plot_fields
 
 MAX_COLUMNS = 1000
@@ -69,6 +69,11 @@ class FieldSINDy(ps.SINDy):
     ) -> None:
         super().__init__(CSMIOOptimizer() if optimizer is None else optimizer, feature_library)
         self.order = order
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        for name in ("feature_library", "_library"):
+            restore_grids(state.get(name))
 
     def _check_optimizer(self) -> None:
         if not isinstance(own := self.optimizer, CSMIOOptimizer):
@@ -138,8 +143,8 @@ class FieldSINDy(ps.SINDy):
     def _as_fitted(self) -> Self:
         """With the library as it was fitted, since `feature_library` is the user's to change."""
         check_is_fitted(self)
-        model = copy(self)
-        model.feature_library = self._library
+        model = object.__new__(type(self))
+        vars(model).update(vars(self), feature_library=self._library)
         return model
 
     def get_feature_names(self) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pysindy as ps
+from pysindy.utils import AxesArray, comprehend_axes
 
 from .._model import summands
 
@@ -38,6 +39,16 @@ def spatial_grids(library: Any) -> Iterator[np.ndarray]:
         )
     for part in getattr(library, "libraries", ()):
         yield from spatial_grids(part)
+
+
+def restore_grids(library: Any) -> None:
+    """PySINDy's arrays lose the names of their axes in a pickle."""
+    for name, own in list(getattr(library, "__dict__", {}).items()):
+        if isinstance(own, AxesArray):
+            plain = np.ndarray.view(own, np.ndarray)
+            setattr(library, name, AxesArray(plain, comprehend_axes(plain)))
+    for part in getattr(library, "libraries", ()):
+        restore_grids(part)
 
 
 @dataclass

@@ -21,8 +21,9 @@ INFLATION_WEIGHT = 0.3
 # A chi-square may exceed its count by this many deviations, and by this share for the noise level.
 NOISE_MARGIN = 3.0
 LEVEL_MARGIN = 0.1
-# Quadrature may leave this share of the target, by its rms.
+# By their rms, the shares of the target that quadrature, and a solver, may leave unremarked.
 ERROR_FLOOR = 0.005
+SLIGHT_ERROR = 0.007
 # A level that so many more values share hardly moves with the terms.
 FIXED_LEVEL = 1e4
 
@@ -152,9 +153,16 @@ class Estimate:
         pairs = zip(self.equation.forms, self.shifts, strict=True)
         return self.whiten([form.solver_errors(*law, shift) for form, shift in pairs])
 
-    def wary_evidence(self, terms: Sequence[int], columns: np.ndarray, level: float) -> Evidence:
-        """At a fixed `level`, and with a Gaussian prior on the sizes of a solver's errors."""
-        directions, sizes, _ = np.linalg.svd(self.solver_errors, full_matrices=False)
+    def wary_evidence(
+        self, terms: Sequence[int], columns: np.ndarray, level: float, slight: bool = True
+    ) -> Evidence:
+        """At a fixed `level`, and with a Gaussian prior on the sizes of a solver's errors.
+
+        Only `slight` ones may cost a term its place, as large ones are as likely to be the law.
+        """
+        errors, most = self.solver_errors, SLIGHT_ERROR**2 * self.whole + self.equation.count / 30
+        errors = errors / np.sqrt(np.maximum(np.square(errors).sum(axis=0) / most, 1)) if slight else errors
+        directions, sizes, _ = np.linalg.svd(errors, full_matrices=False)
         directions *= np.sqrt(1 - 1 / np.sqrt(1 + sizes**2 / level))
         rows = np.column_stack([columns, self.response])
         rows -= directions @ (directions.T @ rows)

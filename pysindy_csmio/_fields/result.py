@@ -1,12 +1,13 @@
 """From the summits of each equation to the `Fit` that is reported."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._inputs import Resolved, Settings
-from .._report import CLOSE_RIVAL, EquationFit, Leftover, SizeFit
+from .._report import EquationFit, Leftover, SizeFit
 from .._search import (
     Evidence,
     Limits,
@@ -24,9 +25,11 @@ FINAL_TOLERANCE = 0.05
 # Kicks under this share of the slope leave a law adequate.
 SMALL_KICKS = 0.03
 # In the score, what a term must earn beyond a solver's errors to be no such error.
-SOLVER_DOUBT = 40.0
-# A term that earns this much, but no more than another would in its place, has a look-alike.
+SOLVER_DOUBT = 25.0
+# A term that earns this much may have a look-alike, which is predicted to lose this share of it.
 STRONG_TERM = 200.0
+ALIKE = 0.1
+N_SWAPS = 2
 
 
 class Contest(NamedTuple):
@@ -87,29 +90,40 @@ def _earnings(evidence: Evidence, own: tuple[int, ...]) -> np.ndarray:
     return evidence.worth * losses / max(1 - cross @ inverse @ cross, 1e-15)
 
 
-def look_alikes(found: Contest) -> dict[int, list[int]]:
-    """For each clear term, the columns that only their price keeps from taking its place."""
-    problem, own, alike = found.evidence.problem, list(found.own), {}
+def _swaps(found: Contest) -> Iterator[tuple[float, int, int]]:
+    """For each strong term and other column, the share of the term's worth that a swap loses."""
+    problem, own = found.evidence.problem, list(found.own)
+    whole = np.column_stack([problem.gram, problem.cross])
     for j in np.array(own, dtype=int)[_earnings(found.evidence, found.own) > STRONG_TERM]:
         rest = [k for k in own if k != j]
-        whole = np.column_stack([problem.gram, problem.cross])
-        left = whole - problem.gram[:, rest] @ np.linalg.solve(
-            whole[np.ix_(rest, rest)], whole[rest]
-        )
+        left = whole - whole[:, rest] @ np.linalg.solve(whole[np.ix_(rest, rest)], whole[rest])
         gains = left[:, -1] ** 2 / np.maximum(left.diagonal(), 1e-13)
-        rss = 1 - problem.cross[own] @ np.linalg.solve(whole[np.ix_(own, own)], problem.cross[own])
-        is_close = found.evidence.worth * (gains[j] - gains) < CLOSE_RIVAL * max(rss, 1e-13)
-        is_close[own] = False
-        alike[int(found.candidates[j])] = found.candidates[is_close].tolist()
+        others = np.setdiff1d(np.arange(len(gains)), own) if not problem.required[j] else ()
+        yield from ((1 - gains[k] / gains[j], j, k) for k in others)
+
+
+def look_alikes(found: Contest) -> dict[int, list[int]]:
+    """The columns that only their price keeps from taking a strong term's place.
+
+    They are refitted, as the linear model overrates what noise leaves in a derivative.
+    """
+    estimate, alike = found.estimate, dict[int, list[int]]()
+    margin = np.sqrt(2 * estimate.equation.count) * estimate.level / 2
+    for loss, j, k in sorted(_swaps(found))[:N_SWAPS]:
+        if loss < ALIKE:
+            own = tuple(sorted({*found.own, k} - {j}))
+            start = tuple(found.candidates[list(own)].tolist()), best_coefficients(found.evidence, own)
+            if refit(estimate.equation, *start, 1.0).chi_square < estimate.chi_square + margin:
+                alike.setdefault(int(found.candidates[j]), []).append(int(found.candidates[k]))
     return alike
 
 
 def solver_terms(found: Contest) -> list[int]:
     """The chosen terms that stand out from the noise, but barely from a solver's errors."""
     estimate = found.estimate
-    plain = estimate.evidence(estimate.support, estimate.own)
-    wary = _earnings(found.evidence, found.own)
-    is_clear = _earnings(plain, tuple(range(len(found.own)))) > 4 * wary
+    terms, own = estimate.support, tuple(range(len(found.own)))
+    wary = _earnings(estimate.wary_evidence(terms, estimate.own, estimate.level, False), own)
+    is_clear = _earnings(estimate.evidence(terms, estimate.own), own) > 4 * wary
     is_open = ~found.evidence.problem.required[list(found.own)]
     return np.array(estimate.support, int)[(wary < SOLVER_DOUBT) & is_clear & is_open].tolist()
 

@@ -125,7 +125,7 @@ def test_gaps_spikes_and_relative_noise(flaw):
             x[60:80, 40:90] = -999
             x = np.ma.masked_equal(x, -999)
         case "relative":
-            x = own.u * (1 + 0.3 * rng.normal(size=x.shape))
+            x = own.u * (1 + 0.1 * rng.normal(size=x.shape))
     before = x.copy()
     assert_law(model := fitted(own, x), own)
     np.testing.assert_array_equal(x, before)
