@@ -76,13 +76,14 @@ def fit_records(model, x, dt, **arguments):
     return model.fit(x, t=times(x, dt), **arguments)
 
 
+HAS_BARE_PDE_LIBRARY = "function_library" not in signature(ps.PDELibrary).parameters
 QUADRATIC = ps.PolynomialLibrary(2, include_bias=False)
 
 
 def pde_library(space, order, functions=QUADRATIC):
     """After 2.1, a PDELibrary has the derivatives alone."""
     functions = functions and clone(functions)
-    if "function_library" in signature(ps.PDELibrary).parameters:
+    if not HAS_BARE_PDE_LIBRARY:
         own = functions or ps.IdentityLibrary()
         return ps.PDELibrary(own, order, space, include_interaction=bool(functions))
     derivatives = ps.PDELibrary(derivative_order=order, spatial_grid=space)

@@ -10,7 +10,7 @@ import pytest
 import pysindy_csmio
 from benchmarks.report import all_tables, with_tables
 
-from ..helpers import needs_cplex
+from ..helpers import HAS_BARE_PDE_LIBRARY, needs_cplex
 
 ROOT = Path(__file__).parents[2]
 
@@ -46,6 +46,11 @@ def test_every_formula_that_the_guide_offers_is_accepted():
     for formulas, constants in ([re.findall("`(.*?)`", cell) for cell in row] for row in rows):
         library = pysindy_csmio.FormulaLibrary(formulas, list("SXTvt"), constants)
         assert np.ptp(np.asarray(library.fit_transform(points)), axis=0).min() > 0
+
+
+@pytest.mark.skipif(HAS_BARE_PDE_LIBRARY, reason="the page is written for PySINDy 2.1")
+def test_the_page_on_fields_shows_its_true_output(capsys, monkeypatch):
+    test_a_page_shows_the_true_output_of_its_example("docs/fields.md", capsys, monkeypatch)
 
 
 def test_the_reference_names_everything_public():

@@ -11,6 +11,8 @@ FIRST_COLOUR = 0.6
 MAX_COLOUR = 0.95
 # In fewer, a correlation cannot be told from a slip of the coefficients.
 MIN_COLOUR_NODES = 40
+# Errors under this share of the spreads are a solver's or a smoother's, and left to the discount.
+NUMERICAL = 1e-3
 
 
 def _correlation(estimate: Estimate) -> float:
@@ -50,6 +52,7 @@ def with_settled_colour(estimate: Estimate) -> Estimate:
         white = refit(replace(model, colour=0.0), estimate.guess, estimate.score)
         return white if white and white.score < estimate.score else estimate
     is_plain = not estimate.kicked.any() and is_white(estimate).all()
+    is_plain |= (estimate.levels < (NUMERICAL * model.first.spreads) ** 2).all()
     # It would double the states, and so take eight times as long.
     if is_plain or model.is_wide or len(model.grid.t) < MIN_COLOUR_NODES:
         return estimate
