@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 import pysindy as ps
+from sklearn.base import clone
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
@@ -74,6 +75,24 @@ class FieldSINDy(ps.SINDy):
         super().__setstate__(state)
         for name in ("feature_library", "_library"):
             restore_grids(state.get(name))
+
+    # In PySINDy 2.1, a PDELibrary cannot list its parameters, which all of these would ask of it.
+    def __sklearn_clone__(self) -> Self:
+        library, order = deepcopy((self.feature_library, self.order))
+        return type(self)(clone(self.optimizer), library, order=order)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        inner = self.optimizer.get_params().items() if deep else ()
+        return super().get_params(False) | {f"optimizer__{name}": own for name, own in inner}
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        library = type(self.feature_library).__name__
+        return f"FieldSINDy({self.optimizer!r}, {library}(...), order={self.order!r})"
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        return {"text/plain": repr(self)}
+
+    _repr_html_ = None
 
     def _check_optimizer(self) -> None:
         if not isinstance(own := self.optimizer, CSMIOOptimizer):

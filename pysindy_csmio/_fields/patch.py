@@ -124,7 +124,8 @@ def _variable(field: Filled, transfer: Transfer, seen: np.ndarray) -> Variable:
     squares = transfer.mean(np.square(field.values - along(transfer.refinements, smooth)))
     local = ndimage.uniform_filter(squares, 3)
     parts = np.eye(3)[0]
-    if 0.3 < np.median(local.flat[seen]) / field.variance < 3 and field.level > 1e-3 * field.spread:
+    is_white = np.median(local.flat[seen]) < 3 * field.variance < 20 * field.level**2
+    if is_white and field.level > 1e-3 * field.spread:
         parts = _noise_parts(np.abs(smooth.flat[seen]), local.flat[seen], counts.flat[seen])
     noise = np.polynomial.polynomial.polyval(np.abs(smooth), parts * field.variance)
     noise = np.maximum(noise, 0.01 * field.variance)

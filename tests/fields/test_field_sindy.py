@@ -61,7 +61,7 @@ def model():
         ("FitzHugh-Nagumo", 0.3),
         ("heated rod, input", 0.3),
         ("membrane", 0.5),
-        ("plume in a box", 0.3),
+        ("cooling blob", 0.3),
     ],
 )
 def test_planted_laws(name, level):
@@ -219,6 +219,7 @@ def test_all_views_of_a_model_agree(model, capsys):
     np.testing.assert_array_equal(copy.predict([own.u])[0], model.predict(own.u))
     twin = clone(model).fit(model.measurements_, own.t[1], feature_names=["u"])
     np.testing.assert_allclose(twin.coefficients(), model.coefficients(), 1e-6)
+    assert "order=1" in repr(twin.set_params(optimizer__n_terms=2)) and twin.optimizer.n_terms == 2
     model.print()
     assert capsys.readouterr().out.startswith("(u)' = ")
 
