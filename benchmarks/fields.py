@@ -89,15 +89,15 @@ def _solved(
     start: Callable,
     box: list[tuple[float, int]],
     times: tuple[float, int, int],
-    *library: int,
+    degree: int = 3,
+    derivative_order: int = 4,
     **scheme: Any,
 ) -> Field:
     """`box` has each axis's length and points, and `times` the end, the samples and the substeps."""
     axes, t = [np.arange(n) * length / n for length, n in box], np.linspace(0, *times[:2])
     first = np.reshape(start(*np.meshgrid(*axes, indexing="ij")), (-1, *map(len, axes)))
-    return Field(
-        axes, t, method_of_lines(terms, first, axes, t, times[2], **scheme), terms, *library
-    )
+    u = method_of_lines(terms, first, axes, t, times[2], **scheme)
+    return Field(axes, t, u, terms, degree, derivative_order)
 
 
 def _wave(terms: Terms, start: Callable, *arguments: Any) -> Field:

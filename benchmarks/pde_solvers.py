@@ -27,7 +27,7 @@ def _symbol(axes: list[np.ndarray], derivative: str, is_spectral: bool) -> np.nd
         k = 2 * np.pi * (np.fft.rfftfreq if a == len(axes) - 1 else np.fft.fftfreq)(len(x), h)
         first, second = (k, k) if is_spectral else (np.sin(k * h) / h, 2 * np.sin(k * h / 2) / h)
         factors.append((1j * first) ** (order % 2) * (-(second**2)) ** (order // 2))
-    return prod(np.meshgrid(*factors, indexing="ij"))
+    return np.prod(np.meshgrid(*factors, indexing="ij"), axis=0)
 
 
 def method_of_lines(
@@ -45,7 +45,7 @@ def method_of_lines(
     """
     space, shape, h = tuple(range(-len(axes), 0)), start.shape[1:], (t[1] - t[0]) / substeps
     modes, frames = np.fft.rfftn(start, axes=space), []
-    linear, rest, symbols = np.zeros_like(modes), [], {}
+    linear, rest, symbols = np.zeros_like(modes), [], dict[tuple[int, str], np.ndarray]()
     for e, term, size in ((e, *own) for e, law in enumerate(laws) for own in law.items()):
         factors = list(_factors(term))
         symbols |= {(k, own): _symbol(axes, own, is_spectral) for k, _, own in factors}

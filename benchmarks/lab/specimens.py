@@ -1,4 +1,4 @@
-"""Experiments whose instrument measures no state, or whose records differ."""
+"""Experiments whose instrument misses a state or measures none, or whose records differ."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from .oracle import SETTLED, is_resolved, least_chi_square, sensitivities, true_
 
 # What the first column measures. Its state's start is then given.
 OUTPUTS = {"sum": "x + y", "gain": "s*x", "offset": "x + s", "input": "x + s*u"}
-KINDS = [*OUTPUTS, "records differ", "records alike"]
+KINDS = [*OUTPUTS, "records differ", "records alike", "unmeasured"]
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,9 @@ def _first_output(
 
 def _drawn(rng: Generator, kind: str) -> Specimens | None:
     name = str(rng.choice(list(LAWS)))
-    law, has_outputs = LAWS[name](rng), kind in OUTPUTS
-    if (kind == "sum" and len(law.equations) < 2) or (kind == "input" and not law.is_driven):
+    law, has_outputs = LAWS[name](rng), kind in [*OUTPUTS, "unmeasured"]
+    is_lone = len(law.equations) < 2
+    if (kind in ("sum", "unmeasured") and is_lone) or (kind == "input" and not law.is_driven):
         return None
     n_records = round(spread(rng, 1, 3) if has_outputs else spread(rng, 4, 30))
     n_samples = round(spread(rng, 15, 60) if has_outputs else spread(rng, 8, 25))
@@ -68,6 +69,8 @@ def _drawn(rng: Generator, kind: str) -> Specimens | None:
     noise, level = str(rng.choice(NOISES[:4])), spread(rng, 0.02, 0.1)
     deviations, measure = instrument(rng, noise, level, paths)
     credited = np.maximum(deviations, LEAST_DEVIATION * np.abs(paths).max(axis=(0, 1)))
+    if kind == "unmeasured":
+        credited[..., 0] = np.inf
     whitened = list(slopes / credited[..., None])
     own_values = None if has_outputs else [system.coef for system, _ in runs]
     if not least_chi_square(common.coef, whitened, gauges / credited, own_values) > SETTLED:
@@ -77,23 +80,23 @@ def _drawn(rng: Generator, kind: str) -> Specimens | None:
     return Specimens(
         name,
         t,
-        list(measure()),
+        list(np.where(np.isinf(credited), np.nan, measure())),
         [u] * n_records if law.is_driven else None,
         states + ["u"] * law.is_driven,
-        outputs if has_outputs else None,
+        outputs if kind in OUTPUTS else None,
         [{"x": start[0]} for _, start in runs] if has_outputs else None,
         common.coef,
     )
 
 
 @memory.cache
-def _kept(seed: int, edition: int) -> Specimens:
+def _kept(seed: int, kinds: list[str], edition: int) -> Specimens:
     rng = np.random.default_rng([seed, 1])
-    while not (found := _drawn(rng, KINDS[seed % len(KINDS)])):
+    while not (found := _drawn(rng, kinds[seed % len(kinds)])):
         pass
     return found
 
 
 def specimens(seed: int) -> Specimens:
     """Consecutive seeds take the `KINDS` in turn."""
-    return _kept(seed, EDITION)
+    return _kept(seed, KINDS, EDITION)

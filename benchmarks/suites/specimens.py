@@ -1,4 +1,4 @@
-"""Generated experiments with outputs, and with records that differ."""
+"""Generated experiments with outputs, an unmeasured state, or records that differ."""
 
 from collections.abc import Iterator
 
@@ -6,33 +6,47 @@ import numpy as np
 import pandas as pd
 import pysindy as ps
 
-from pysindy_csmio import Outputs, TrajectorySINDy
+from pysindy_csmio import Constraints, CSMIOOptimizer, Outputs, TrajectorySINDy
 
 from ..lab import KINDS, specimens
+from ..lab.specimens import Specimens
 from ..runner import Job, Options, Row
 from ..scoring import recovered, warns
 from ..tables import markdown, rate
 
 SYSTEMS, TIMED = KINDS, False
-N_EXPERIMENTS = 180
+N_EXPERIMENTS = 280
+
+
+def _fitted(own: Specimens, known: Constraints | None = None) -> tuple[TrajectorySINDy, bool]:
+    outputs = (
+        Outputs(own.outputs, ["s"] * ("s" in own.outputs["column x"])) if own.outputs else None
+    )
+    optimizer, library = CSMIOOptimizer(constraints=known), ps.PolynomialLibrary(2)
+    model = TrajectorySINDy(optimizer, library, outputs=outputs, varying=own.x0 is None)
+    return model, warns(model.fit, own.x, [own.t] * len(own.x), own.u, own.names, x0=own.x0)
+
+
+def _is_beaten(own: Specimens, model: TrajectorySINDy) -> bool:
+    told = _fitted(own, Constraints(allowed=own.coef != 0, required=own.coef != 0))[0]
+    return told.optimizer._fitted.score < model.optimizer._fitted.score
 
 
 def fit(seed: int, ours_only: bool) -> Iterator[Row]:
     own = specimens(seed)
-    outputs = own.outputs and Outputs(own.outputs, ["s"] * ("s" in own.outputs["column x"]))
-    model = TrajectorySINDy(None, ps.PolynomialLibrary(2), outputs=outputs, varying=not outputs)
     row = {"system": KINDS[seed % len(KINDS)], "method": "TrajectorySINDy()", "seed": seed}
     row["law"] = own.law
     try:
-        warned = warns(model.fit, own.x, [own.t] * len(own.x), own.u, own.names, x0=own.x0)
+        model, warned = _fitted(own)
     except ValueError:
-        yield row | {"exact": False, "warned": True}
+        yield row | {"exact": False, "warned": True, "beaten": True}
         return
     coef, errors = model.coefficients(), model.optimizer.standard_errors_
     is_exact, true = recovered(coef, own.coef) == len(coef), own.coef != 0
     yield row | {
         "exact": is_exact,
         "warned": warned,
+        "beaten": not is_exact and _is_beaten(own, model),
         "covered": np.mean((np.abs(coef - own.coef) < 1.96 * errors)[true]) if is_exact else np.nan,
         "differ": float(np.ptp(model.record_coefficients_, axis=0).any()),
     }
@@ -54,9 +68,14 @@ def tables(frame: pd.DataFrame) -> dict[str, str]:
                 kind,
                 rate(exact),
                 f"{np.mean(~exact & ~warned):.1%}",
+                f"{rows['beaten'].astype(bool).mean():.1%}",
                 f"{rows['covered'].mean():.0%}",
                 f"{rows['differ'].mean():.0%}" if kind.startswith("records") else "",
             ]
         )
-    header = ["exactly the true terms", "wrong, with no warning", "95% intervals that cover"]
-    return {"specimens": markdown(["kind", *header, "said to differ"], lines)}
+    header = ["exactly the true terms", "wrong, with no warning", "beaten by the true terms"]
+    return {
+        "specimens": markdown(
+            ["kind", *header, "95% intervals that cover", "said to differ"], lines
+        )
+    }

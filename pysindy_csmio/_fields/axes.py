@@ -1,6 +1,7 @@
 """Matrices that act along one axis of a grid."""
 
 from collections.abc import Sequence
+from functools import reduce
 from math import factorial
 
 import numpy as np
@@ -25,6 +26,10 @@ def along(matrices: Sequence[np.ndarray | None], values: np.ndarray) -> np.ndarr
         product = matrix @ flat if after else flat[..., 0] @ matrix.T
         values = product.reshape(*before, -1, *after)
     return values
+
+
+def outer(factors: list[np.ndarray]) -> np.ndarray:
+    return reduce(np.multiply.outer, factors)
 
 
 def stencils(x: np.ndarray, at: np.ndarray, order: int = 0) -> np.ndarray:

@@ -35,7 +35,7 @@ class Bumps:
         # The longest axis runs slowest, which makes the band narrowest.
         self._order = np.argsort(self.shape)[::-1]
         self._places = np.empty(self.shape, dtype=np.int32)
-        self._places.transpose(self._order).flat = np.arange(self.count)
+        self._places.transpose(self._order).flat[:] = np.arange(self.count)
         supports = [np.abs(own).sum(axis=0) for own in rows]
         self._pairs = [np.nonzero(own @ own.T) for own in supports]
         self._blocks = [list(_blocks(*own)) for own in zip(supports, self._pairs, strict=True)]
@@ -58,7 +58,7 @@ class Bumps:
     def _summed(self, axis: int, parts: list[tuple[tuple, np.ndarray, np.ndarray]]) -> np.ndarray:
         """Over the grid, up to this axis. Parts with the same derivatives along it share a sum."""
         if axis < 0:
-            return sum(first * second for _, first, second in parts)
+            return np.asarray(sum(first * second for _, first, second in parts))
         groups, total = defaultdict(list), 0.0
         for part in parts:
             groups[part[0][axis]].append(part)

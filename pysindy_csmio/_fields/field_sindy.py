@@ -13,7 +13,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from .._common import Progress, one_blas_thread
-from .._formulas import remarks_on
+from .._formulas import unknown_constants
 from .._inputs import check_settings
 from .._model import check_order, symbolic_columns
 from .._optimizer import CSMIOOptimizer
@@ -26,9 +26,10 @@ from .arguments import (
     space_axes,
     with_inputs,
 )
-from .fit import Task, fit_fields
+from .fit import fit_fields
 from .library import Derivative, read_columns, restore_grids
 from .plot import plot_fields
+from .task import Task
 
 MAX_COLUMNS = 1000
 
@@ -146,7 +147,12 @@ class FieldSINDy(ps.SINDy):
         task = Task(records, grids, measurements, columns, orders, settings, names, terms)
         with Progress(self.optimizer.verbose) as progress, one_blas_thread():
             fit, states = fit_fields(task, progress)
-        rows, remarks = np.zeros((1, p)), remarks_on([own for own, _ in columns.functions])
+        rows, unknowns = np.zeros((1, p)), unknown_constants([own for own, _ in columns.functions])
+        remarks = [
+            f"FieldSINDy does not fit constants, so {name} kept its start, and the terms may be "
+            "false. Give it equal bounds."
+            for name in unknowns[:1]
+        ]
         self.optimizer._take(fit, rows, rows, terms, names, remarks, 3, self)
 
         self.feature_library.fit(outline)
@@ -163,7 +169,7 @@ class FieldSINDy(ps.SINDy):
         """With the library as it was fitted, since `feature_library` is the user's to change."""
         check_is_fitted(self)
         model = object.__new__(type(self))
-        vars(model).update(vars(self), feature_library=self._library)
+        model.__dict__ = vars(self) | {"feature_library": self._library}
         return model
 
     def get_feature_names(self) -> list[str]:

@@ -61,7 +61,7 @@ class Columns:
     @np.errstate(all="ignore")
     def evaluate(self, points: np.ndarray) -> np.ndarray:
         """From variables by points to functions by points."""
-        rows = [np.empty((0, points.shape[1]))]
+        rows: list[Any] = [np.empty((0, points.shape[1]))]
         for library, places in self.functions:
             own = points[places]
             if type(library) is ps.PolynomialLibrary:  # Its own transform is slow.

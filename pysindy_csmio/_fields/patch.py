@@ -8,7 +8,16 @@ import numpy as np
 from scipy import ndimage
 from scipy.optimize import nnls
 
-from .axes import along, is_smooth, noise_factors, projection, shares, stencils, working_points
+from .axes import (
+    along,
+    is_smooth,
+    noise_factors,
+    outer,
+    projection,
+    shares,
+    stencils,
+    working_points,
+)
 from .denoise import Filled, cosines, filled, filtered, wiener_gains
 
 # Test functions for each cosine of the band, and working points for each of those.
@@ -161,7 +170,7 @@ def make_patch(record: Record, n_fields: int, share: float, variances: np.ndarra
         portions.append(None if is_kept else shares(x, points))
     counts = along(portions, np.ones(record.values[0].shape))
     pairs = zip(axes, reductions, strict=True)
-    factors = prod(np.ix_(*(np.ones(len(x)) if r is None else noise_factors(r) for x, r in pairs)))
+    factors = outer([np.ones(len(x)) if r is None else noise_factors(r) for x, r in pairs])
     transfer = Transfer(reductions, refinements, portions, np.maximum(counts, 1e-9), factors)
     holes = (ndimage.maximum_filter(counts, 3) < 0.01) | (
         transfer.mean(1.0 * np.any([f.holes for f in fields], axis=0)) > 0.2

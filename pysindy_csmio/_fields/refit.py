@@ -23,9 +23,15 @@ NOISE_MARGIN = 3.0
 LEVEL_MARGIN = 0.1
 # By their rms, the shares of the target that quadrature, and a solver, may leave unremarked.
 ERROR_FLOOR = 0.005
-SLIGHT_ERROR = 0.007
+SLIGHT_ERROR = 0.002
 # A level that so many more values share hardly moves with the terms.
 FIXED_LEVEL = 1e4
+
+Places = Sequence[int] | np.ndarray
+
+
+def _log_determinant(roots: list[np.ndarray]) -> float:
+    return 2 * sum(np.log(root[0]).sum() for root in roots)
 
 
 @dataclass(frozen=True)
@@ -58,8 +64,15 @@ class Equation:
         fields = (form.patch.variables[self.target.variable] for form in self.forms)
         return sum(np.sum((own.smooth - own.smooth.mean()) ** 2 / own.variance) for own in fields)
 
-    def of_columns(self, columns: Sequence[int]) -> Terms:
-        return Terms(*(own[list(columns)] for own in self.terms[:4]), *self.terms[4:])
+    @cached_property
+    def bare_determinant(self) -> float:
+        """Of the target's covariance alone."""
+        adjoint = {self.target: np.array(1.0)}
+        return _log_determinant([form.root(self.target, adjoint) for form in self.forms])
+
+    def of_columns(self, columns: Places) -> Terms:
+        prices, required, lower, upper = (own[list(columns)] for own in self.terms[:4])
+        return self.terms._replace(prices=prices, required=required, lower=lower, upper=upper)
 
 
 @dataclass(frozen=True)
@@ -106,6 +119,11 @@ class Estimate:
         return max(noise, 1.0) + self.excess / KICK_FREEDOM
 
     @property
+    def slack(self) -> float:
+        """Laws that are not nested test different noise, so their scores differ by chance."""
+        return float(np.sqrt(self.equation.count / 2)) * (self.excess == 0)
+
+    @property
     def evenness(self) -> float:
         """One if the residual is spread as Gaussian noise is, and less if it gathers in places."""
         return 3 * self.chi_square**2 / (self.equation.count * np.sum(self.residual**4) + 1e-300)
@@ -128,12 +146,14 @@ class Estimate:
     def score(self) -> float:
         """The determinant keeps large coefficients from passing their errors off as noise."""
         equation, terms = self.equation, self.equation.terms
-        inflation = 2 * sum(np.log(root[0]).sum() for root in self.roots) / equation.count
-        kicks = np.log1p((self.excess + self.floor) / KICK_FREEDOM) + INFLATION_WEIGHT * inflation
+        inflation = (_log_determinant(self.roots) - equation.bare_determinant) / equation.count
+        kicks = np.log1p(
+            np.exp(INFLATION_WEIGHT * inflation) * (self.excess + self.floor) / KICK_FREEDOM
+        )
         price = terms.prices[list(self.support)].sum() + terms.base_price * len(self.support)
         return float(min(self.chi_square, equation.bound) + KICK_FREEDOM * kicks + price)
 
-    def evidence(self, terms: Sequence[int], columns: np.ndarray) -> Evidence:
+    def evidence(self, terms: Places, columns: np.ndarray) -> Evidence:
         """In which other terms may take up the excess, and so change the level."""
         rows, equation = np.column_stack([columns, self.response]), self.equation
         gram = rows.T @ rows
@@ -154,14 +174,19 @@ class Estimate:
         return self.whiten([form.solver_errors(*law, shift) for form, shift in pairs])
 
     def wary_evidence(
-        self, terms: Sequence[int], columns: np.ndarray, level: float, slight: bool = True
+        self, terms: Places, columns: np.ndarray, level: float, slight: bool = True
     ) -> Evidence:
         """At a fixed `level`, and with a Gaussian prior on the sizes of a solver's errors.
 
         Only `slight` ones may cost a term its place, as large ones are as likely to be the law.
         """
         errors, most = self.solver_errors, SLIGHT_ERROR**2 * self.whole + self.equation.count / 30
-        errors = errors / np.sqrt(np.maximum(np.square(errors).sum(axis=0) / most, 1)) if slight else errors
+        errors = (
+            errors / np.sqrt(np.maximum(np.square(errors).sum(axis=0) / most, 1))
+            if slight
+            else errors
+        )
+        errors = errors * (self.equation.terms.size is None or not slight)
         directions, sizes, _ = np.linalg.svd(errors, full_matrices=False)
         directions *= np.sqrt(1 - 1 / np.sqrt(1 + sizes**2 / level))
         rows = np.column_stack([columns, self.response])

@@ -1,13 +1,12 @@
 """From the summits of each equation to the `Fit` that is reported."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._inputs import Resolved, Settings
-from .._report import EquationFit, Leftover, SizeFit
+from .._report import EquationFit, Leftover, Misses, SizeFit
 from .._search import (
     Evidence,
     Limits,
@@ -24,12 +23,6 @@ from .refit import KICK_FREEDOM, Estimate, best_coefficients, linearise, refit
 FINAL_TOLERANCE = 0.05
 # Kicks under this share of the slope leave a law adequate.
 SMALL_KICKS = 0.03
-# In the score, what a term must earn beyond a solver's errors to be no such error.
-SOLVER_DOUBT = 25.0
-# A term that earns this much may have a look-alike, which is predicted to lose this share of it.
-STRONG_TERM = 200.0
-ALIKE = 0.1
-N_SWAPS = 2
 
 
 class Contest(NamedTuple):
@@ -82,52 +75,6 @@ def decided(estimate: Estimate, allowed: np.ndarray, settings: Settings) -> Cont
     return second if second.selection.chosen.support == second.own else first
 
 
-def _earnings(evidence: Evidence, own: tuple[int, ...]) -> np.ndarray:
-    """By how much the score would rise without each term, prices aside."""
-    gram, cross = evidence.problem.gram[np.ix_(own, own)], evidence.problem.cross[list(own)]
-    inverse = np.linalg.pinv(gram, 1e-14)
-    losses = (inverse @ cross) ** 2 / (inverse.diagonal() + 1e-300)
-    return evidence.worth * losses / max(1 - cross @ inverse @ cross, 1e-15)
-
-
-def _swaps(found: Contest) -> Iterator[tuple[float, int, int]]:
-    """For each strong term and other column, the share of the term's worth that a swap loses."""
-    problem, own = found.evidence.problem, list(found.own)
-    whole = np.column_stack([problem.gram, problem.cross])
-    for j in np.array(own, dtype=int)[_earnings(found.evidence, found.own) > STRONG_TERM]:
-        rest = [k for k in own if k != j]
-        left = whole - whole[:, rest] @ np.linalg.solve(whole[np.ix_(rest, rest)], whole[rest])
-        gains = left[:, -1] ** 2 / np.maximum(left.diagonal(), 1e-13)
-        others = np.setdiff1d(np.arange(len(gains)), own) if not problem.required[j] else ()
-        yield from ((1 - gains[k] / gains[j], j, k) for k in others)
-
-
-def look_alikes(found: Contest) -> dict[int, list[int]]:
-    """The columns that only their price keeps from taking a strong term's place.
-
-    They are refitted, as the linear model overrates what noise leaves in a derivative.
-    """
-    estimate, alike = found.estimate, dict[int, list[int]]()
-    margin = np.sqrt(2 * estimate.equation.count) * estimate.level / 2
-    for loss, j, k in sorted(_swaps(found))[:N_SWAPS]:
-        if loss < ALIKE:
-            own = tuple(sorted({*found.own, k} - {j}))
-            start = tuple(found.candidates[list(own)].tolist()), best_coefficients(found.evidence, own)
-            if refit(estimate.equation, *start, 1.0).chi_square < estimate.chi_square + margin:
-                alike.setdefault(int(found.candidates[j]), []).append(int(found.candidates[k]))
-    return alike
-
-
-def solver_terms(found: Contest) -> list[int]:
-    """The chosen terms that stand out from the noise, but barely from a solver's errors."""
-    estimate = found.estimate
-    terms, own = estimate.support, tuple(range(len(found.own)))
-    wary = _earnings(estimate.wary_evidence(terms, estimate.own, estimate.level, False), own)
-    is_clear = _earnings(estimate.evidence(terms, estimate.own), own) > 4 * wary
-    is_open = ~found.evidence.problem.required[list(found.own)]
-    return np.array(estimate.support, int)[(wary < SOLVER_DOUBT) & is_clear & is_open].tolist()
-
-
 def variances(estimate: Estimate) -> np.ndarray:
     terms = estimate.equation.of_columns(estimate.support)
     free, result = terms.lower < terms.upper, np.zeros(len(estimate.support))
@@ -167,12 +114,20 @@ def linked(estimates: list[Estimate], constraints: Resolved) -> tuple[list[Estim
         if joint is None:
             raise ValueError("The constraints cannot be met by the terms that the fields show.")
         values = [own * part.units for own, part in zip(joint.coef, parts, strict=True)]
+        squares = [own * part.units**2 for own, part in zip(joint.variances, parts, strict=True)]
         coef = as_matrix(estimates, values)
     estimates = [replace(own, coef=new) for own, new in zip(estimates, values, strict=True)]
-    return estimates, [v * part.units**2 for v, part in zip(joint.variances, parts, strict=True)]
+    return estimates, squares
 
 
-def equation_fit(found: Contest, others: list[Estimate], **fields: object) -> EquationFit:
+def _lag(other: Estimate, chosen: Estimate) -> float:
+    """A shorter law that fits better is close, even if its determinant kept it from winning."""
+    if len(other.support) < len(chosen.support) and other.chi_square < chosen.chi_square:
+        return 0.0
+    return max(other.score - chosen.score - chosen.slack / 2, 0.0)
+
+
+def equation_fit(found: Contest, others: list[Estimate], misses: Misses, r2: float) -> EquationFit:
     """`others` are the summits of other climbs."""
     estimate, own, sizes = found.estimate, found.own, found.selection.by_size
     terms, score = estimate.equation.terms, found.evidence.score(sizes)
@@ -186,9 +141,7 @@ def equation_fit(found: Contest, others: list[Estimate], **fields: object) -> Eq
         by_size[len(own)] = SizeFit(own, 0.0, None, "local", 0.0)
     by_size[len(own)] = by_size[len(own)]._replace(behind=0.0)
     refitted = {
-        tuple(np.searchsorted(found.candidates, other.support).tolist()): max(
-            other.score - estimate.score, 0.0
-        )
+        tuple(np.searchsorted(found.candidates, other.support).tolist()): _lag(other, estimate)
         for other in others
         if np.isin(other.support, found.candidates).all()
         and not set(other.support) >= set(estimate.support)
@@ -210,5 +163,6 @@ def equation_fit(found: Contest, others: list[Estimate], **fields: object) -> Eq
         filtered_r2=(1 - estimate.kick_share**2) * bool(own),
         leftover=Leftover.ROUGH_FIELD if is_rough else Leftover.NOISE,
         refitted=refitted | {own: 0.0},
-        **fields,  # type: ignore[arg-type]
+        misses=misses,
+        r2=r2,
     )

@@ -5,11 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._common import clock
-from .._search import Support, make_evidence, quick_choice, swap_search
+from .._search import Support, make_evidence, quick_choice, starting_points, swap_search
+from .axes import outer
+from .library import Derivative
 from .refit import KICK_FREEDOM, Equation, Estimate, best_coefficients, refit
 
 MAX_ROUNDS = 6
 N_STARTS = 3
+MAX_START_SIZE = 7
 TOLERANCE = 2.0
 
 
@@ -17,29 +20,41 @@ def _named(candidates: np.ndarray, support: Support) -> Support:
     return tuple(candidates[list(support)].tolist())
 
 
-def _starts(equation: Equation, candidates: np.ndarray) -> Iterator[tuple[Support, np.ndarray]]:
-    """Plain least squares on the denoised fields, with the best few sizes."""
-    k, orders = equation.target
-    rows = np.vstack(
-        [
-            np.column_stack(
-                [
-                    form.tested(candidates.tolist(), [0 * own for own in form.rest]),
-                    form.tests.of(form.smooth[k], orders),
-                ]
-            )
-            for form in equation.forms
-        ]
-    )
+def _smooth_rows(equation: Equation, candidates: np.ndarray) -> np.ndarray:
+    """The columns and the target on the denoised fields, without whitening."""
+    (k, orders), parts = equation.target, []
+    for form in equation.forms:
+        columns = form.tested(candidates.tolist(), [0 * own for own in form.rest])
+        # Where the grid is fine, what noise is left in a derivative would swamp all other rows.
+        cells = outer([np.gradient(x) / np.diff(x).max() for x in form.patch.axes])
+        weights = form.tests.of(cells**2) / form.tests.of(np.ones(cells.shape))
+        rows = np.column_stack([columns, form.tests.of(form.smooth[k], orders)])
+        parts.append(weights[:, None] * rows)
+    return np.vstack(parts)
+
+
+def _least_squares(
+    equation: Equation, candidates: np.ndarray, rows: np.ndarray, count: int
+) -> Iterator[tuple[Support, np.ndarray]]:
+    """The best few sizes."""
     terms, gram = equation.of_columns(candidates), rows.T @ rows
     evidence = make_evidence(gram, terms, 1, 2 * KICK_FREEDOM, 1e-4 * gram[-1, -1])
-    by_size = swap_search(
-        evidence.problem, terms.size or min(terms.max_size, terms.required.sum() + 7)
-    )
+    most = min(terms.max_size, terms.required.sum() + MAX_START_SIZE)
+    by_size = starting_points(evidence.problem, terms._replace(max_size=most))
     scores = evidence.scores(by_size)
     sizes = sorted((n for n in scores if n or len(scores) == 1), key=scores.__getitem__)
-    for size in [max(scores)] if terms.size is not None else sizes[:N_STARTS]:
+    for size in sizes[:count] if terms.size is None else [terms.size]:
         yield _named(candidates, own := by_size[size].support), best_coefficients(evidence, own)
+
+
+def _starts(equation: Equation, candidates: np.ndarray) -> Iterator[tuple[Support, np.ndarray]]:
+    """Least squares underrates derivatives, which keep some noise, so they get a start alone."""
+    rows, columns = _smooth_rows(equation, candidates), equation.forms[0].columns
+    yield from _least_squares(equation, candidates, rows, N_STARTS)
+    is_bare = [[type(own) for own in columns[j]] == [Derivative] for j in candidates]
+    is_bare |= equation.terms.required[candidates]
+    if is_bare.any() and equation.terms.size is None:
+        yield from _least_squares(equation, candidates[is_bare], rows[:, [*is_bare, True]], 1)
 
 
 def _climb(

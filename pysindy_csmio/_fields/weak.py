@@ -20,10 +20,11 @@ STEP = 0.01
 N_TABLE_POINTS = 200
 # The kicks in a hole, in mean squared slopes for each working point of the record.
 HOLE_KICKS = 1.0
-# The errors that a solver on the record's grid is expected to make: in its steps for schemes of
-# first order, and in their squares for those of second.
-FIRST_ORDER_ERROR = 0.08
-SECOND_ORDER_ERROR = 0.1
+# The errors that a solver on the record's grid is expected to make: in the steps in space and in
+# time for schemes of first order, and in their squares for those of second.
+UPWIND_ERROR = 0.08
+EULER_ERROR = 0.2
+SECOND_ORDER_ERROR = 0.06
 
 
 class WeakForm:
@@ -60,12 +61,12 @@ class WeakForm:
         self.finite_shares = np.isfinite(values).mean(axis=1)
         self._values = np.nan_to_num(values, False, 0, 0, 0).reshape(-1, *shape)
         self._jacobian: list[dict[int, np.ndarray]] = [{} for _ in values]
-        self._bends: dict[int, np.ndarray] = defaultdict(float)
+        self._bends: dict[int, Any] = defaultdict(float)
         self._integrals: dict[tuple[int, int], CubicSpline] = {}
         for k, own in enumerate(self.patch.variables):
             step = STEP * own.spread * np.eye(len(points))[:, [k]]
             above, below = library.evaluate(points + step), library.evaluate(points - step)
-            for j in np.flatnonzero((np.abs(above - below) > 0).any(axis=1)):
+            for j in np.flatnonzero((np.abs(above - below) > 0).any(axis=1)).tolist():
                 slope = (above[j] - below[j]) / (2 * step[k])
                 bend = (above[j] + below[j] - 2 * values[j]) / (2 * step[k] ** 2)
                 slope, bend = (
@@ -156,7 +157,7 @@ class WeakForm:
             for kept in product(*(range(n + 1) for n in orders)) if np.ndim(factor) else [orders]:
                 moved = np.subtract(orders, kept)
                 weight = (-1) ** moved.sum() * prod(map(comb, orders, kept))
-                found[Derivative(k, kept)] += weight * self.derivative(factor, moved)
+                found[Derivative(k, kept)] += weight * self.derivative(factor, moved.tolist())
         return found
 
     def root(self, target: Derivative, adjoint: Adjoint) -> np.ndarray:
@@ -179,18 +180,18 @@ class WeakForm:
         steps, speeds = self.patch.steps, defaultdict[Derivative, Any](float)
         found = [self._truncation(len(steps) - 1, value(target))]
         if target.orders[-1] == 1:
-            found += [FIRST_ORDER_ERROR * steps[-1] * self.tests.of(value(target), target.orders)]
+            found += [EULER_ERROR * steps[-1] * self.tests.of(value(target), target.orders)]
         for term, size in zip(terms, coef, strict=True):
             for factor, others in self._with_others(term, value):
                 if not isinstance(factor, Derivative):
                     continue
-                for axis in np.flatnonzero(factor.orders):
+                for axis in np.flatnonzero(factor.orders).tolist():
                     found += [self._truncation(axis, value(factor), size * others)]
                     if np.ndim(others):  # The conservative form.
                         found += [self._truncation(axis, value(factor) * size * others)]
                 if sum(factor.orders) == 1:
                     speeds[factor] += size * others
         for slope, speed in speeds.items():  # Upwinding diffuses, by the local or the top speed.
-            size = FIRST_ORDER_ERROR * np.dot(steps, slope.orders) * np.abs(speed)
+            size = UPWIND_ERROR * np.dot(steps, slope.orders) * np.abs(speed)
             found += [self.tests.of(own * value(slope), slope.orders) for own in (size, size.max())]
         return np.transpose(found)

@@ -1,6 +1,6 @@
 """Formulas and reactions as text, as trees, and as numbers. The text is never run."""
 
-from .caller import TextInUse, is_pde_in_use, remarks_on, text_in_use
+from .caller import TextInUse, is_pde_in_use, text_in_use, unknown_constants
 from .columns import Column, Columns, Declared, read_constants, read_formula_columns, texts
 from .domain import domain_of, is_defined, is_past_pole, lenient_values
 from .names import ColumnName
@@ -43,7 +43,7 @@ __all__ = [
     "read_reaction_columns",
     "suit",
     "is_pde_in_use",
-    "remarks_on",
+    "unknown_constants",
     "text_in_use",
     "texts",
 ]

@@ -33,8 +33,12 @@ def _written(library: Any) -> Iterator[Columns]:
         yield from _written(part)
 
 
+def _unknowns(parts: list[Columns]) -> list[str]:
+    return [k for own in parts for k, said in own.constants.items() if not said.is_known]
+
+
 def _remarks(parts: list[Columns]) -> Iterator[str]:
-    if unknowns := [k for own in parts for k, said in own.constants.items() if not said.is_known]:
+    if unknowns := _unknowns(parts):
         yield (
             f"The library has constants, such as {unknowns[0]}, that only TrajectorySINDy fits. "
             "Here they kept their starts, so the terms may be false. Use that, or give each "
@@ -60,9 +64,8 @@ def is_pde_in_use() -> bool:
     return _has_space(getattr(_calling_model(), "feature_library", None))
 
 
-def remarks_on(libraries: list[Any]) -> list[str]:
-    """What only the trajectory fit would make of their formulas."""
-    return list(_remarks([own for library in libraries for own in _written(library)]))
+def unknown_constants(libraries: list[Any]) -> list[str]:
+    return _unknowns([own for library in libraries for own in _written(library)])
 
 
 def text_in_use() -> TextInUse:

@@ -13,7 +13,14 @@ from .cplex import (
     solve_mixed_integer,
 )
 from .cross_validation import Fold, alpha_grid, select_by_cv
-from .evidence import Evidence, Terms, make_evidence, quick_choice, with_overlap_discount
+from .evidence import (
+    Evidence,
+    Terms,
+    make_evidence,
+    quick_choice,
+    starting_points,
+    with_overlap_discount,
+)
 from .kernels import extensions
 from .native import coefficients, kernel_arrays, log_objective, solve_native
 from .problem import (
@@ -66,6 +73,7 @@ __all__ = [
     "solve_cplex",
     "solve_mixed_integer",
     "solve_native",
+    "starting_points",
     "swap_search",
     "with_overlap_discount",
 ]

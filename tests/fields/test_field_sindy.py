@@ -172,6 +172,39 @@ def test_upwinding_buys_no_term_in_silence(level):
     )
 
 
+@pytest.mark.parametrize("x, end", [(np.linspace(0, 1, 64), 30), (np.geomspace(1e-3, 1, 100), 2)])
+def test_diffusion_that_is_soon_over_or_on_a_stretched_axis(x, end):
+    k, t = np.pi * np.arange(1, 5)[:, None, None], np.linspace(0, end, 100)
+    u = (np.sin(k * x[:, None]) * np.exp(-0.1 * k**2 * t) * np.pi / k).sum(axis=0)
+    own = Field([x], t, u[..., None], [{"u_11": 0.1}], 2, 3)
+    assert_law(fitted(own, own.measured(0.1, 0)), own)
+
+
+@pytest.mark.parametrize("diffusivity", [0.003, 0.01, 0.03])
+def test_slight_diffusion_is_kept_or_its_loss_is_told(diffusivity):
+    own = waves(np.random.default_rng(0), 1, diffusivity, np.arange(128) / 20, np.arange(100) / 20)
+    with doubts_allowed():
+        model = fitted(own, own.u)
+    assert np.count_nonzero(model.coefficients()) == 2 or "[u_11] was left out" in str(
+        summary(model)
+    )
+
+
+def test_the_powers_of_a_switch_are_one_column():
+    own = field("Burgers")
+    switch = (own.axes[0][:, None, None] > 8) * (own.t[:, None] % 3 < 1)
+    own = replace(own, inputs=1.0 * switch, derivative_order=2)
+    model = fitted(own, own.u)
+    assert model.get_feature_names().index("v^2") not in model.optimizer.results_[0].candidates
+    assert_law(model, own)
+
+
+def test_a_far_origin_is_named():
+    own = field("FitzHugh-Nagumo")
+    with pytest.warns(CSMIOWarning, match="u varies little about 300"):
+        fitted(own, own.measured(0.1, 0) + [300 - own.u[..., 0].mean(), 0])
+
+
 def test_smooth_noise_is_fitted_and_told():
     own = field("Burgers")
     noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=own.u.shape), (1, 1, 0))

@@ -26,6 +26,9 @@ SETBACK = 10.0
 MAX_MOVE = 0.7
 # The limits of the factor by which a variance changes in one iteration.
 VARIANCE_CHANGE = (0.02, 10.0)
+# The least, after a step that only promises to gain this much for each value.
+UNEARNED_CHANGE = 0.5
+WILD_PROMISE = 5.0
 # The powers of their ratios by which the noise levels and the kicks change.
 FIRST_PACES = np.array([[1.0], [1.5]])
 ACCELERATION = 1.5
@@ -161,7 +164,9 @@ def _step(model: Model, guess: Guess) -> Estimate | None:
 
 def _with_new_variances(model: Model, estimate: Estimate, paces: np.ndarray) -> Guess:
     guess = replace(estimate.guess, noise=estimate.next_noise)
-    factors = np.clip(estimate.ratios**paces, *VARIANCE_CHANGE)
+    least, most = VARIANCE_CHANGE
+    is_wild = estimate.is_unearned and estimate.promise > WILD_PROMISE * model.n_counted
+    factors = np.clip(estimate.ratios**paces, UNEARNED_CHANGE if is_wild else least, most)
     levels, kicks = factors * [guess.noise.levels, guess.kicks]
     kicks = np.maximum(np.minimum(kicks, 10 * model.loose_kicks), model.min_kicks)
     return guess.with_levels(np.clip(levels, model.min_noise, 4 * model.rms**2), kicks)
@@ -202,7 +207,7 @@ def refit(
         is_settled = gain < tolerance and (guess.noise.outliers == before).all()
         if is_settled or gain < (estimate.score - goal) / PATIENCE or model.effort.is_late:
             break
-    if estimate and iteration > MAX_ITERATIONS and estimate.is_unearned:
+    if estimate and estimate.is_unearned:
         return replace(estimate, score=estimate.score + estimate.promise)
     return estimate
 

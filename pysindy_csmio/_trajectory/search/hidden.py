@@ -1,11 +1,11 @@
 """Starts for states that nobody measured, and so have no first path.
 
 Random laws are run forward, with the measured states and any outputs held to their first path.
-The runs under
-which some law best explains the measured slopes become starts.
+The runs under which some law best explains the measured slopes become starts.
 """
 
 from dataclasses import replace
+from itertools import chain, zip_longest
 
 import numpy as np
 from scipy.optimize import nnls
@@ -14,7 +14,8 @@ from ..estimate import advance, ensemble_slopes
 from ..model import TERM_SIZE, Entries, Guess, Law, Library, Model, Slopes
 
 N_RANDOM_LAWS = 200
-N_HIDDEN_STARTS = 8
+N_DENSE_STARTS = 8
+N_SPARSE_STARTS = 4
 # A random law has about this many terms in an equation, whose sizes vary by this in the logarithm.
 RANDOM_TERMS = 2.5
 RANDOM_SPREAD = 1.2
@@ -114,12 +115,21 @@ def hidden_starts(model: Model, base: Guess) -> list[Guess]:
     rng = np.random.default_rng(0)
     coef, values = _random_laws(model, base, rng)
     runs = _runs(model, base, coef, values, rng)
-    guesses = (
+    dense = [
         replace(base, path=run, constants=own) for run, own in zip(runs, values.T, strict=True)
-    )
-    ranked = sorted((regressed(model, guess) for guess in guesses), key=lambda own: own[0])
+    ]
+    # With all terms, the regression drifts to the same few laws. With its own, each stays apart.
+    sparse = [
+        replace(own, terms=own.terms[used], coef=own.coef[used])
+        for own, used in zip(dense, (coef.T != 0) | model.prior.required[base.terms], strict=True)
+        if not model.prior.fixed[own.terms[used]].all()
+    ]
+    ranked = [
+        sorted((regressed(model, guess) for guess in own), key=lambda own: own[0])[:count]
+        for own, count in ((dense, N_DENSE_STARTS), (sparse, N_SPARSE_STARTS))
+    ]
     starts = []
-    for _, guess in ranked[:N_HIDDEN_STARTS]:
+    for _, guess in filter(None, chain(*zip_longest(*ranked))):
         used = (guess.coef != 0) | model.prior.required[guess.terms]
         starts.append(replace(guess, terms=guess.terms[used], coef=guess.coef[used]))
     return starts

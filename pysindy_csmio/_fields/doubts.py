@@ -1,0 +1,133 @@
+"""What is doubtful about a fit to fields, beyond its rivals and its misses."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._report import CLOSE_RIVAL, percent
+from .._search import Evidence, quick_choice
+from .denoise import cosines
+from .patch import Patch, Variable
+from .refit import ERROR_FLOOR, best_coefficients, refit
+from .result import SMALL_KICKS, Contest
+from .task import Task
+
+# In the score, what a term must earn beyond a solver's errors to be no such error.
+SOLVER_DOUBT = 25.0
+# A term that earns this much may have a look-alike, which is predicted to lose this share of it.
+STRONG_TERM = 200.0
+ALIKE = 0.1
+N_SWAPS = 2
+MAX_TOO_FINE = 0.5
+# From the origin, in spreads.
+FAR = 15.0
+
+
+class Twins(NamedTuple):
+    """For the verdicts. `alike` has each equation's look-alikes."""
+
+    first_copies: list[int]
+    alike: list[dict[int, list[int]]]
+
+    def multiples(self, column: int, among: np.ndarray) -> list[int]:
+        others = sorted({k for own in self.alike for k in own.get(column, ()) if among[k]})
+        return [k for k in others if self.first_copies[k] != self.first_copies[column]]
+
+
+def _earnings(evidence: Evidence, own: tuple[int, ...]) -> np.ndarray:
+    """By how much the score would rise without each term, prices aside."""
+    gram, cross = evidence.problem.gram[np.ix_(own, own)], evidence.problem.cross[list(own)]
+    inverse = np.linalg.pinv(gram, 1e-14)
+    losses = (inverse @ cross) ** 2 / (inverse.diagonal() + 1e-300)
+    return evidence.worth * losses / max(1 - cross @ inverse @ cross, 1e-15)
+
+
+def _swaps(found: Contest) -> Iterator[tuple[float, int, int]]:
+    """For each strong term and other column, the share of the term's worth that a swap loses."""
+    problem, own = found.evidence.problem, list(found.own)
+    whole = np.column_stack([problem.gram, problem.cross])
+    for j in np.array(own, dtype=int)[_earnings(found.evidence, found.own) > STRONG_TERM]:
+        rest = [k for k in own if k != j]
+        left = whole - whole[:, rest] @ np.linalg.solve(whole[np.ix_(rest, rest)], whole[rest])
+        gains = left[:, -1] ** 2 / np.maximum(left.diagonal(), 1e-13)
+        others = np.setdiff1d(np.arange(len(gains)), own) if not problem.required[j] else ()
+        yield from ((1 - gains[k] / gains[j], j, k) for k in others)
+
+
+def look_alikes(found: Contest) -> dict[int, list[int]]:
+    """The columns that only their price keeps from taking a strong term's place.
+
+    They are refitted, as the linear model overrates what noise leaves in a derivative.
+    """
+    estimate, alike = found.estimate, dict[int, list[int]]()
+    margin = max(estimate.slack, CLOSE_RIVAL) * estimate.level
+    for loss, j, k in sorted(_swaps(found))[:N_SWAPS]:
+        if loss < ALIKE:
+            own = tuple(sorted({*found.own, k} - {j}))
+            start = (
+                tuple(found.candidates[list(own)].tolist()),
+                best_coefficients(found.evidence, own),
+            )
+            if refit(estimate.equation, *start, 1.0).chi_square < estimate.chi_square + margin:
+                alike.setdefault(int(found.candidates[j]), []).append(int(found.candidates[k]))
+    return alike
+
+
+def _solver_terms(found: Contest) -> list[int]:
+    """The chosen terms that stand out from the noise, but barely from a solver's errors."""
+    if (estimate := found.estimate).kick_share > SMALL_KICKS:
+        return []
+    terms, own = estimate.support, tuple(range(len(found.own)))
+    wary = _earnings(estimate.wary_evidence(terms, estimate.own, estimate.level, False), own)
+    is_clear = _earnings(estimate.evidence(terms, estimate.own), own) > 4 * wary
+    is_open = ~found.evidence.problem.required[list(found.own)]
+    return np.array(estimate.support, int)[(wary < SOLVER_DOUBT) & is_clear & is_open].tolist()
+
+
+def _dropped_terms(found: Contest) -> list[int]:
+    """Those that the data show, and that were put down to a solver."""
+    estimate, candidates = found.estimate, found.candidates
+    if not ERROR_FLOOR < estimate.kick_share < SMALL_KICKS:
+        return []
+    plain = estimate.evidence(candidates, estimate.columns(candidates.tolist()))
+    chosen = quick_choice(plain, estimate.equation.of_columns(candidates))
+    return np.setdiff1d(candidates[list(chosen)], estimate.support).tolist()
+
+
+def solver_doubt(found: Contest, task: Task) -> str:
+    where = f"In the equation of {task.names[found.estimate.equation.target.variable]},"
+    if doubted := ", ".join(f"[{task.terms[j]}]" for j in _solver_terms(found)):
+        return (
+            f"{where} a solver's own error on this grid could be nearly as large as {doubted}. If "
+            "the fields were simulated, try a finer grid."
+        )
+    if dropped := ", ".join(f"[{task.terms[j]}]" for j in _dropped_terms(found)):
+        return (
+            f"{where} {dropped} was left out as slight, and of the size of a solver's own error on "
+            "this grid. If the fields were measured, it may be real: require it, or give n_terms."
+        )
+    return ""
+
+
+def _too_fine(field: Variable, n_tests: np.ndarray) -> float:
+    """The share of the variance that the test functions do not see."""
+    power = cosines(field.smooth - field.smooth.mean()) ** 2 / field.smooth.size
+    seen, unresolved = power[tuple(map(slice, n_tests + 3))].sum(), max(field.unresolved.mean(), 0)
+    return float(
+        (power.sum() + unresolved - seen) / (power.sum() + unresolved + 1e-3 * field.spread**2)
+    )
+
+
+def field_doubts(task: Task, patches: list[Patch], is_doubtful: bool) -> Iterator[str]:
+    for k, name in enumerate(task.names[: len(task.orders)]):
+        share = max(_too_fine(own.variables[k], own.n_tests) for own in patches)
+        if share > MAX_TOO_FINE:
+            yield (
+                f"{percent(share)} of the variance of {name} is too fine for the fit, so terms may "
+                "be lost or false. Sample more finely or, if the grid is large, crop it."
+            )
+    for name, own in zip(task.names, patches[0].variables, strict=True):
+        mean, moves = own.smooth.mean(), np.ptp(own.smooth) > own.spread
+        if is_doubtful and moves and abs(mean) > FAR * own.spread:
+            yield f"{name} varies little about {mean:.4g}, so its powers look alike. Subtract that."
