@@ -7,8 +7,8 @@ from pathlib import Path
 
 from joblib import parallel_config
 
-from . import datasets
-from .runner import Options, run_jobs
+from .harness.runner import Options, run_jobs
+from .problems import datasets
 from .suites import SUITES
 
 
@@ -55,7 +55,7 @@ def main(argv: list[str] | None = None) -> None:
     parser = _parser()
     arguments = parser.parse_args(argv)
     if arguments.suite == "report":
-        from .report import write_report
+        from .harness.report import write_report
 
         return write_report()
     if arguments.data:

@@ -5,7 +5,7 @@ import pysindy as ps
 
 from pysindy_csmio import CSMIOOptimizer
 
-from . import noise, systems
+from .problems import noise, systems
 
 SIGMA = 2.0
 

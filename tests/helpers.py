@@ -13,7 +13,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import lsq_linear
 from sklearn.base import clone
 
-from benchmarks.datasets import MissingData
+from benchmarks.problems.datasets import MissingData
 from pysindy_csmio import CSMIOWarning
 
 needs_cplex = pytest.mark.skipif(not find_spec("cplex"), reason="the cplex extra is not installed")

@@ -9,7 +9,7 @@ import pytest
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
-from benchmarks import noise, systems
+from benchmarks.problems import noise, systems
 from pysindy_csmio import Constraints, CSMIOOptimizer, CSMIOWarning, summary
 
 from .helpers import (

@@ -7,11 +7,11 @@ import pandas as pd
 
 from pysindy_csmio import Constraints, CSMIOOptimizer
 
-from .. import noise, systems
-from ..flows import FLOWS, flow
-from ..runner import Job, Options, Row
-from ..scoring import judged
-from ..tables import markdown, number, percent, share
+from ..harness.runner import Job, Options, Row
+from ..harness.scoring import judged
+from ..harness.tables import markdown, number, percent, share
+from ..problems import noise, systems
+from ..problems.chaotic_flows import FLOWS, flow
 
 PAPER_LORENZ = "lorenz-derivative"
 SYSTEMS, TIMED = [PAPER_LORENZ, *FLOWS], False

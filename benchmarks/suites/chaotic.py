@@ -9,11 +9,12 @@ import pysindy as ps
 
 from pysindy_csmio import CSMIOOptimizer, PenalizedDerivative
 
-from .. import noise, peers
-from ..flows import FLOWS, flow
-from ..runner import Job, Options, Row
-from ..scoring import OURS, REGRESSION, score
-from ..tables import cross_table, mean_count, percent
+from ..harness import peers
+from ..harness.runner import Job, Options, Row
+from ..harness.scoring import OURS, REGRESSION, score
+from ..harness.tables import cross_table, mean_count, percent
+from ..problems import noise
+from ..problems.chaotic_flows import FLOWS, flow
 
 SYSTEMS, TIMED = FLOWS, False
 LEVELS = (0, 1e-4, 0.01, 0.05, 0.1, 0.2)

@@ -8,12 +8,21 @@ import pysindy as ps
 
 from pysindy_csmio import FormulaLibrary, TrajectorySINDy
 
-from .. import free_run, peers
-from ..everyday import REPORTED, everyday, solve
-from ..formulas import FAMILIES, REPORTED_LAWS, Law
-from ..runner import Job, Options, Row
-from ..scoring import score, warns
-from ..tables import cross_table, full_recovery, is_complete, markdown, number, percent, rate, share
+from ..harness import free_run, peers
+from ..harness.runner import Job, Options, Row
+from ..harness.scoring import score, warns
+from ..harness.tables import (
+    cross_table,
+    full_recovery,
+    is_complete,
+    markdown,
+    number,
+    percent,
+    rate,
+    share,
+)
+from ..problems.everyday_systems import REPORTED, everyday, solve
+from ..problems.laws_with_constants import FAMILIES, REPORTED_LAWS, Law
 
 ENZYME = "Michaelis-Menten"
 SYSTEMS, TIMED = [*REPORTED_LAWS, ENZYME, *REPORTED], False

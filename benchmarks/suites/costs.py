@@ -9,13 +9,13 @@ import pysindy as ps
 
 from pysindy_csmio import CSMIOOptimizer, ReactionLibrary, TrajectorySINDy
 
-from ..everyday import REPORTED, Runs, everyday
-from ..formulas import FAMILIES, REPORTED_LAWS, Law
-from ..kinetics import CANDIDATES, SPECIES, random_network
-from ..runner import Job, Options, Row
-from ..scoring import recovered
-from ..tables import growth_table, markdown
-from ..timing import peak_bytes, timed
+from ..harness.runner import Job, Options, Row
+from ..harness.scoring import recovered
+from ..harness.tables import growth_table, markdown
+from ..harness.timing import peak_bytes, timed
+from ..problems.everyday_systems import REPORTED, Runs, everyday
+from ..problems.laws_with_constants import FAMILIES, REPORTED_LAWS, Law
+from ..problems.reaction_networks import CANDIDATES, SPECIES, random_network
 from .networks import RINGS, ring_problem
 
 SYSTEMS, TIMED = ["constants", "reactions", "forecast", "ring", "growth", "limit"], True

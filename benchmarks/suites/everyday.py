@@ -7,12 +7,12 @@ import pysindy as ps
 
 from pysindy_csmio import CSMIOOptimizer
 
-from .. import peers
-from ..everyday import REPORTED, everyday
-from ..outside import REPORTED_OUTSIDE, outside
-from ..runner import Job, Options, Row
-from ..scoring import OURS, REFINE, judged, score, warns
-from ..tables import cross_table, full_recovery, is_complete, markdown, rate, share
+from ..harness import peers
+from ..harness.runner import Job, Options, Row
+from ..harness.scoring import OURS, REFINE, judged, score, warns
+from ..harness.tables import cross_table, full_recovery, is_complete, markdown, rate, share
+from ..problems.everyday_systems import REPORTED, everyday
+from ..problems.laws_beyond_library import REPORTED_OUTSIDE, outside
 
 SYSTEMS, TIMED = [*REPORTED, *REPORTED_OUTSIDE], False
 # name: the level, and whether it is a share of each value.

@@ -7,11 +7,12 @@ import pandas as pd
 
 from pysindy_csmio import CSMIOOptimizer, FieldSINDy, summary
 
-from .. import datasets, peers
-from ..fields import FILES, HELD_OUT, beam, field
-from ..runner import Job, Options, Row
-from ..scoring import score, warns
-from ..tables import full_recovery, is_complete, markdown, percent, rate
+from ..harness import peers
+from ..harness.runner import Job, Options, Row
+from ..harness.scoring import score, warns
+from ..harness.tables import full_recovery, is_complete, markdown, percent, rate
+from ..problems import datasets
+from ..problems.pdes import FILES, HELD_OUT, beam, field
 
 SYSTEMS, TIMED = [*HELD_OUT, *FILES, "beam"], False
 LEVELS = (0, 0.1, 0.3, 0.5, 1)

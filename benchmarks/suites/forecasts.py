@@ -8,12 +8,12 @@ import pysindy as ps
 
 from pysindy_csmio import Forecast, TrajectorySINDy
 
-from .. import datasets
-from ..everyday import REPORTED, everyday
-from ..formulas import REPORTED_LAWS, Law
-from ..measured import FILES, SETS
-from ..runner import Job, Options, Row
-from ..tables import markdown
+from ..harness.runner import Job, Options, Row
+from ..harness.tables import markdown
+from ..problems import datasets
+from ..problems.everyday_systems import REPORTED, everyday
+from ..problems.laws_with_constants import REPORTED_LAWS, Law
+from ..problems.measured_records import FILES, SETS
 
 SYSTEMS, TIMED = [*REPORTED, *REPORTED_LAWS, *SETS], False
 # The first record is fitted up to this share of its length, and forecast over the rest.

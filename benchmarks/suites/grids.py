@@ -8,10 +8,10 @@ import pysindy as ps
 
 from pysindy_csmio import FieldSINDy
 
-from ..fields import HELD_OUT, burgers, field
-from ..runner import Job, Options, Row
-from ..tables import markdown
-from ..timing import peak_bytes, timed
+from ..harness.runner import Job, Options, Row
+from ..harness.tables import markdown
+from ..harness.timing import peak_bytes, timed
+from ..problems.pdes import HELD_OUT, burgers, field
 
 SYSTEMS, TIMED = list(HELD_OUT), True
 LEVEL = 0.1

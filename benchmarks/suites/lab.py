@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pysindy as ps
 
-from .. import peers
-from ..lab import DESIGNS, ENTRY_POINTS, LAWS, NOISES, experiment, judged
-from ..runner import Job, Options, Row
-from ..scoring import OURS, recovered
-from ..tables import markdown, rate
+from ..harness import peers
+from ..harness.runner import Job, Options, Row
+from ..harness.scoring import OURS, recovered
+from ..harness.tables import markdown, rate
+from ..problems.lab import DESIGNS, ENTRY_POINTS, LAWS, NOISES, experiment, judged
 
 SYSTEMS, TIMED = list(LAWS), False
 N_EXPERIMENTS = 1200

@@ -7,12 +7,12 @@ import pysindy as ps
 
 from pysindy_csmio import TrajectorySINDy
 
-from .. import peers
-from ..curved import CURVED, curved, curved_library
-from ..everyday import from_text
-from ..runner import Job, Options, Row
-from ..scoring import score
-from ..tables import cross_table, full_recovery, percent
+from ..harness import peers
+from ..harness.runner import Job, Options, Row
+from ..harness.scoring import score
+from ..harness.tables import cross_table, full_recovery, percent
+from ..problems.everyday_systems import from_text
+from ..problems.function_laws import CURVED, curved, curved_library
 
 # name: equations, starts, duration, samples and degree.
 OSCILLATORS: dict[str, tuple] = {

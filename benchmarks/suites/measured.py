@@ -8,11 +8,12 @@ import pandas as pd
 
 from pysindy_csmio import CSMIOOptimizer, TrajectorySINDy, summary
 
-from .. import datasets, free_run, peers
-from ..assays import ASSAYS, theophylline_coverage
-from ..measured import FILES, FORMS, SETS, Form, Measured
-from ..runner import Job, Options, Row
-from ..tables import markdown
+from ..harness import free_run, peers
+from ..harness.runner import Job, Options, Row
+from ..harness.tables import markdown
+from ..problems import datasets
+from ..problems.assays import ASSAYS, theophylline_coverage
+from ..problems.measured_records import FILES, FORMS, SETS, Form, Measured
 
 SYSTEMS, TIMED = [*SETS, *ASSAYS], False
 LAW, PLAIN, TOLD = "textbook law", "TrajectorySINDy()", "TrajectorySINDy(), told the form"

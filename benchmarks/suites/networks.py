@@ -7,11 +7,12 @@ import pysindy as ps
 
 from pysindy_csmio import CSMIOOptimizer, TrajectorySINDy
 
-from .. import noise, peers, systems
-from ..networks import REPORTED_NETWORKS, network
-from ..runner import Job, Options, Row
-from ..scoring import REFINE, score
-from ..tables import cross_table
+from ..harness import peers
+from ..harness.runner import Job, Options, Row
+from ..harness.scoring import REFINE, score
+from ..harness.tables import cross_table
+from ..problems import noise, systems
+from ..problems.large_networks import REPORTED_NETWORKS, network
 
 # name: states, samples, step and noise.
 RINGS = {

@@ -7,11 +7,12 @@ import pysindy as ps
 
 from pysindy_csmio import CSMIOOptimizer, PenalizedDerivative
 
-from .. import datasets, noise, peers, quoted, systems
-from ..noise import Problem
-from ..paper_tables import CV, DEFAULT, FINITE, PAPER, SIZED, STLSQ, STLSQ_BEST, tables
-from ..runner import Job, Options, Row
-from ..scoring import encode, score
+from ..harness import peers, quoted
+from ..harness.paper_tables import CV, DEFAULT, FINITE, PAPER, SIZED, STLSQ, STLSQ_BEST, tables
+from ..harness.runner import Job, Options, Row
+from ..harness.scoring import encode, score
+from ..problems import datasets, noise, systems
+from ..problems.noise import Problem
 
 __all__ = ["SYSTEMS", "TIMED", "jobs", "tables"]
 

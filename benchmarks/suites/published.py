@@ -8,11 +8,11 @@ import pysindy as ps
 
 from pysindy_csmio import CSMIOOptimizer
 
-from .. import peers
-from ..everyday import from_text
-from ..runner import Job, Options, Row
-from ..scoring import REFINE, score
-from ..tables import full_recovery, markdown, percent
+from ..harness import peers
+from ..harness.runner import Job, Options, Row
+from ..harness.scoring import REFINE, score
+from ..harness.tables import full_recovery, markdown, percent
+from ..problems.everyday_systems import from_text
 
 LORENZ = "-10 x + 10 y; 28 x - 1 y - 1 x z; -2.6666666667 z + 1 x y"
 # name: equations, start, samples, step, degree, the deviation of 100% noise, and the levels.

@@ -8,12 +8,13 @@ import pysindy as ps
 
 from pysindy_csmio import ReactionLibrary, TrajectorySINDy
 
-from .. import peers, systems
-from ..compartments import REPORTED_MODELS, compartments
-from ..kinetics import CANDIDATES, DESIGNS, SPECIES, kinetics, random_network
-from ..runner import Job, Options, Row
-from ..scoring import score, warns
-from ..tables import cross_table, full_recovery, is_complete, markdown, percent, rate
+from ..harness import peers
+from ..harness.runner import Job, Options, Row
+from ..harness.scoring import score, warns
+from ..harness.tables import cross_table, full_recovery, is_complete, markdown, percent, rate
+from ..problems import systems
+from ..problems.compartments import REPORTED_MODELS, compartments
+from ..problems.reaction_networks import CANDIDATES, DESIGNS, SPECIES, kinetics, random_network
 
 NETWORKS, LORENZ = "networks", "Lorenz from x and z"
 SYSTEMS, TIMED = [NETWORKS, *REPORTED_MODELS, LORENZ], False

@@ -8,12 +8,13 @@ import pysindy as ps
 
 from pysindy_csmio import CSMIOOptimizer, TrajectorySINDy
 
-from .. import noise, peers
-from ..flows import FLOWS, flow
-from ..runner import Job, Options, Row
-from ..scoring import REFINE, score
-from ..systems import System
-from ..tables import cross_table, mean_count
+from ..harness import peers
+from ..harness.runner import Job, Options, Row
+from ..harness.scoring import REFINE, score
+from ..harness.tables import cross_table, mean_count
+from ..problems import noise
+from ..problems.chaotic_flows import FLOWS, flow
+from ..problems.systems import System
 
 SYSTEMS, TIMED = FLOWS, False
 # name: the rows that are kept, and the noise.

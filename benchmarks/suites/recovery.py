@@ -9,10 +9,11 @@ from sklearn.metrics import r2_score
 
 from pysindy_csmio import CSMIOOptimizer, TrajectorySINDy, summary
 
-from .. import datasets, noise, peers, systems
-from ..runner import Job, Options, Row
-from ..scoring import REFINE, score
-from ..tables import cross_table, full_recovery, markdown, number
+from ..harness import peers
+from ..harness.runner import Job, Options, Row
+from ..harness.scoring import REFINE, score
+from ..harness.tables import cross_table, full_recovery, markdown, number
+from ..problems import datasets, noise, systems
 
 MEASURED = ["pendulum", "cylinder", "lynx_hare"]
 SYSTEMS, TIMED = ["lorenz", "hopf", *MEASURED], False

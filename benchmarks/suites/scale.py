@@ -11,11 +11,11 @@ from sklearn.preprocessing import scale
 
 from pysindy_csmio import CSMIOOptimizer
 
-from .. import noise, systems
-from ..runner import Job, Options, Row
-from ..scoring import recovered
-from ..tables import markdown
-from ..timing import peak_bytes, timed
+from ..harness.runner import Job, Options, Row
+from ..harness.scoring import recovered
+from ..harness.tables import markdown
+from ..harness.timing import peak_bytes, timed
+from ..problems import noise, systems
 
 SYSTEMS, TIMED = ["lorenz96"], True
 CASES = [

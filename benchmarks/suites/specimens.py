@@ -8,11 +8,11 @@ import pysindy as ps
 
 from pysindy_csmio import Constraints, CSMIOOptimizer, Outputs, TrajectorySINDy
 
-from ..lab import KINDS, specimens
-from ..lab.specimens import Specimens
-from ..runner import Job, Options, Row
-from ..scoring import recovered, warns
-from ..tables import markdown, rate
+from ..harness.runner import Job, Options, Row
+from ..harness.scoring import recovered, warns
+from ..harness.tables import markdown, rate
+from ..problems.lab import KINDS, specimens
+from ..problems.lab.specimens import Specimens
 
 SYSTEMS, TIMED = KINDS, False
 N_EXPERIMENTS = 280

@@ -15,11 +15,12 @@ import pysindy as ps
 from pysindy_csmio import CSMIOOptimizer, PenalizedDerivative, TrajectorySINDy
 from pysindy_csmio._search import Limits, SubsetProblem, solve_cplex, solve_native
 
-from .. import noise, peers, systems
-from ..runner import Job, Options, Row
-from ..scoring import REFINE, recovered
-from ..tables import growth_table, markdown
-from ..timing import peak_bytes, timed
+from ..harness import peers
+from ..harness.runner import Job, Options, Row
+from ..harness.scoring import REFINE, recovered
+from ..harness.tables import growth_table, markdown
+from ..harness.timing import peak_bytes, timed
+from ..problems import noise, systems
 
 SYSTEMS, TIMED = ["lorenz"], True
 FIRST_FIT = """

@@ -16,9 +16,9 @@ from joblib import Parallel, delayed
 
 from pysindy_csmio import CSMIOWarning
 
-from ..runner import Row
-from ..scoring import encode, recovered
-from ..tables import markdown
+from ..harness.runner import Row
+from ..harness.scoring import encode, recovered
+from ..harness.tables import markdown
 from .cases import few_rows
 from .kinds import KINDS
 

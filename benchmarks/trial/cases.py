@@ -17,17 +17,17 @@ from pysindy_csmio import (
     TrajectorySINDy,
 )
 
-from .. import noise, systems
-from ..compartments import compartments
-from ..curved import curved, curved_library
-from ..everyday import Runs, coefficients_of, everyday, from_text, solve
-from ..fields import field
-from ..flows import flow
-from ..formulas import FAMILIES, Law
-from ..kinetics import CANDIDATES, DESIGNS, SPECIES, random_network
-from ..lab import experiment
-from ..networks import network
-from ..outside import outside
+from ..problems import noise, systems
+from ..problems.chaotic_flows import flow
+from ..problems.compartments import compartments
+from ..problems.everyday_systems import Runs, coefficients_of, everyday, from_text, solve
+from ..problems.function_laws import curved, curved_library
+from ..problems.lab import experiment
+from ..problems.large_networks import network
+from ..problems.laws_beyond_library import outside
+from ..problems.laws_with_constants import FAMILIES, Law
+from ..problems.pdes import field
+from ..problems.reaction_networks import CANDIDATES, DESIGNS, SPECIES, random_network
 from ..suites.published import PROTOCOLS
 from ..suites.records import cut
 

@@ -4,16 +4,16 @@ from collections.abc import Callable, Iterator
 from itertools import product
 from typing import Any
 
-from ..compartments import DEVELOPMENT_MODELS
-from ..curved import CURVED
-from ..everyday import EVERYDAY
-from ..fields import DEVELOPMENT
-from ..flows import FLOWS
-from ..formulas import DEVELOPMENT_LAWS
-from ..kinetics import DESIGNS
-from ..lab import FIRST_DEVELOPMENT_SEED
-from ..networks import DEVELOPMENT_NETWORKS
-from ..outside import DEVELOPMENT_OUTSIDE
+from ..problems.chaotic_flows import FLOWS
+from ..problems.compartments import DEVELOPMENT_MODELS
+from ..problems.everyday_systems import EVERYDAY
+from ..problems.function_laws import CURVED
+from ..problems.lab import FIRST_DEVELOPMENT_SEED
+from ..problems.large_networks import DEVELOPMENT_NETWORKS
+from ..problems.laws_beyond_library import DEVELOPMENT_OUTSIDE
+from ..problems.laws_with_constants import DEVELOPMENT_LAWS
+from ..problems.pdes import DEVELOPMENT
+from ..problems.reaction_networks import DESIGNS
 from . import cases
 from .cases import SEED, Case
 

@@ -10,8 +10,8 @@ import sympy
 from scipy import ndimage
 from sklearn.base import clone
 
-from benchmarks import datasets
-from benchmarks.fields import Field, beam, burgers, field
+from benchmarks.problems import datasets
+from benchmarks.problems.pdes import Field, beam, burgers, field
 from pysindy_csmio import (
     Constraints,
     CSMIOOptimizer,

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.linalg import block_diag
 from scipy.optimize import LinearConstraint, linprog, minimize
 
-from benchmarks import noise, systems
+from benchmarks.problems import noise, systems
 from pysindy_csmio import Constraints, CSMIOOptimizer, summary
 
 from ..helpers import (

@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from scipy.optimize import least_squares
 from sklearn.base import clone
 
-from benchmarks.formulas import DEVELOPMENT_LAWS, Law
+from benchmarks.problems.laws_with_constants import DEVELOPMENT_LAWS, Law
 from pysindy_csmio import (
     Constraints,
     CSMIOOptimizer,

@@ -6,7 +6,14 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from benchmarks.lab import ENTRY_POINTS, FIRST_DEVELOPMENT_SEED, LAWS, experiment, judged, oracle
+from benchmarks.problems.lab import (
+    ENTRY_POINTS,
+    FIRST_DEVELOPMENT_SEED,
+    LAWS,
+    experiment,
+    judged,
+    oracle,
+)
 from pysindy_csmio import TrajectorySINDy
 
 from ..helpers import assert_same_terms, doubts_allowed

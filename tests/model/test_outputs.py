@@ -10,7 +10,7 @@ from matplotlib import pyplot
 from scipy.linalg import expm
 from sklearn.base import clone
 
-from benchmarks.assays import focus_c
+from benchmarks.problems.assays import focus_c
 from pysindy_csmio import (
     Constraints,
     CSMIOOptimizer,

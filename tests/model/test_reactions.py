@@ -8,9 +8,9 @@ import pysindy as ps
 import pytest
 from matplotlib import pyplot
 
-from benchmarks import measured
-from benchmarks.compartments import DEVELOPMENT_MODELS, compartments
-from benchmarks.kinetics import CANDIDATES, SPECIES, kinetics, random_network
+from benchmarks.problems import measured_records
+from benchmarks.problems.compartments import DEVELOPMENT_MODELS, compartments
+from benchmarks.problems.reaction_networks import CANDIDATES, SPECIES, kinetics, random_network
 from benchmarks.suites.measured import free_run_error, told
 from pysindy_csmio import (
     Constraints,
@@ -145,21 +145,21 @@ def test_coefficients_in_fixed_ratios_are_one_term(monkeypatch):
 
 def test_eyam_is_sir():
     with doubts_allowed():
-        model = told(measured.FORMS["eyam"], load_or_skip(measured.eyam))
+        model = told(measured_records.FORMS["eyam"], load_or_skip(measured_records.eyam))
     assert rates(model) == pytest.approx({"S + I -> 2 I": 0.0196, "I ->": 3.16}, rel=0.02)
 
 
 def test_pinene_has_five_steps():
     with doubts_allowed():
-        model = told(measured.FORMS["pinene"], load_or_skip(measured.pinene))
+        model = told(measured_records.FORMS["pinene"], load_or_skip(measured_records.pinene))
     assert set(rates(model)) == {"A -> B", "A -> C", "A -> D", "C -> E", "E -> C"}
 
 
 @pytest.mark.parametrize(("name", "law_error"), [("tclab", 2.71), ("tanks", 32)])
 def test_measured_records_with_an_unmeasured_state(name, law_error):
-    data = load_or_skip(measured.SETS[name])
+    data = load_or_skip(measured_records.SETS[name])
     with doubts_allowed():
-        assert free_run_error(told(measured.FORMS[name], data), data) < 1.5 * law_error
+        assert free_run_error(told(measured_records.FORMS[name], data), data) < 1.5 * law_error
 
 
 @pytest.mark.parametrize("name", DEVELOPMENT_MODELS)

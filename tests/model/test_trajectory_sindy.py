@@ -10,8 +10,8 @@ import pytest
 from matplotlib import pyplot
 from sklearn.base import clone
 
-from benchmarks import datasets
-from benchmarks.curved import curved, curved_library
+from benchmarks.problems import datasets
+from benchmarks.problems.function_laws import curved, curved_library
 from pysindy_csmio import (
     CSMIOOptimizer,
     TrajectorySINDy,

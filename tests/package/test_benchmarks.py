@@ -6,9 +6,10 @@ import numpy as np
 import pysindy as ps
 import pytest
 
-from benchmarks import datasets, noise, peers, scoring, systems
-from benchmarks.flows import flow
-from benchmarks.runner import Job, run_jobs
+from benchmarks.harness import peers, scoring
+from benchmarks.harness.runner import Job, run_jobs
+from benchmarks.problems import datasets, noise, systems
+from benchmarks.problems.chaotic_flows import flow
 from benchmarks.trial import __main__ as trial
 from pysindy_csmio._trajectory.model import prior
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pysindy_csmio
-from benchmarks.report import all_tables, with_tables
+from benchmarks.harness.report import all_tables, with_tables
 
 from ..helpers import HAS_BARE_PDE_LIBRARY, needs_cplex
 

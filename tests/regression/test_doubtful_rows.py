@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from benchmarks import systems
+from benchmarks.problems import systems
 from pysindy_csmio import CSMIOWarning
 
 from ..helpers import (

@@ -4,7 +4,7 @@ import numpy as np
 import pysindy as ps
 import pytest
 
-from benchmarks import noise, systems
+from benchmarks.problems import noise, systems
 from pysindy_csmio import CSMIOOptimizer, summary
 
 from ..helpers import assert_model, noisy

@@ -7,7 +7,7 @@ import numpy as np
 import pysindy as ps
 import pytest
 
-from benchmarks import datasets, noise, systems
+from benchmarks.problems import datasets, noise, systems
 from pysindy_csmio import CSMIOOptimizer, CSMIOWarning, PenalizedDerivative
 
 from ..helpers import (

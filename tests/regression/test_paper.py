@@ -7,7 +7,8 @@ from sklearn.linear_model import LassoLars
 from sklearn.model_selection import KFold, TimeSeriesSplit
 from sklearn.preprocessing import scale
 
-from benchmarks import datasets, quoted
+from benchmarks.harness import quoted
+from benchmarks.problems import datasets
 from pysindy_csmio import CSMIOOptimizer
 
 from ..helpers import doubts_allowed, load_or_skip, named_terms, planted, subset_rss, subsets

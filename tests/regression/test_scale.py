@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
-from benchmarks import noise, systems
+from benchmarks.problems import noise, systems
 from pysindy_csmio import CSMIOOptimizer
 from pysindy_csmio._regression import rounds
 

@@ -7,7 +7,7 @@ import pytest
 from matplotlib import pyplot
 from sklearn.exceptions import NotFittedError
 
-from benchmarks import noise, systems
+from benchmarks.problems import noise, systems
 from pysindy_csmio import CSMIOOptimizer, plot_inclusion, plot_scores, summary
 
 from ..helpers import doubts_allowed, fit_records, planted, subset_rss, subsets

@@ -4,8 +4,8 @@ import numpy as np
 import pysindy as ps
 import pytest
 
-from benchmarks.fields import field
-from benchmarks.outside import DEVELOPMENT_OUTSIDE, outside
+from benchmarks.problems.laws_beyond_library import DEVELOPMENT_OUTSIDE, outside
+from benchmarks.problems.pdes import field
 from pysindy_csmio import CSMIOOptimizer, CSMIOWarning, TrajectorySINDy, summary
 
 from ..helpers import assert_same_terms, doubts_allowed, integrate, pde_library, planted, verdicts

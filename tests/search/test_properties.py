@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from sklearn.exceptions import NotFittedError
 
-from benchmarks import noise, systems
+from benchmarks.problems import noise, systems
 from pysindy_csmio import CSMIOOptimizer, CSMIOWarning
 
 from ..helpers import doubts_allowed, may_be_ambiguous, planted

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks import systems
+from benchmarks.problems import systems
 from pysindy_csmio._structure.products import read_products
 
 

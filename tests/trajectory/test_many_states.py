@@ -8,8 +8,8 @@ import pysindy as ps
 import pytest
 from threadpoolctl import threadpool_limits
 
-from benchmarks import systems
-from benchmarks.networks import network
+from benchmarks.problems import systems
+from benchmarks.problems.large_networks import network
 from pysindy_csmio import CSMIOOptimizer, TrajectorySINDy, summary
 from pysindy_csmio._trajectory.estimate.narrow import linearise_narrow
 from pysindy_csmio._trajectory.estimate.unknowns import unknowns_of

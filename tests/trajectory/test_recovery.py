@@ -6,7 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.signal import lfilter
 
-from benchmarks.flows import flow
+from benchmarks.problems.chaotic_flows import flow
 from benchmarks.suites.records import cut
 from pysindy_csmio import CSMIOOptimizer
 

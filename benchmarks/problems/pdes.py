@@ -10,8 +10,8 @@ import pysindy as ps
 from numpy import cos, cosh, exp, pi, sin
 from scipy.io import loadmat
 
+from ..harness.cache import memory
 from . import datasets
-from .cache import memory
 from .noise import Recorder
 from .pde_solvers import NAMES, Terms, finite_volumes, method_of_lines
 

@@ -11,8 +11,8 @@ import pysindy as ps
 
 from pysindy_csmio import Constraints, FormulaLibrary, ReactionLibrary
 
+from ..harness.free_run import Record, Slopes, error, least_squares, misses_of, run, spreads
 from . import datasets
-from .free_run import Record, Slopes, error, least_squares, misses_of, run, spreads
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..suites import SUITES
 from .figures import draw_all
-from .suites import SUITES
 from .tables import markdown
 
-RESULTS = Path(__file__).parent / "results"
-DOCS = Path(__file__).parent.parent / "docs"
+RESULTS = Path(__file__).parents[1] / "results"
+DOCS = Path(__file__).parents[2] / "docs"
 TABLE = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pysindy as ps
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
-from .noise import Problem, Recorder
+from ..problems.noise import Problem, Recorder
+from ..problems.systems import System
 from .scoring import coefficient_error, recovered
-from .systems import System
 
 THRESHOLDS = np.geomspace(1e-3, 10, 17)
 # For unit-length columns and targets.

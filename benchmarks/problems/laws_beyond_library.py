@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy import cos, exp, sin, sqrt, tanh
 
-from .everyday import Runs, solve
+from .everyday_systems import Runs, solve
 
 DEGREE = 3
 # name: kind, right side, starts, duration, samples in a run, and how many states are recorded.

@@ -7,8 +7,8 @@ import pysindy as ps
 
 from pysindy_csmio import Constraints, CSMIOOptimizer, TrajectorySINDy
 
-from ..runner import Row
-from ..scoring import OURS, recovered, warns
+from ...harness.runner import Row
+from ...harness.scoring import OURS, recovered, warns
 from .experiments import Experiment
 
 ENTRY_POINTS: dict[str, Callable] = {"TrajectorySINDy()": TrajectorySINDy, OURS: ps.SINDy}

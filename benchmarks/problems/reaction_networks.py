@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cache import memory
-from .everyday import Runs, solve
+from ..harness.cache import memory
+from .everyday_systems import Runs, solve
 
 SPECIES = list("ABCDE")
 _TRIPLES = [(a, b, c) for a, b in combinations(SPECIES, 2) for c in SPECIES if c not in (a, b)]

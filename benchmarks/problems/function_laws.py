@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pysindy as ps
 
-from .everyday import STATES, Runs, solve
+from .everyday_systems import STATES, Runs, solve
 
 FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "sin({})": lambda x: np.sin(x),

@@ -8,7 +8,7 @@ from urllib.request import urlopen
 import numpy as np
 from scipy.io import loadmat
 
-from .cache import CACHE_FOLDER
+from ..harness.cache import CACHE_FOLDER
 
 FOLDER_VARIABLE = "CSMIO_DATA"
 HOST = "https://raw.githubusercontent.com"

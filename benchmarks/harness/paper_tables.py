@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from . import quoted, systems
+from ..problems import systems
+from . import quoted
 from .scoring import decode
 from .tables import full_recovery, markdown, number
 

@@ -13,7 +13,7 @@ import numpy as np
 import pysindy as ps
 from scipy.integrate import solve_ivp
 
-from .cache import memory
+from ..harness.cache import memory
 from .systems import term_names
 
 STATES = ("x", "y", "z", "w")

@@ -6,8 +6,8 @@ import numpy as np
 
 from pysindy_csmio import ReactionLibrary
 
-from .everyday import Runs
-from .kinetics import kinetics
+from .everyday_systems import Runs
+from .reaction_networks import kinetics
 
 # No list has a step that would give the same equations as the true ones.
 EPIDEMIC = "S + I -> 2 I, I ->, S ->, S -> I, I -> S, -> S, -> I, S -> 2 S, I -> 2 I, S + I -> I, S + I -> S"

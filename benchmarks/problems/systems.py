@@ -7,7 +7,7 @@ import numpy as np
 import pysindy as ps
 from scipy.integrate import solve_ivp
 
-from .cache import memory
+from ..harness.cache import memory
 
 HOPF_STARTS = [(2.0, 0.0, mu) for mu in (-0.15, -0.05)] + [
     (radius, 0.0, mu) for mu in (0.05, 0.15, 0.25, 0.35, 0.45, 0.55) for radius in (0.01, 2.0)

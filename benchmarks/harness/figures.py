@@ -8,10 +8,11 @@ import pysindy as ps
 from matplotlib.figure import Figure
 from pysindy.feature_library.base import BaseFeatureLibrary
 
-from . import quoted, systems
+from ..problems import systems
+from ..suites.chaotic import LEVELS, METHODS
+from . import quoted
 from .paper_tables import DEFAULT, FINITE, PAPER, SIZED, STLSQ, STLSQ_BEST, true_system
 from .scoring import decode
-from .suites.chaotic import LEVELS, METHODS
 from .tables import is_complete, percent
 
 COLORS = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from ..cache import memory
+from ...harness.cache import memory
 from .experiments import EDITION, LEAST_DEVIATION, NOISES, driven_system, instrument
 from .laws import LAWS, spread
 from .oracle import SETTLED, is_resolved, least_chi_square, sensitivities, true_path

@@ -6,7 +6,7 @@ import numpy as np
 import pysindy as ps
 from scipy.integrate import solve_ivp
 
-from .cache import memory
+from ..harness.cache import memory
 from .systems import System
 
 # Autonomous, degree at most 4, at most 4 dimensions, at most 5 terms an equation.

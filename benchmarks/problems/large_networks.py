@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pysindy as ps
 
-from .cache import memory
-from .everyday import Runs, solve
+from ..harness.cache import memory
+from .everyday_systems import Runs, solve
 
 # The terms of each equation, by the states that they multiply.
 Equations = list[dict]

@@ -7,7 +7,7 @@ import numpy as np
 import pysindy as ps
 from numpy.random import Generator
 
-from ..cache import memory
+from ...harness.cache import memory
 from .laws import LAWS, Law, spread
 from .oracle import SETTLED, System, is_resolved, least_chi_square, sensitivities, true_path
 

@@ -13,8 +13,8 @@ import pysindy as ps
 
 from pysindy_csmio import FormulaLibrary
 
-from .cache import memory
-from .everyday import Runs, solve
+from ..harness.cache import memory
+from .everyday_systems import Runs, solve
 from .systems import term_names
 
 

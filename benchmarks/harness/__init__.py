@@ -1,0 +1,1 @@
+"""Running, peers, scoring and reporting: all that the suites share."""

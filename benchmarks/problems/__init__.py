@@ -1,0 +1,1 @@
+"""Systems, records and fields with known laws, and how they are measured."""
