@@ -1,7 +1,8 @@
 """Formulas and reactions as text, as trees, and as numbers. The text is never run."""
 
 from .caller import TextInUse, is_pde_in_use, text_in_use, unknown_constants
-from .columns import Column, Columns, Declared, read_constants, read_formula_columns, texts
+from .columns import Column, Columns, Declared, in_use, read_constants, read_formula_columns, texts
+from .common import COMMON_CONSTANTS, COMMON_FORMULAS, MAX_COMMON_VARIABLES, unsuited
 from .domain import domain_of, is_defined, is_past_pole, lenient_values
 from .names import ColumnName
 from .reactions import MAX_REACTIONS, plausible_steps, read_reaction_columns
@@ -18,6 +19,9 @@ from .tree import (
 )
 
 __all__ = [
+    "COMMON_CONSTANTS",
+    "COMMON_FORMULAS",
+    "MAX_COMMON_VARIABLES",
     "CONSTANT",
     "MAX_REACTIONS",
     "NUMBER",
@@ -33,6 +37,7 @@ __all__ = [
     "differentiate",
     "domain_of",
     "evaluate",
+    "in_use",
     "is_defined",
     "is_past_pole",
     "lenient_values",
@@ -46,4 +51,5 @@ __all__ = [
     "unknown_constants",
     "text_in_use",
     "texts",
+    "unsuited",
 ]

@@ -182,12 +182,17 @@ def read_mechanism(library: Any, names: list[str], n_states: int) -> Mechanism:
             reactions[place] = Step(
                 column.label, direction[:n_states], 2 if own is None else len(own)
             )
-    return Mechanism(formulas, constants, reactions)
+    is_guess = [
+        isinstance(part, TextLibrary) and part.speculative
+        for part, _ in summands(library, np.arange(len(names)))
+        for _ in range(part.n_output_features_)
+    ]
+    return Mechanism(formulas, constants, reactions, guesses=np.flatnonzero(is_guess).tolist())
 
 
 def set_constants(library: Any, values: dict[str, float]) -> None:
     """The others belong to columns that were not chosen."""
     for part in text_libraries(library):
-        part._is_in_law = True
+        part._is_in_law, part._is_outlined = True, False
         part._unchosen = tuple(name for name in part.constants_ if name not in values)
         part.constants_ = {name: values.get(name, start) for name, start in part.constants_.items()}

@@ -1,9 +1,10 @@
 """PySINDy libraries whose columns are written as text, and may have unknown constants."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from itertools import islice
+from itertools import count, islice
 from typing import Any, Self
 
 import numpy as np
@@ -12,13 +13,17 @@ from pysindy.utils import AxesArray, comprehend_axes
 from sklearn.utils.validation import check_is_fitted
 
 from .._formulas import (
+    COMMON_CONSTANTS,
+    COMMON_FORMULAS,
     CONSTANT,
+    MAX_COMMON_VARIABLES,
     MAX_REACTIONS,
     VARIABLE,
     ColumnName,
     Columns,
     Declared,
     domain_of,
+    in_use,
     is_defined,
     is_past_pole,
     lenient_values,
@@ -28,6 +33,7 @@ from .._formulas import (
     read_reaction_columns,
     suit,
     texts,
+    unsuited,
 )
 
 MAX_FIT_ROWS = 2000
@@ -42,12 +48,15 @@ Text = tuple[tuple[str, ...], tuple[str, ...], tuple[tuple[str, tuple[Any, ...]]
 
 
 @lru_cache(maxsize=64)
-def _read(text: Text, are_reactions: bool, taken: tuple[str, ...]) -> Columns:
+def _read(
+    text: Text, are_reactions: bool, taken: tuple[str, ...], left_out: tuple[int, ...]
+) -> Columns:
     lines, variables, constants = text
     declared = [(name, Declared(*own)) for name, own in constants]
     if are_reactions:
         return read_reaction_columns(lines, variables, declared)
-    return read_formula_columns(lines, variables, declared, taken)
+    columns, made = read_formula_columns(lines, variables, declared, taken)
+    return in_use([own for j, own in enumerate(columns) if j not in left_out], made)
 
 
 def _rows(x: Any, variables: Sequence[str]) -> np.ndarray:
@@ -110,6 +119,11 @@ class TextLibrary(BaseFeatureLibrary):
     _is_in_law = False
     # Whether `fit` only counts the columns, and leaves the data alone.
     _is_outline = False
+    # Whether the columns are a list of guesses, of which the data may rule out some. A model's fit
+    # keeps the choice of its outline.
+    speculative = False
+    _left_out: tuple[int, ...] = ()
+    _is_outlined = False
 
     @property
     def _lines(self) -> tuple[str, ...]:
@@ -128,8 +142,9 @@ class TextLibrary(BaseFeatureLibrary):
     def _columns(self) -> Columns:
         return self._columns_of(self._fitted_text or self._given_text)
 
-    def _columns_of(self, text: Text) -> Columns:
-        return _read(text, isinstance(self, ReactionLibrary), self._taken)
+    def _columns_of(self, text: Text, is_whole: bool = False) -> Columns:
+        left_out = () if is_whole else self._left_out
+        return _read(text, isinstance(self, ReactionLibrary), self._taken, left_out)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
@@ -139,14 +154,18 @@ class TextLibrary(BaseFeatureLibrary):
     @x_sequence_or_item
     def fit(self, x_full: Any, y: Any = None) -> Self:
         """Give each constant a start that suits the data, unless it has one. NaN is unknown."""
-        columns = self._columns_of(text := self._given_text)
-        points = _thinned(np.hstack([_rows(x, text[1]) for x in x_full]))
+        whole = self._columns_of(text := self._given_text, is_whole=True)
+        points = _thinned(every := np.hstack([_rows(x, text[1]) for x in x_full]))
+        if not self._is_outlined:
+            starts = _freed(whole, _starts(whole, points)) if self.speculative else {}
+            self._left_out = unsuited(whole, every, starts) if self.speculative else ()
+        columns, self._is_outlined = self._columns_of(text), self._is_outlined or self._is_outline
         if self._is_outline:
             values, domains = {}, [np.full((2, len(points)), np.nan)] * len(columns.columns)
         else:
             values = _starts(columns, points)
             domains, refused = _outside(columns, points, values)
-            if refused:
+            if refused and not self.speculative:
                 raise ValueError(
                     f"The formula {columns.columns[refused[0]].written(text[1], {})!r} is not "
                     "finite on the data. A root, a logarithm or an unknown power needs positive "
@@ -173,7 +192,9 @@ class TextLibrary(BaseFeatureLibrary):
         """The formulas that are finite on the data only because a power's start is whole."""
         columns, points = self._columns, _thinned(_rows(x, self._variables))
         refused = _outside(columns, points, _freed(columns, self.constants_))[1]
-        return [columns.columns[j].written(self._variables, {}) for j in refused]
+        return [
+            columns.columns[j].written(self._variables, {}) for j in refused if not self.speculative
+        ]
 
     @x_sequence_or_item
     def transform(self, x_full: Any) -> list[AxesArray]:
@@ -226,15 +247,46 @@ class FormulaLibrary(TextLibrary):
         All of the model's states, velocities and inputs, in its order.
     constants : list of str, or dict
         The unknown constants. A dict gives each a start, `(lower, upper)` or None.
+    speculative : bool, default False
+        Takes the formulas for a list of guesses, as `common` does. They share one price, and a
+        column that is not finite on the data is left out.
     """
 
     __module__ = "pysindy_csmio"
 
     def __init__(
-        self, formulas: Sequence[str], variables: Sequence[str], constants: Constants = ()
+        self,
+        formulas: Sequence[str],
+        variables: Sequence[str],
+        constants: Constants = (),
+        *,
+        speculative: bool = False,
     ) -> None:
         self.formulas, self.variables, self.constants = formulas, variables, constants
+        self.speculative = speculative
         _ = self._columns  # A typo is reported where it was made.
+
+    @classmethod
+    def common(cls, variables: Sequence[str]) -> Self:
+        """The usual functions of each variable, and times another, for a law of unknown family.
+
+        Add it to a `PolynomialLibrary`. `formulas` and `constants` have the list.
+        """
+        if len(names := texts(variables, "variables")) > MAX_COMMON_VARIABLES:
+            raise ValueError(
+                f"common takes up to {MAX_COMMON_VARIABLES} variables, got {len(names)}. Copy the "
+                "formulas that may apply into a FormulaLibrary."
+            )
+        # A constant gives way to a variable of its name.
+        own = {
+            k: next(n for i in count() if (n := k + "_" * i) not in names) for k in COMMON_CONSTANTS
+        }
+        formulas = [
+            re.sub(r"\w+", lambda word: own.get(word[0], word[0]), text)
+            for text in COMMON_FORMULAS
+            if len(names) > 1 or "{y}" not in text
+        ]
+        return cls(formulas, list(names), list(own.values()), speculative=True)
 
     @property
     def _lines(self) -> tuple[str, ...]:

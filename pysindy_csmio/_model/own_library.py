@@ -17,16 +17,19 @@ def own_copy(library: Any) -> Any:
     taken = {name for part in parts for name in dict(read_constants(part.constants))}
     for part in parts:
         part._fitted_text, part._taken = None, tuple(sorted(taken)) if len(parts) > 1 else ()
+        part._left_out, part._is_outlined = (), False
         taken |= set(part._columns.constants)
     return library
 
 
-def fit_outline(library: Any, variables: np.ndarray) -> None:
+def fit_outline(library: Any, variables: np.ndarray, is_hidden: np.ndarray) -> None:
     """Count the columns. Starts take long, and domains need the range of every state."""
     parts = list(text_libraries(library))
     for part in parts:
         part._is_outline = True
-    library.fit(variables)
+    # An unmeasured state may take either sign.
+    signs = np.where(is_hidden, np.resize([1, -1], len(variables))[:, None], 1)
+    library.fit(variables * signs)
     for part in parts:
         part._is_outline = False
 

@@ -47,7 +47,8 @@ def posed(
     records = make_records(layout.inner_samples(samples))
     variables, n_states = rough_variables(records), records.x.shape[1]
     check_size(n_states, 0)
-    fit_outline(library, variables)
+    is_hidden = np.isin(np.arange(variables.shape[1]), list(records.hidden))
+    fit_outline(library, variables, is_hidden)
     n_columns, mechanism = library.n_output_features_, read_mechanism(library, names, n_states)
     settings = check_settings(layout.inner_parameters(parameters, n_columns), n_states, n_columns)
     check_size(n_states, count_allowed(settings.constraints, n_states, n_columns))

@@ -53,7 +53,13 @@ def _prior(task: Task, first: FirstPath) -> Prior:
     outputs = allowed[list(task.records.outputs)].argmax(axis=1).tolist()
     given = task.settings, task.constraints, task.products
     prior = make_prior(
-        *given, columns, first, constants, [*mechanism.reactions, *outputs], len(outputs)
+        *given,
+        columns,
+        first,
+        constants,
+        [*mechanism.reactions, *outputs],
+        len(outputs),
+        mechanism.guesses,
     )
     steps = {column: (step.direction, step.order) for column, step in mechanism.reactions.items()}
     try:
@@ -62,7 +68,9 @@ def _prior(task: Task, first: FirstPath) -> Prior:
     except ValueError as error:
         raise CannotFit(str(error)) from None
     if declared:
-        curved = prior.terms.columns(np.flatnonzero(prior.allowed & prior.is_curved)).tolist()
+        curved = prior.terms.columns(
+            np.flatnonzero(prior.allowed & prior.is_curved & ~prior.is_guess)
+        ).tolist()
         if sum(map(constants.most_columns, curved)) > MAX_JOINT_COLUMNS:
             raise CannotFit(
                 f"its {len(curved)} terms with constants, at all their starts, are past the limit "

@@ -48,13 +48,14 @@ class Mechanism:
     """By column, the `formulas` that have constants, and the `reactions`.
 
     The formulas' constants are places in `constants`. `gauges` has a start for each that only the
-    outputs use, such as a gain.
+    outputs use, such as a gain. `guesses` are the columns of a speculative list.
     """
 
     formulas: dict[int, Node] = field(default_factory=dict)
     constants: dict[str, Declared] = field(default_factory=dict)
     reactions: dict[int, Step] = field(default_factory=dict)
     gauges: dict[str, float] = field(default_factory=dict)
+    guesses: list[int] = field(default_factory=list)
 
 
 class Varying(NamedTuple):

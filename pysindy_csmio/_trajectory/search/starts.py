@@ -64,7 +64,7 @@ def _on_first_path(model: Model, mask: np.ndarray, coef: np.ndarray | float = 0.
 
 def _dense(model: Model, degree: int) -> Guess:
     prior = model.prior
-    mask = (prior.degrees <= degree) & ~prior.is_curved
+    mask = (prior.degrees <= degree) & ~prior.is_curved & ~prior.is_guess
     if prior.linear is not None:
         mask[prior.linear.matrix.indices] = True
     return _on_first_path(model, mask)
@@ -100,7 +100,9 @@ def starts_of(model: Model, given: Start | None) -> Iterator[Guess]:
     """The given law, then all terms of low degree or else what a screen finds."""
     prior, first = model.prior, model.first
     if model.grid.records.hidden:
-        yield from hidden_starts(model, _on_first_path(model, prior.degrees <= START_DEGREES[0]))
+        yield from hidden_starts(
+            model, _on_first_path(model, (prior.degrees <= START_DEGREES[0]) & ~prior.is_guess)
+        )
         return
     # Heavy noise empties many of a regression's equations, and then a screen comes before it.
     is_poor = model.is_wide and given and given.misses is not None and given.misses.max() > 0.5

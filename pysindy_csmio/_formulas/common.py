@@ -1,0 +1,71 @@
+"""The formulas of `FormulaLibrary.common`, and which of their columns suit the data."""
+
+import numpy as np
+
+from .columns import Columns
+from .domain import is_defined, is_past_pole
+from .tree import VARIABLE, evaluate
+
+# The work grows with the cube of the variables.
+MAX_COMMON_VARIABLES = 5
+COMMON_CONSTANTS = ("K", "n", "p", "k", "E", "w", "phase")
+COMMON_FORMULAS = (
+    "{x}/(K + {x})",  # Michaelis-Menten
+    "{x}^n/(K^n + {x}^n)",  # Hill, activating
+    "1/(1 + ({x}/K)^n)",  # Hill, repressing
+    "{x}^p",  # a power
+    "sign({x})*abs({x})^p",  # drag
+    "exp(k*{x})",
+    "log({x})",
+    "{x}*log({x})",  # Gompertz
+    "tanh({x}/K)",  # friction
+    "sin({x})",
+    "cos({x})",
+    "sin(w*{x})",
+    "sin(w*{x} + phase)",  # a drive
+    "{y}*{x}/(K + {x})",  # Monod, Holling II
+    "{y}*{x}^2/(K^2 + {x}^2)",  # Holling III
+    "{y}*{x}/(K^2 + {x}^2)",  # Holling IV
+    "{x}/(K + {x} + k*{y})",  # a common denominator
+    "{y}*exp(-E/{x})",  # Arrhenius
+    "{y}/{x}",
+    "{y}*sin({x})",
+    "{y}*cos({x})",
+    "sin({x} - {y})",  # phases that are coupled
+    "sin({x})*cos({y})",
+)
+# Noise may take a positive variable below zero by this share of its largest value.
+STRAY_NOISE = 0.15
+N_PROBES = 200
+
+
+@np.errstate(all="ignore")
+def unsuited(columns: Columns, points: np.ndarray, values: dict[str, float]) -> tuple[int, ...]:
+    """The columns that are not finite on the data, pass a pole, or repeat an earlier one.
+
+    `values` are those of the constants, and none is a whole number.
+    """
+    least, most = np.fmin.reduce(points, axis=1), np.fmax.reduce(points, axis=1)
+    # A variable that is unknown, or takes both signs, may go anywhere.
+    is_signed = ~(least >= -STRAY_NOISE * most)
+    reach = np.nan_to_num(np.fmax(-least, most), nan=1.0)
+    ends = np.where(is_signed, [-3 * reach, 3 * reach], [np.maximum(least, 0), most])
+    shares = np.random.default_rng(0).random((len(points), N_PROBES))
+    shares[:, :2] = 0, 1
+    probes, kept, left_out = ends[0, :, None] + shares * np.diff(ends, axis=0).T, [], []
+    for j, node in enumerate(own.node for own in columns.columns):
+        row = evaluate(node, probes, values)
+        is_sound = (is_defined(node, probes, values) & ~is_past_pole(node, probes, values)).all()
+        is_sound = is_sound and all(
+            most[k] > least[k] or is_signed[k] for k in node.leaves(VARIABLE)
+        )
+        unit = row / (np.linalg.norm(row) or np.nan)
+        if (
+            is_sound
+            and np.isfinite(unit).all()
+            and all(abs(unit @ own) < 1 - 1e-14 for own in kept)
+        ):
+            kept.append(unit)
+        else:
+            left_out.append(j)
+    return tuple(left_out)
