@@ -121,7 +121,8 @@ class Model:
 
     @cached_property
     def needs_screen(self) -> bool:
-        return self.is_wide or int(self.prior.allowed.sum()) > UNSCREENED_TERMS
+        n_terms = int(np.sum(self.prior.allowed & ~self.prior.is_guess))
+        return self.is_wide or n_terms > UNSCREENED_TERMS
 
     def by_record(self, guess: "Guess") -> tuple[np.ndarray, np.ndarray]:
         """The factors on the terms, and the constants, with a column for each record."""

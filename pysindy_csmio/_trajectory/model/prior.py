@@ -21,7 +21,7 @@ OWN_STATE_DISCOUNT = 2.5
 # A curved column can mimic most polynomials, and must lose to one that does as well.
 CURVED_PRICE = 1.0
 # For an equation to have any term of a speculative list.
-GUESS_PRICE = 3.0
+GUESS_PRICE = 6.0
 # A term is expected to move its state about this many times as fast as the state moves.
 TERM_SIZE = 1.5
 # The prices were counted on states whose size is up to this many spreads.

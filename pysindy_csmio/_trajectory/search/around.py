@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..estimate import Estimate
+from .guesses import with_few_guesses
 from .joint import JointNeighbourhood
 from .many import ManyNeighbourhood
 from .neighbourhood import Neighbourhood
@@ -13,6 +14,8 @@ from .screen import shortlist
 def searched_around(estimate: Estimate) -> Neighbourhood:
     model = estimate.model
     terms = shortlist(estimate) if model.needs_screen else np.flatnonzero(model.prior.allowed)
+    if (model.prior.is_guess & model.prior.allowed).any():
+        terms = with_few_guesses(estimate, terms)
     kind = ManyNeighbourhood if model.is_wide else PlainNeighbourhood
     near = (JointNeighbourhood if model.prior.has_joint_terms else kind)(estimate, terms)
     near.search()

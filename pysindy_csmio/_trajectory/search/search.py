@@ -1,6 +1,7 @@
 """The whole search: starts, climbs, and the kind of noise."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -104,8 +105,33 @@ def _has_few_values(model: Model, few: int) -> bool:
     return n_each < max(few, len(model.grid.t) / 4) and not model.is_wide
 
 
+def _without_guesses(model: Model, given: Start | None) -> Summit | None:
+    """The answer among the other terms, which is quick to find, and one climb from it with all."""
+    allowed = model.prior.allowed & (~model.prior.is_guess | model.prior.required)
+    if (allowed == model.prior.allowed).all():
+        return None
+    if (
+        plain := search(replace(model, prior=replace(model.prior, allowed=allowed)), given)
+    ) is None:
+        return None
+    whole = replace(plain.estimate.model, prior=model.prior)
+    model.effort.renew(len(model.grid.t))
+    estimate = refit(whole, plain.estimate.guess, was=plain.score)
+    return estimate and climb(estimate)
+
+
 def search(model: Model, given: Start | None, may_give_up: bool = False) -> Summit | None:
     """None if no start can be followed."""
+    if (first := _without_guesses(model, given)) is None:
+        return _from_starts(model, given, may_give_up)
+    if _is_convincing(first) and not model.prior.is_guess[first.estimate.guess.terms].any():
+        return first
+    first = explored(_settled(first), [])
+    second = None if _is_convincing(first) else _from_starts(model, given, may_give_up)
+    return second if second and second.score < first.score else first
+
+
+def _from_starts(model: Model, given: Start | None, may_give_up: bool) -> Summit | None:
     is_hidden, starts = bool(model.grid.records.hidden), starts_of(model, given)
     for number, start in enumerate(starts):
         start = _unless_hopeless(model, start) if may_give_up and not number else start

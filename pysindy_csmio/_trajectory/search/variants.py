@@ -30,7 +30,9 @@ class Variants(NamedTuple):
     shape: Shape
 
 
-def _variants(constants: Constants, column: int, now: np.ndarray, active: np.ndarray) -> Variants:
+def variants_of(
+    constants: Constants, column: int, now: np.ndarray, active: np.ndarray
+) -> np.ndarray:
     used = constants.uses[column]
     starts = constants.starts(column)
     # Constants that other terms have settled are tried where they are.
@@ -43,7 +45,11 @@ def _variants(constants: Constants, column: int, now: np.ndarray, active: np.nda
         for own in (held, starts)
     )
     rows = [tuple(now[used]), *(tuple(value for _, value in row) for grid in grids for row in grid)]
-    values = np.array(list(dict.fromkeys(rows)))
+    return np.array(list(dict.fromkeys(rows)))
+
+
+def _variants(constants: Constants, column: int, now: np.ndarray, active: np.ndarray) -> Variants:
+    used, values = constants.uses[column], variants_of(constants, column, now, active)
     shape = constants.shape(column, dict(zip(used, values.T[:, :, None], strict=True)))
     kept = np.isfinite(shape.growths).all(axis=0) & (shape.size > 0) & (shape.size < np.inf)
     return Variants(values[kept], Shape(*(part[..., kept] for part in shape)))
