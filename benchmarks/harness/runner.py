@@ -17,7 +17,8 @@ from joblib import Parallel, delayed
 from tqdm.auto import tqdm
 
 Row = dict[str, Any]
-PACKAGES = "pysindy-csmio pysindy numpy scipy scikit-learn numba cplex gurobipy abess dysts".split()
+PACKAGES = "pysindy-csmio pysindy numpy scipy scikit-learn numba".split()
+PACKAGES += "cplex gurobipy abess dysts pyoperon".split()
 SAVE_SECONDS = 10
 
 
