@@ -7,18 +7,23 @@ import numpy as np
 import pandas as pd
 import pysindy as ps
 
-from pysindy_csmio import CSMIOOptimizer, ReactionLibrary, TrajectorySINDy
+from pysindy_csmio import CSMIOOptimizer, FormulaLibrary, ReactionLibrary, TrajectorySINDy
 
 from ..harness.runner import Job, Options, Row
 from ..harness.scoring import recovered
 from ..harness.tables import growth_table, markdown
 from ..harness.timing import peak_bytes, timed
 from ..problems.everyday_systems import REPORTED, Runs, everyday
+from ..problems.lab import KINDS, specimens
+from ..problems.lab.specimens import Specimens
 from ..problems.laws_with_constants import FAMILIES, REPORTED_LAWS, Law
 from ..problems.reaction_networks import CANDIDATES, SPECIES, random_network
 from .networks import RINGS, ring_problem
 
-SYSTEMS, TIMED = ["constants", "reactions", "forecast", "ring", "growth", "limit"], True
+SYSTEMS, TIMED = (
+    ["constants", "reactions", "varying", "common", "forecast", "ring", "growth", "limit"],
+    True,
+)
 Pair = tuple[Callable[[], object], Callable[[], object]]
 
 
@@ -52,6 +57,33 @@ def reactions(quick: bool) -> Iterator[Row]:
         (_fit(library, runs, 0.03), _fit(ps.PolynomialLibrary(2), runs, 0.03)) for runs in networks
     ]
     yield _race("5 of 85 reactions, 3 runs of 15", "a quadratic library", pairs)
+
+
+def varying(quick: bool) -> Iterator[Row]:
+    def fit(own: Specimens, copies: int, varying: bool) -> Callable[[], object]:
+        x, u = own.x * copies, own.u and own.u * copies
+        return partial(TrajectorySINDy(varying=varying).fit, x, [own.t] * len(x), u)
+
+    seeds = KINDS.index("records differ") + len(KINDS) * np.arange(1 if quick else 10)
+    cases = [specimens(seed) for seed in seeds.tolist()]
+    pairs = [(fit(own, 1, True), fit(own, 1, False)) for own in cases]
+    yield _race("records that differ, with `varying`", "without", pairs)
+    if not quick:
+        pairs = [(fit(own, 10, True), fit(own, 1, True)) for own in cases]
+        yield _race("each of those records ten times", "once", pairs)
+
+
+def common(quick: bool) -> Iterator[Row]:
+    kinds = {
+        "polynomials": [everyday(name) for name in REPORTED],
+        "laws with constants": [Law(name).runs() for name in REPORTED_LAWS],
+    }
+    for kind, cases in kinds.items() if not quick else ():
+        pairs, cubic = list[Pair](), partial(ps.PolynomialLibrary, 3)
+        for runs in (own for own in cases if len(own.coef) <= 3 and own.degree <= 3):
+            library = FormulaLibrary.common(list("xyzw"[: len(runs.coef) + bool(runs.u)]))
+            pairs.append((_fit(cubic() + library, runs, 0.05), _fit(cubic(), runs, 0.05)))
+        yield _race(f"{kind}, with the common formulas", "a cubic library", pairs)
 
 
 def forecast(quick: bool) -> Iterator[Row]:

@@ -1,5 +1,6 @@
 """Generated experiments with outputs, an unmeasured state, or records that differ."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -32,6 +33,15 @@ def _is_beaten(own: Specimens, model: TrajectorySINDy) -> bool:
     return told.optimizer._fitted.score < model.optimizer._fitted.score
 
 
+def _in_band(own: Specimens, model: TrajectorySINDy) -> float:
+    if own.fresh is None:
+        return np.nan
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        _, lower, upper = model.forecast(own.t, own.fresh[0])
+    return float(np.mean(((lower <= own.fresh) & (own.fresh <= upper))[1:]))
+
+
 def fit(seed: int, ours_only: bool) -> Iterator[Row]:
     own = specimens(seed)
     row = {"system": KINDS[seed % len(KINDS)], "method": "TrajectorySINDy()", "seed": seed}
@@ -48,6 +58,7 @@ def fit(seed: int, ours_only: bool) -> Iterator[Row]:
         "warned": warned,
         "beaten": not is_exact and _is_beaten(own, model),
         "covered": np.mean((np.abs(coef - own.coef) < 1.96 * errors)[true]) if is_exact else np.nan,
+        "in_band": _in_band(own, model) if is_exact else np.nan,
         "differ": float(np.ptp(model.record_coefficients_, axis=0).any()),
     }
 
@@ -70,12 +81,13 @@ def tables(frame: pd.DataFrame) -> dict[str, str]:
                 f"{np.mean(~exact & ~warned):.1%}",
                 f"{rows['beaten'].astype(bool).mean():.1%}",
                 f"{rows['covered'].mean():.0%}",
+                f"{rows['in_band'].mean():.0%}".replace("nan%", ""),
                 f"{rows['differ'].mean():.0%}" if kind.startswith("records") else "",
             ]
         )
     header = ["exactly the true terms", "wrong, with no warning", "beaten by the true terms"]
     return {
         "specimens": markdown(
-            ["kind", *header, "95% intervals that cover", "said to differ"], lines
+            ["kind", *header, "95% intervals that cover", "bands", "said to differ"], lines
         )
     }

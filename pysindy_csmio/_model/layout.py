@@ -147,10 +147,10 @@ class Layout:
         outputs = [
             Output(*own, e.r2, e.misses) for own, a in named if (e := fit.equations[a]).misses
         ]
-        remarks = [
+        remarks = [  # An output has no order to advise on.
             f"Output {self.column_names[self.columns.index(a)]}: {sentence}"
             for a in self.carried
-            for _, sentence in doubts(fit, a, terms)
+            for _, sentence in doubts(replace(fit, orders=(0,)), a, terms)
         ]
         ranks = ["adequate", "unchecked", "ambiguous", "approximate"]
         least = max([fit.equations[a].verdict for a in self.carried] or ranks[:1], key=ranks.index)
@@ -234,6 +234,8 @@ def read_layout(
                 f"The output {name!r} depends on none of the states {names[: orders.sum()]}."
             )
         is_state = column.node.kind == VARIABLE and used[0] < d and used[0] not in columns
+        if not is_state and all(np.isnan(own[:, len(columns)]).all() for own in samples.x):
+            raise ValueError(f"The output {name!r} has no values. Leave it out.")
         columns.append(used[0] if is_state else max([d - 1, *columns]) + 1)
     layout = Layout(names, True, orders, columns, outputs)
     if layout.carried and (size := len(layout.states) + len(layout.carried)) > FEW_STATES:

@@ -299,6 +299,9 @@ class TrajectorySINDy(ps.SINDy):
             given = column_names(
                 values[0] if isinstance(values, list | tuple) and values else values
             )
+            is_of_outputs = self._outputs and given == list(self._outputs.formulas)
+            if is_of_outputs and not place and not set(found[0]) <= set(given or ()):
+                raise ValueError(f"x must have the states {found[0]}, not outputs. Pass states_.")
             if given and fitted and set(fitted) <= set(given):
                 found[place][: len(fitted)] = fitted
         return found[0], found[1]

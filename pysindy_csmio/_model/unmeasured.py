@@ -1,12 +1,13 @@
 """The scale of states that are never measured: roughly what it is, for the starts and the prior."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .._formulas import CONSTANT, VARIABLE, Node
+from .._formulas import CONSTANT, VARIABLE, Node, evaluate
 from .._inputs import Resolved
 from .._trajectory import Mechanism, Records, first_path, with_hidden_spread
 from .columns import summands, text_columns, transformed
@@ -112,6 +113,21 @@ def _in_group(
     return expected_range(x, others, is_amount)
 
 
+def _by_outputs(
+    records: Records, library: Any, outputs: dict[int, int]
+) -> Iterator[tuple[int, tuple[float, float]]]:
+    """The range of a state that an output such as its logarithm shows alone."""
+    shown, tried = {column: a for a, column in outputs.items()}, np.geomspace(1e-40, 1e40, 800)
+    for place, column, variables in text_columns(library):
+        used = column.node.leaves(VARIABLE)
+        if place not in shown or len(used) > 1 or column.node.leaves(CONSTANT):
+            continue
+        values, seen = evaluate(column.node, {used[0]: tried}, {}), records.x[:, shown[place]]
+        inside = tried[(np.nanmin(seen) <= values) & (values <= np.nanmax(seen))]
+        if len(inside) and inside[-1] < tried[-1] and variables[used[0]] in records.hidden:
+            yield int(variables[used[0]]), (0.0, 1.5 * inside[-1])
+
+
 def _is_defined(library: Any, variables: np.ndarray) -> np.ndarray:
     is_defined = np.ones(len(variables), dtype=bool)
     for part, places in summands(library, np.arange(variables.shape[1])):
@@ -167,6 +183,9 @@ def with_ranges(
     groups = _unit_groups(records, library, changes, outputs)
     is_placed = changes.any(axis=0) | (np.bincount(groups)[groups] > 1) | bool(outputs)
     amounts = {a: _in_group(records, a, changes, groups) for a in records.hidden if is_placed[a]}
+    for state, own in (shown := dict(_by_outputs(records, library, outputs))).items():
+        peers = [a for a in amounts if groups[a] == groups[state] and a not in shown]
+        amounts |= dict.fromkeys([state, *peers], own)
     for position, velocity in records.velocities.items():
         if position in amounts:
             speed = np.ptp(amounts[position]) / np.sqrt(12) * first_path(records).rate

@@ -96,8 +96,8 @@ def _advice(fit: Fit, cause: Cause) -> str:
             return "the records differ in their coefficients. Try TrajectorySINDy(varying=True)"
         case Culprit.SCALE:
             return (
-                f"a column, such as column {cause.equation}, is on another scale than the "
-                "reactions need. Give it a scale with outputs, as in "
+                "the columns are not on the one scale that the reactions need. Give one a scale "
+                "with outputs, as in "
                 'Outputs({"signal": "s*B", ...}, constants=["s"])'
             )
         case Culprit.STATE:

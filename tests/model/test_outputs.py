@@ -168,3 +168,30 @@ def test_a_gain_may_differ_between_records():
 def test_bad_varying(varying, message):
     with pytest.raises(ValueError, match=message):
         TrajectorySINDy(None, STEPS, varying=varying).fit(specimens(0)[1], T[::2])
+
+
+@pytest.mark.parametrize("varying", [True, ["x0^2"]])
+def test_a_search_may_pass_models_in_which_nothing_varies(varying):
+    rng = np.random.default_rng(0)
+    rates = [0.1, 0.2, 0.3, 0.4] if varying is True else [0.3] * 4
+    x = [2 * np.exp(-k * T) + rng.normal(0, 0.03, len(T)) for k in rates]
+    model = TrajectorySINDy(varying=varying).fit(x, [T] * 4)
+    np.testing.assert_allclose(model.record_coefficients_[:, 0], np.outer(rates, [0, -1, 0]), 0.1)
+
+
+def test_a_gain_beside_an_offset():
+    x = chain() * [1, 300] + [0, 100] + np.random.default_rng(0).normal(0, [0.03, 8], (len(T), 2))
+    outputs = Outputs({"assay": "A", "glow": "s*B + b"}, ["s", "b"])
+    model = TrajectorySINDy(None, STEPS, outputs=outputs).fit(x, T, x0={"B": 0})
+    assert model.constants_ == pytest.approx({"s": 300, "b": 100}, abs=12)
+    with pytest.raises(ValueError, match="not outputs"):
+        model.score(pd.DataFrame(x, columns=["assay", "glow"]), T)
+    with pytest.raises(ValueError, match="'glow' has no values"):
+        model.fit(x * [1, np.nan], T)
+
+
+@pytest.mark.parametrize("decades", [-6, 6])
+def test_logarithms_in_any_units(decades):
+    x = np.log10(chain(t=T + 0.2)) + np.random.default_rng(0).normal(0, 0.02, (len(T), 2))
+    model = TrajectorySINDy(None, STEPS, outputs=Outputs({"a": "log10(A)", "b": "log10(B)"}))
+    assert rates(model.fit(x + decades, T).coefficients()) == pytest.approx([1.2, 0, 0.4], rel=0.05)

@@ -17,7 +17,10 @@ KINDS = [*OUTPUTS, "records differ", "records alike", "unmeasured"]
 
 @dataclass(frozen=True)
 class Specimens:
-    """`coef` has the common values, in a quadratic library over the `names`."""
+    """`coef` has the common values, in a quadratic library over the `names`.
+
+    `fresh` is the true path of one more record, unless the law has an input.
+    """
 
     law: str
     t: np.ndarray
@@ -27,6 +30,7 @@ class Specimens:
     outputs: dict[str, str] | None
     x0: list[dict[str, float]] | None
     coef: np.ndarray
+    fresh: np.ndarray | None
 
 
 def _first_output(
@@ -77,15 +81,18 @@ def _drawn(rng: Generator, kind: str) -> Specimens | None:
         return None
     states = list("xyz"[: len(common.coef)])
     outputs = {f"column {own}": own for own in states} | {"column x": OUTPUTS.get(kind, "")}
+    x = list(np.where(np.isinf(credited), np.nan, measure()))
+    other = common._replace(coef=common.coef * np.exp(size * rng.normal(size=len(factors.T))))
     return Specimens(
         name,
         t,
-        list(np.where(np.isinf(credited), np.nan, measure())),
+        x,
         [u] * n_records if law.is_driven else None,
         states + ["u"] * law.is_driven,
         outputs if kind in OUTPUTS else None,
         [{"x": start[0]} for _, start in runs] if has_outputs else None,
         common.coef,
+        None if law.is_driven else true_path(other, np.array(law.start()), t),
     )
 
 

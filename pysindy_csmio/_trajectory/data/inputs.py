@@ -107,7 +107,10 @@ def read_drive(t: np.ndarray, last: np.ndarray, u: np.ndarray) -> Drive:
         is_rough = len(bends) > 0 and np.sqrt(np.mean(bends**2)) > ROUGHNESS * values.std()
         moving = np.mean(changes[inside] != 0)
         if is_rough or moving <= 1 - FLAT_SHARE:
-            choices.append((HELD,) if moving < RARE_JUMPS else (HELD, INTERPOLATED, SMOOTHED))
+            # Smoothing the large steps of a clean input would only mimic a delay.
+            is_clean = moving < 1 - FLAT_SHARE and np.abs(changes).max() > values.std()
+            ways = (HELD, INTERPOLATED, SMOOTHED)
+            choices.append(ways[: 1 if moving < RARE_JUMPS else 2 if is_clean else 3])
             continue
         slopes = np.abs(changes) / np.where(inside, steps, 1.0)
         nearby = sliding_window_view(np.pad(slopes, 2), 5)[:, [0, 1, 3, 4]].max(axis=1)

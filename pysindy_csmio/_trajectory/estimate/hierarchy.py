@@ -22,7 +22,7 @@ def _by_record(model: Model, rows: np.ndarray) -> np.ndarray:
     places = np.arange(len(record)) - np.searchsorted(record, record)
     padded = np.zeros((model.grid.records.number[-1] + 1, places.max() + 1, *rows.shape[1:]))
     padded[record, places] = rows
-    return padded.reshape(len(padded), -1, rows.shape[2])
+    return padded.reshape(len(padded), padded.shape[1] * rows.shape[1], rows.shape[2])
 
 
 @dataclass(frozen=True)

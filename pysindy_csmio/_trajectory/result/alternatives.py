@@ -141,6 +141,8 @@ def alternatives(estimate: Estimate, names: list[str]) -> tuple[Alternative, ...
     for other in [probe] if probe else _exchanged(estimate) if has_hidden else ():
         own = _differences(estimate, other, names, other is probe)
         # A single loose constant or weak term shows in its own error.
-        if own.states or len({j for _, j, _ in own.cells}) + len(own.constants) > 1:
+        if (own.states and own.is_open) or len({j for _, j, _ in own.cells}) + len(
+            own.constants
+        ) > 1:
             return (own,)
     return ()

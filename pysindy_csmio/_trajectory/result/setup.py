@@ -39,7 +39,11 @@ def _points(records: Records, first: FirstPath) -> tuple[np.ndarray, np.ndarray]
 def _prior(task: Task, first: FirstPath) -> Prior:
     mechanism, allowed = task.mechanism, task.constraints.allowed
     points, slopes = _points(task.records, first)
-    declared = dict(enumerate(mechanism.constants.values()))
+    # An offset takes its scale from the gain beside it.
+    declared = {
+        k: own._replace(start=mechanism.gauges.get(name, own.start))
+        for k, (name, own) in enumerate(mechanism.constants.items())
+    }
     suited = suit(list(mechanism.formulas.values()), declared, points) if declared else {}
     for k in (k for k, name in enumerate(mechanism.constants) if name in mechanism.gauges):
         own, start = suited[k], mechanism.gauges[list(mechanism.constants)[k]]

@@ -19,6 +19,8 @@ N_SPARSE_STARTS = 4
 # A random law has about this many terms in an equation, whose sizes vary by this in the logarithm.
 RANDOM_TERMS = 2.5
 RANDOM_SPREAD = 1.2
+# Of any one term, so that the laws of a short library differ too.
+MOST_CHANCE = 0.75
 MAX_RUN_NODES = 400
 
 
@@ -34,7 +36,9 @@ def _random_laws(
             widths[place] /= constants.shape(column, values[:, :, None]).size
     entries, chances = prior.terms.entries(terms), np.exp(-prior.prices[terms] / 4)
     chances *= RANDOM_TERMS * len(base.path) / chances[entries.owners].sum()
-    is_used = (rng.random(shape) < chances[:, None]) | prior.required[terms, None]
+    is_used = (rng.random(shape) < np.minimum(chances, MOST_CHANCE)[:, None]) | prior.required[
+        terms, None
+    ]
     signs = np.where(prior.lower[terms, None] >= 0, 1, rng.choice([-1, 1], shape))
     coef = is_used * signs * widths / TERM_SIZE * np.exp(RANDOM_SPREAD * rng.normal(size=shape))
     return np.clip(coef, prior.lower[terms, None], prior.upper[terms, None]), values.reshape(
