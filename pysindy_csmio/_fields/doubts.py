@@ -8,6 +8,7 @@ import numpy as np
 from .._report import CLOSE_RIVAL, percent
 from .._search import Evidence, quick_choice
 from .denoise import cosines
+from .library import Derivative
 from .patch import Patch, Variable
 from .refit import ERROR_FLOOR, best_coefficients, refit
 from .result import SMALL_KICKS, Contest
@@ -43,16 +44,17 @@ def _earnings(evidence: Evidence, own: tuple[int, ...]) -> np.ndarray:
     return evidence.worth * losses / max(1 - cross @ inverse @ cross, 1e-15)
 
 
-def _swaps(found: Contest) -> Iterator[tuple[float, int, int]]:
-    """For each strong term and other column, the share of the term's worth that a swap loses."""
+def _swaps(found: Contest) -> Iterator[tuple[float, float, int, int]]:
+    """For each strong term and other column, what share a swap loses of what earnings."""
     problem, own = found.evidence.problem, list(found.own)
     whole = np.column_stack([problem.gram, problem.cross])
-    for j in np.array(own, dtype=int)[_earnings(found.evidence, found.own) > STRONG_TERM]:
+    earnings = dict(zip(own, _earnings(found.evidence, found.own), strict=True))
+    for j in (j for j in own if earnings[j] > STRONG_TERM):
         rest = [k for k in own if k != j]
         left = whole - whole[:, rest] @ np.linalg.solve(whole[np.ix_(rest, rest)], whole[rest])
         gains = left[:, -1] ** 2 / np.maximum(left.diagonal(), 1e-13)
         others = np.setdiff1d(np.arange(len(gains)), own) if not problem.required[j] else ()
-        yield from ((1 - gains[k] / gains[j], j, k) for k in others)
+        yield from ((1 - gains[k] / gains[j], earnings[j], j, k) for k in others)
 
 
 def look_alikes(found: Contest) -> dict[int, list[int]]:
@@ -61,8 +63,8 @@ def look_alikes(found: Contest) -> dict[int, list[int]]:
     They are refitted, as the linear model overrates what noise leaves in a derivative.
     """
     estimate, alike = found.estimate, dict[int, list[int]]()
-    margin = max(estimate.slack, CLOSE_RIVAL) * estimate.level
-    for loss, j, k in sorted(_swaps(found))[:N_SWAPS]:
+    for loss, earned, j, k in sorted(_swaps(found))[:N_SWAPS]:
+        margin = max(min(estimate.slack, earned / 100), CLOSE_RIVAL) * estimate.level
         if loss < ALIKE:
             own = tuple(sorted({*found.own, k} - {j}))
             start = (
@@ -82,7 +84,14 @@ def _solver_terms(found: Contest) -> list[int]:
     wary = _earnings(estimate.wary_evidence(terms, estimate.own, estimate.level, False), own)
     is_clear = _earnings(estimate.evidence(terms, estimate.own), own) > 4 * wary
     is_open = ~found.evidence.problem.required[list(found.own)]
-    return np.array(estimate.support, int)[(wary < SOLVER_DOUBT) & is_clear & is_open].tolist()
+    doubted = np.array(terms, int)[(wary < SOLVER_DOUBT) & is_clear & is_open].tolist()
+    # Diffusion along one axis vouches for that along another.
+    columns = estimate.equation.forms[0].columns
+    kinds = {
+        j: [(f.variable, sum(f.orders)) if isinstance(f, Derivative) else f for f in columns[j]]
+        for j in terms
+    }
+    return [j for j in doubted if all(kinds[k] != kinds[j] or k in doubted for k in terms)]
 
 
 def _dropped_terms(found: Contest) -> list[int]:

@@ -57,6 +57,18 @@ def _starts(equation: Equation, candidates: np.ndarray) -> Iterator[tuple[Suppor
         yield from _least_squares(equation, candidates[is_bare], rows[:, [*is_bare, True]], 1)
 
 
+def _dense_start(equation: Equation, candidates: np.ndarray) -> tuple[Support, np.ndarray]:
+    """All terms of one factor. Where several nearly cancel, no small start shows them."""
+    columns, terms = equation.forms[0].columns, equation.terms
+    is_simple = np.array([len(columns[j]) < 2 for j in candidates], dtype=bool)
+    own = candidates[is_simple | terms.required[candidates]]
+    rows = _smooth_rows(equation, own)
+    evidence = make_evidence(rows.T @ rows, equation.of_columns(own), 1, KICK_FREEDOM)
+    by_size = swap_search(evidence.problem, terms.max_size)
+    support = by_size[max(by_size)].support
+    return _named(own, support), best_coefficients(evidence, support)
+
+
 def _climb(
     equation: Equation,
     candidates: np.ndarray,
@@ -105,5 +117,10 @@ def search(equation: Equation, candidates: np.ndarray) -> list[Estimate]:
     """Where the climbs end, the best first."""
     seen: set[Support] = set()
     summits = [_climb(equation, candidates, own, seen) for own in _starts(equation, candidates)]
+    if (
+        min(filter(None, summits), key=lambda own: own.score).excess > 0
+        and equation.terms.size is None
+    ):
+        summits.append(_climb(equation, candidates, _dense_start(equation, candidates), seen))
     best, *others = sorted(filter(None, summits), key=lambda own: own.score)
     return [_without_solver_errors(best), *others]

@@ -9,7 +9,8 @@ from ..model import Deviation, Guess, Model
 from .unknowns import Unknowns
 
 # Spreads are in logarithms. One that has fallen to the least is none.
-FIRST_SPREAD, LEAST_SPREAD, MOST_SPREAD = 0.2, 1e-4, 2.0
+FIRST_SPREAD, LEAST_SPREAD = 0.2, 1e-4
+SPREADS = np.geomspace(2 * LEAST_SPREAD, 2.0, 200)
 # Records that are alike gain this much by a spread in under 1% of fits.
 SPREAD_PRICE = 6.0
 # The most that a record's deviation moves in one iteration.
@@ -82,16 +83,13 @@ class Hierarchy:
         self, slopes: np.ndarray, change: np.ndarray, covariance: np.ndarray
     ) -> dict[int, Deviation]:
         """The new deviations, and the spreads that the likelihood would go on to."""
-        found, by_common, n = slopes @ change, slopes[..., :-1], max(len(self.now) - 1, 1)
+        found, by_common = slopes @ change, slopes[..., :-1]
         variances = self.covariances + by_common @ covariance @ by_common.mT
-        # The share of a deviation that its record shows, and their scatter in their own errors.
-        shown = np.clip(
-            (1 - variances.diagonal(axis1=1, axis2=2)).sum(axis=0) / n, 1e-15, 1 - 1e-12
-        )
-        scatter = np.square(found).sum(axis=0) / (n * shown * (1 - shown))
-        gains = np.where(scatter > 1, n * (scatter - 1 - np.log(scatter)), 0)
-        ratios = np.maximum(scatter - 1, 0.1) * (1 - shown) / shown
-        spreads = np.minimum(self.spreads * np.sqrt(ratios), MOST_SPREAD)
+        # The share of a deviation that its record shows. Records may differ widely in that.
+        shown = np.clip(1 - variances.diagonal(axis1=1, axis2=2), 1e-15, 1 - 1e-12)
+        seen = np.square(SPREADS[:, None, None] / self.spreads) * shown / (1 - shown)
+        gains = (found**2 / shown / (1 - shown) * seen / (1 + seen) - np.log1p(seen)).sum(axis=1)
+        spreads, gains = SPREADS[gains.argmax(axis=0)], gains.max(axis=0)
         is_on, is_weak = self.spreads > LEAST_SPREAD, gains < SPREAD_PRICE
         spreads[is_weak & ~is_on] = LEAST_SPREAD
         if (is_weak & is_on).any():  # Two may stand in for each other, so one goes at a time.

@@ -15,7 +15,8 @@ from ..model import TERM_SIZE, Entries, Guess, Law, Library, Model, Slopes
 
 N_RANDOM_LAWS = 200
 N_DENSE_STARTS = 8
-N_SPARSE_STARTS = 4
+N_SPARSE_STARTS = 6
+N_LINEAR_STARTS = 2
 # A random law has about this many terms in an equation, whose sizes vary by this in the logarithm.
 RANDOM_TERMS = 2.5
 RANDOM_SPREAD = 1.2
@@ -114,10 +115,27 @@ def regressed(model: Model, guess: Guess) -> tuple[float, Guess]:
     return float(miss), replace(guess, coef=np.clip(coef, prior.lower[terms], prior.upper[terms]))
 
 
-def hidden_starts(model: Model, base: Guess) -> list[Guess]:
-    """Like `base`, and with some of its terms, the best first. They are the same in every fit."""
+def _ranked(model: Model, guesses: list[Guess]) -> list[Guess]:
+    """Regressed, with the terms that that keeps, the best first."""
+    found = []
+    for _, guess in sorted((regressed(model, own) for own in guesses), key=lambda own: own[0]):
+        used = (guess.coef != 0) | model.prior.required[guess.terms]
+        found.append(replace(guess, terms=guess.terms[used], coef=guess.coef[used]))
+    return found
+
+
+def hidden_starts(model: Model, base: Guess, best: Guess | None = None) -> list[Guess]:
+    """Like `base`, and with some of its terms, the best first. They are the same in every fit.
+
+    Given the `best` law so far, they add terms to that.
+    """
     rng = np.random.default_rng(0)
     coef, values = _random_laws(model, base, rng)
+    if best is not None:
+        is_known = np.isin(best.terms, base.terms)
+        coef[np.isin(base.terms, best.terms)] = best.coef[is_known, None]
+        active = model.prior.constants.active(model.law(best)[1].columns)
+        values[active] = best.constants[active, None]
     runs = _runs(model, base, coef, values, rng)
     dense = [
         replace(base, path=run, constants=own) for run, own in zip(runs, values.T, strict=True)
@@ -128,12 +146,18 @@ def hidden_starts(model: Model, base: Guess) -> list[Guess]:
         for own, used in zip(dense, (coef.T != 0) | model.prior.required[base.terms], strict=True)
         if not model.prior.fixed[own.terms[used]].all()
     ]
-    ranked = [
-        sorted((regressed(model, guess) for guess in own), key=lambda own: own[0])[:count]
-        for own, count in ((dense, N_DENSE_STARTS), (sparse, N_SPARSE_STARTS))
+    apart: dict[tuple[int, ...], Guess] = {}
+    for guess in _ranked(model, sparse):
+        apart.setdefault(guess.key, guess)
+    families = [
+        [own for key, own in apart.items() if not best or key != best.key][:N_SPARSE_STARTS]
     ]
-    starts = []
-    for _, guess in filter(None, chain(*zip_longest(*ranked))):
-        used = (guess.coef != 0) | model.prior.required[guess.terms]
-        starts.append(replace(guess, terms=guess.terms[used], coef=guess.coef[used]))
-    return starts
+    if best is None:
+        families.insert(0, _ranked(model, dense)[:N_DENSE_STARTS])
+        # On a rough path, a product can pass for the first-order term that it contains.
+        prior = model.prior
+        is_low = ((prior.degrees <= 1) | prior.is_curved | prior.required)[base.terms]
+        if not is_low.all() and not prior.fixed[base.terms[is_low]].all():
+            low = [replace(own, terms=own.terms[is_low], coef=own.coef[is_low]) for own in dense]
+            families.insert(0, _ranked(model, low)[:N_LINEAR_STARTS])
+    return list(filter(None, chain(*zip_longest(*families))))

@@ -22,10 +22,12 @@ from .drive import with_settled_drive
 from .explore import explored
 from .kicks import with_settled_kicks
 from .reread import reread
-from .starts import Start, seeds_of, starts_of
+from .starts import Start, seeds_of, starts_of, starts_with_hidden
 from .valleys import thinned
 
 START_TOLERANCE = 1.0
+# Most starts for unmeasured states lead nowhere, so they get this much more work.
+HIDDEN_WORK = 6_000_000
 # In nodes.
 LONG_RECORD = 1000
 STRAY_STATES = 0.1
@@ -133,6 +135,7 @@ def search(model: Model, given: Start | None, may_give_up: bool = False) -> Summ
 
 def _from_starts(model: Model, given: Start | None, may_give_up: bool) -> Summit | None:
     is_hidden, starts = bool(model.grid.records.hidden), starts_of(model, given)
+    model.effort.spend(-HIDDEN_WORK * is_hidden)
     for number, start in enumerate(starts):
         start = _unless_hopeless(model, start) if may_give_up and not number else start
         if estimate := refit(model, start, tolerance=START_TOLERANCE):
@@ -140,7 +143,14 @@ def _from_starts(model: Model, given: Start | None, may_give_up: bool) -> Summit
     else:
         return None
     if is_hidden:
-        best = thinned(_settled(explored(_with_other_starts(climb(estimate), starts), [])))
+        best = _with_other_starts(climb(estimate), starts)
+        model.effort.renew(len(model.grid.t))  # The starts may have used up all the work.
+        # An idle state needs a source and a loss at once, which no linearisation proposes.
+        acting = model.law(best.estimate.guess)[1].equations
+        if not set(model.grid.records.hidden) <= set(acting):
+            model.effort.spend(-HIDDEN_WORK)
+            best = _with_other_starts(best, starts_with_hidden(model, best.estimate.guess))
+        best = thinned(_settled(explored(best, [])))
     else:
         best = _settled(climb(estimate))
     if not is_hidden and not _is_convincing(best):

@@ -96,13 +96,16 @@ def given_start(model: Model, given: Start) -> Guess:
     return guess if given.constants is None else replace(guess, constants=given.constants)
 
 
+def starts_with_hidden(model: Model, best: Guess | None) -> list[Guess]:
+    mask = (model.prior.degrees <= START_DEGREES[0]) & ~model.prior.is_guess
+    return hidden_starts(model, _on_first_path(model, mask), best)
+
+
 def starts_of(model: Model, given: Start | None) -> Iterator[Guess]:
     """The given law, then all terms of low degree or else what a screen finds."""
     prior, first = model.prior, model.first
     if model.grid.records.hidden:
-        yield from hidden_starts(
-            model, _on_first_path(model, (prior.degrees <= START_DEGREES[0]) & ~prior.is_guess)
-        )
+        yield from starts_with_hidden(model, None)
         return
     # Heavy noise empties many of a regression's equations, and then a screen comes before it.
     is_poor = model.is_wide and given and given.misses is not None and given.misses.max() > 0.5

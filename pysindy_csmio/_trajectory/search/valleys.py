@@ -14,10 +14,13 @@ SHRINKINGS = (0.4, 0.16, 0.05)
 MAX_SHRUNK = 3
 # A coefficient is loose if its error is this share of it.
 LOOSE = 0.12
+# Spreads between records settle slowly, so the stages on the way may seem this much worse.
+SPREAD_SLACK = 30.0
 
 
 def _without(estimate: Estimate, place: int) -> Estimate | None:
     model, guess, goal = estimate.model, estimate.guess, estimate.score + MAX_LAG
+    goal += SPREAD_SLACK * bool(model.varying)
     for share in SHRINKINGS:
         coef = np.where(
             np.arange(len(guess.coef)) == place, share * estimate.guess.coef, guess.coef
