@@ -15,6 +15,8 @@ SPREADS = np.geomspace(2 * LEAST_SPREAD, 2.0, 200)
 SPREAD_PRICE = 6.0
 # The most that a record's deviation moves in one iteration.
 MAX_DEVIATION_STEP = 0.5
+# The share of its step that a spread takes. Where records show it poorly, a whole one would cycle.
+DAMPING = 0.5
 
 
 def _by_record(model: Model, rows: np.ndarray) -> np.ndarray:
@@ -91,6 +93,7 @@ class Hierarchy:
         gains = (found**2 / shown / (1 - shown) * seen / (1 + seen) - np.log1p(seen)).sum(axis=1)
         spreads, gains = SPREADS[gains.argmax(axis=0)], gains.max(axis=0)
         is_on, is_weak = self.spreads > LEAST_SPREAD, gains < SPREAD_PRICE
+        spreads = np.where(is_on, self.spreads * (spreads / self.spreads) ** DAMPING, spreads)
         spreads[is_weak & ~is_on] = LEAST_SPREAD
         if (is_weak & is_on).any():  # Two may stand in for each other, so one goes at a time.
             spreads[np.where(is_on, gains, np.inf).argmin()] = LEAST_SPREAD
