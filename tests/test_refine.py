@@ -8,7 +8,7 @@ import pysindy as ps
 import pytest
 
 from pysindy_csmio import Constraints, CSMIOOptimizer, CSMIOWarning, summary
-from pysindy_csmio._trajectory.model import effort
+from pysindy_csmio._trajectory.model import budget
 
 from .helpers import PREY, assert_model, doubts_allowed, integrate, needs_cplex, noisy, prey
 
@@ -84,7 +84,7 @@ def test_ctrl_c_leaves_the_optimizer_unfitted(monkeypatch, n_jobs):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(effort.Effort, "check", interrupt)
+    monkeypatch.setattr(budget.Budget, "check", interrupt)
     optimizer = CSMIOOptimizer(n_jobs=n_jobs)
     with pytest.raises(KeyboardInterrupt):
         ps.SINDy(optimizer).fit(X, t=T)
@@ -193,7 +193,7 @@ def test_leading_components_of_a_larger_system_are_given_up(monkeypatch):
 
 def test_a_search_that_runs_out_of_time_keeps_its_work(monkeypatch):
     ticks = iter(range(10**6))
-    monkeypatch.setattr(effort, "clock", lambda: next(ticks))
+    monkeypatch.setattr(budget, "clock", lambda: next(ticks))
     with pytest.warns(CSMIOWarning, match="best model so far"):
         model = fit(refine=True, time_limit=4)
     assert model.optimizer.refined_

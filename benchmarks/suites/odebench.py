@@ -98,8 +98,8 @@ def jobs(options: Options) -> list[Job]:
         return []
     if options.quick:
         return [Job(beyond, (numbers[0], 0.01))]
-    tasks = [(beyond, 0.01), (beyond, 0.05), (protocol,)]
-    return [Job(task, (number, *rest)) for task, *rest in tasks for number in numbers]
+    compared = [Job(beyond, (number, level)) for level in (0.01, 0.05) for number in numbers]
+    return compared + [Job(protocol, (number,)) for number in numbers]
 
 
 def tables(frame: pd.DataFrame) -> dict[str, str]:

@@ -28,7 +28,7 @@ NOISE_ROUNDS = 2
 EVEN = 0.6
 
 # For each equation, where its climbs ended, the best first.
-Summits = list[list[Estimate]]
+Optima = list[list[Estimate]]
 
 
 def _forms(task: Task, noise: np.ndarray) -> list[WeakForm]:
@@ -44,8 +44,8 @@ def _searched(
     progress: Progress,
     deadline: float,
     forms: list[WeakForm],
-) -> Summits:
-    settings, space, summits = task.settings, (0,) * (len(task.grids[0]) - 1), []
+) -> Optima:
+    settings, space, optima = task.settings, (0,) * (len(task.grids[0]) - 1), []
     count = sum(form.tests.count for form in forms)
     prices = make_prices(products, settings.term_costs, len(task.orders), count)
     for k, (order, size) in enumerate(zip(task.orders, settings.sizes, strict=True)):
@@ -53,24 +53,24 @@ def _searched(
         most = min(settings.max_terms, count // 2)
         terms = Terms(prices.extra[k], *bounds, prices.base + PRICE_MARGIN, size, most, False)
         equation = Equation(forms, Derivative(k, (*space, order)), terms, progress, deadline)
-        summits.append(search(equation, np.flatnonzero(known.allowed[k])))
-    return summits
+        optima.append(search(equation, np.flatnonzero(known.allowed[k])))
+    return optima
 
 
 def _under_smooth_noise(
-    task: Task, first: Summits, allowed: list[np.ndarray], searched: Callable[..., Summits]
-) -> Summits:
+    task: Task, first: Optima, allowed: list[np.ndarray], searched: Callable[..., Optima]
+) -> Optima:
     """Fine scales do not show smooth noise, so its level is taken from the residuals."""
-    summits = first
+    optima = first
     for _ in range(NOISE_ROUNDS):
         noise = np.zeros(len(task.names))
-        for k, (best, *_) in enumerate(summits):
+        for k, (best, *_) in enumerate(optima):
             level = np.mean([form.patch.variables[k].in_all for form in best.equation.forms])
             noise[k] = level * noise_ratio(best, allowed[k])
-        summits = searched(_forms(task, noise))
-        if any(best.evenness < EVEN for best, *_ in summits):
+        optima = searched(_forms(task, noise))
+        if any(best.evenness < EVEN for best, *_ in optima):
             return first
-    return summits if all(best.support for best, *_ in summits) else first
+    return optima if all(best.support for best, *_ in optima) else first
 
 
 def _with_leftover(own: EquationFit, is_smooth: bool, doubt: str) -> EquationFit:
@@ -87,10 +87,10 @@ def fit_fields(task: Task, progress: Progress) -> tuple[Fit, list[np.ndarray]]:
     known = constraints_of(task, forms, products)
     allowed = [np.flatnonzero(own) for own in known.allowed]
     searched = partial(_searched, task, known, products, progress, deadline)
-    summits = first = searched(forms)
+    optima = first = searched(forms)
     if any(best.kick_share > SMALL_KICKS for best, *_ in first) and clock() < deadline:
-        summits = _under_smooth_noise(task, first, allowed, searched)
-    contests = [decided(own[0], allowed[k], settings) for k, own in enumerate(summits)]
+        optima = _under_smooth_noise(task, first, allowed, searched)
+    contests = [decided(own[0], allowed[k], settings) for k, own in enumerate(optima)]
     estimates = [own.estimate for own in contests]
     squares = [variances(own) for own in estimates]
     if known.linear is not None:
@@ -98,11 +98,11 @@ def fit_fields(task: Task, progress: Progress) -> tuple[Fit, list[np.ndarray]]:
         contests = [contest(own, allowed[k], settings) for k, own in enumerate(estimates)]
 
     states, doubts, fits = states_of(task, estimates), [solver_doubt(c, task) for c in contests], []
-    for found, (_, *others), doubt in zip(contests, summits, doubts, strict=True):
+    for found, (_, *others), doubt in zip(contests, optima, doubts, strict=True):
         own = equation_fit(found, others, *misses_of(task, found.estimate, states))
         if known.linear is not None:  # The rivals that were found would break the constraints.
             own = replace(own, rival_sizes=range(0), by_size={own.size: own.chosen}, refitted={})
-        fits.append(_with_leftover(own, summits is not first, doubt))
+        fits.append(_with_leftover(own, optima is not first, doubt))
     coef = as_matrix(estimates, [own.coef for own in estimates])
     errors = np.sqrt(as_matrix(estimates, squares)) * (coef != 0)
     fit = Fit(coef, errors, tuple(fits), None, timed_out=clock() > deadline)

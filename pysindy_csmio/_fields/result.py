@@ -1,4 +1,4 @@
-"""From the summits of each equation to the `Fit` that is reported."""
+"""From the optima of each equation to the `Fit` that is reported."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -128,7 +128,7 @@ def _lag(other: Estimate, chosen: Estimate) -> float:
 
 
 def equation_fit(found: Contest, others: list[Estimate], misses: Misses, r2: float) -> EquationFit:
-    """`others` are the summits of other climbs."""
+    """`others` are the optima of other climbs."""
     estimate, own, sizes = found.estimate, found.own, found.selection.by_size
     terms, score = estimate.equation.terms, found.evidence.score(sizes)
     reference = score.of_objective(log_objective(score.problem, own), len(own))

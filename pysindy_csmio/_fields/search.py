@@ -116,11 +116,11 @@ def noise_ratio(estimate: Estimate, candidates: np.ndarray) -> float:
 def search(equation: Equation, candidates: np.ndarray) -> list[Estimate]:
     """Where the climbs end, the best first."""
     seen: set[Support] = set()
-    summits = [_climb(equation, candidates, own, seen) for own in _starts(equation, candidates)]
+    optima = [_climb(equation, candidates, own, seen) for own in _starts(equation, candidates)]
     if (
-        min(filter(None, summits), key=lambda own: own.score).excess > 0
+        min(filter(None, optima), key=lambda own: own.score).excess > 0
         and equation.terms.size is None
     ):
-        summits.append(_climb(equation, candidates, _dense_start(equation, candidates), seen))
-    best, *others = sorted(filter(None, summits), key=lambda own: own.score)
+        optima.append(_climb(equation, candidates, _dense_start(equation, candidates), seen))
+    best, *others = sorted(filter(None, optima), key=lambda own: own.score)
     return [_without_solver_errors(best), *others]

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import PPoly
 from scipy.ndimage import median_filter
 
-from .._trajectory import HELD, INTERPOLATED, JUMP_RATIO, SMOOTHED, STENCIL, Drive
+from .._trajectory import HELD, INTERPOLATED, JUMP_RATIO, SMOOTHED, STENCIL, Forcing
 from .signal import Signal, inflections
 
 # Sparse samples trace a curve if cubics through their neighbours miss them by less than this
@@ -89,10 +89,10 @@ def _read_one(
     t, values = t[is_new], values[is_new]
     held, curved = _held_and_curved(t, values, way, spacing)
     ends = np.append(~curved, True)
-    drive = Drive(t, ends, values[None], values[None], ends[None], (INTERPOLATED,), ((),))
+    forcing = Forcing(t, ends, values[None], values[None], ends[None], (INTERPOLATED,), ((),))
     if way == SMOOTHED and curved.any() and np.median(np.diff(t)) <= spacing:
-        drive = drive.with_way(0, SMOOTHED)
-    values, steps = np.where(ends & np.append(True, ~curved), values, drive.u[0]), np.diff(t)
+        forcing = forcing.with_way(0, SMOOTHED)
+    values, steps = np.where(ends & np.append(True, ~curved), values, forcing.u[0]), np.diff(t)
 
     # The last value holds from there on.
     coef = np.zeros((STENCIL, len(t)))
@@ -101,7 +101,7 @@ def _read_one(
     shares, powers = np.linspace(0, 1, STENCIL), np.arange(STENCIL)[::-1, None]
     for first in range(0, len(steps), BLOCK):
         rows = first + np.flatnonzero(curved[first : first + BLOCK])
-        found = np.array([drive.at(rows, t[rows] + share * steps[rows])[0] for share in shares])
+        found = np.array([forcing.at(rows, t[rows] + share * steps[rows])[0] for share in shares])
         coef[:, rows] = np.linalg.solve(np.vander(shares), found) / steps[rows] ** powers
 
     is_level = ~curved & (np.diff(values) == 0)

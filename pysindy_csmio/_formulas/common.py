@@ -52,7 +52,11 @@ def unsuited(columns: Columns, points: np.ndarray, values: dict[str, float]) -> 
     ends = np.where(is_signed, [-3 * reach, 3 * reach], [np.maximum(least, 0), most])
     shares = np.random.default_rng(0).random((len(points), N_PROBES))
     shares[:, :2] = 0, 1
-    probes, kept, left_out = ends[0, :, None] + shares * np.diff(ends, axis=0).T, [], []
+    probes, kept, left_out = (
+        ends[0, :, None] + shares * np.diff(ends, axis=0).T,
+        list[np.ndarray](),
+        [],
+    )
     for j, node in enumerate(own.node for own in columns.columns):
         row = evaluate(node, probes, values)
         is_sound = (is_defined(node, probes, values) & ~is_past_pole(node, probes, values)).all()

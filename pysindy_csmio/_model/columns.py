@@ -182,12 +182,14 @@ def read_mechanism(library: Any, names: list[str], n_states: int) -> Mechanism:
             reactions[place] = Step(
                 column.label, direction[:n_states], 2 if own is None else len(own)
             )
-    is_guess = [
+    is_speculative = [
         isinstance(part, TextLibrary) and part.speculative
         for part, _ in summands(library, np.arange(len(names)))
         for _ in range(part.n_output_features_)
     ]
-    return Mechanism(formulas, constants, reactions, guesses=np.flatnonzero(is_guess).tolist())
+    return Mechanism(
+        formulas, constants, reactions, speculative=np.flatnonzero(is_speculative).tolist()
+    )
 
 
 def set_constants(library: Any, values: dict[str, float]) -> None:

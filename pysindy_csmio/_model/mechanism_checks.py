@@ -23,7 +23,7 @@ def check_curved_terms(mechanism: Mechanism, constraints: Resolved) -> None:
     allowed, reactions = constraints.allowed, mechanism.reactions
     count = sum(
         allowed[reactions[j].direction != 0, j].all() if j in reactions else allowed[:, j].sum()
-        for j in mechanism.formulas.keys() - set(mechanism.guesses)
+        for j in mechanism.formulas.keys() - set(mechanism.speculative)
     )
     if 2 * count > MAX_JOINT_COLUMNS:
         raise CannotFit(

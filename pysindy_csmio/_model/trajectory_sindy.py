@@ -357,6 +357,6 @@ class TrajectorySINDy(ps.SINDy):
             )
         records = make_records(samples)
         first = first_path(records)
-        rows = first.weights.any(axis=0) & ~first.blind.any(axis=0)
+        rows = first.weights.any(axis=0) & ~first.extrapolated.any(axis=0)
         predicted = self.predict(first.path.T[rows], None if u is None else records.u[rows])
         return metric(first.slopes.T[rows], np.asarray(predicted), **metric_kws)

@@ -6,7 +6,7 @@ from .data import (
     JUMP_RATIO,
     SMOOTHED,
     STENCIL,
-    Drive,
+    Forcing,
     Records,
     are_replicates,
     first_path,

@@ -120,12 +120,12 @@ def test_filter_and_smoother_are_gaussian_conditioning(seed, size):
     )
     s = smooth(system, gains, rows[..., 0].copy(), means[..., 0].copy())
     np.testing.assert_allclose(s.correction.T, (mean + cov @ look.T @ pull).reshape(n, size)[:, :d])
-    np.testing.assert_allclose(s.noise_pull.T.ravel()[seen], pull)
+    np.testing.assert_allclose(s.noise_gradient.T.ravel()[seen], pull)
     np.testing.assert_allclose(s.noise_information.T.ravel()[seen], np.linalg.inv(total).diagonal())
     pull_back(system, gains, rows, np.zeros((2, size, 1)))
     np.testing.assert_allclose(rows.ravel()[seen], pull)
     on_kicks = (carry.T @ look.T @ pull).reshape(n, size)
-    np.testing.assert_allclose(s.kick_pull.T[~last], on_kicks[1:][~last[:-1]], atol=1e-12)
+    np.testing.assert_allclose(s.kick_gradient.T[~last], on_kicks[1:][~last[:-1]], atol=1e-12)
 
 
 def test_the_first_path_is_a_cubic_smoothing_spline(monkeypatch):

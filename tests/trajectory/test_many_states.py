@@ -14,7 +14,7 @@ from pysindy_csmio import CSMIOOptimizer, TrajectorySINDy, summary
 from pysindy_csmio._trajectory.estimate.narrow import linearise_narrow
 from pysindy_csmio._trajectory.estimate.unknowns import unknowns_of
 from pysindy_csmio._trajectory.estimate.wide import linearise_wide
-from pysindy_csmio._trajectory.model import effort
+from pysindy_csmio._trajectory.model import budget
 
 from ..helpers import (
     LORENZ,
@@ -152,7 +152,7 @@ def test_ctrl_c_inside_the_pipeline_leaves_the_model_unfitted(monkeypatch):
         if next(calls, None) is None:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(effort.Effort, "check", interrupt)
+    monkeypatch.setattr(budget.Budget, "check", interrupt)
     model = TrajectorySINDy()
     with pytest.raises(KeyboardInterrupt):
         model.fit(*ring(12, 0.1, 150)[:2])

@@ -8,8 +8,8 @@ from .inputs import (
     JUMP_RATIO,
     SMOOTHED,
     STENCIL,
-    Drive,
-    read_drive,
+    Forcing,
+    read_forcing,
     stage_inputs,
 )
 from .measurements import Measurements

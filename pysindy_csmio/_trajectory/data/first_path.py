@@ -17,14 +17,14 @@ MAX_WINDOWS = 1000
 # The noise that a map is first taken to have at most, in spreads.
 MAP_NOISE = 0.1
 # How far a spline sees, in the time in which its state moves by its spread.
-BLIND_TIME = 1.0
+SPLINE_REACH = 1.0
 
 
 @dataclass(frozen=True)
 class FirstPath:
     """A row or an entry for each state. `weights` are zero at missing values and at spikes.
 
-    The path is a mere guess where it is `blind`: far from any measurement of its state.
+    The path is a mere guess where it is `extrapolated`: far from any measurement of its state.
     """
 
     path: np.ndarray
@@ -33,7 +33,7 @@ class FirstPath:
     spreads: np.ndarray
     speeds: np.ndarray
     noise: np.ndarray
-    blind: np.ndarray
+    extrapolated: np.ndarray
 
     @property
     def rate(self) -> float:
@@ -93,18 +93,18 @@ def _kept_in_range(
         return ~seen
     distances, known = _distances(records, seen), path[seen]
     pace = np.sqrt(np.mean(slopes[seen] ** 2)) / (known.std() + 1e-300)
-    reach = max(BLIND_TIME / (pace + 1e-300), 1.5 * typical_step(records.steps))
-    blind = ~(distances.min(axis=0) <= min(reach, records.t[-1]))
-    path[blind] = np.clip(path[blind], known.min(), known.max())
-    path[blind & np.isinf(distances).any(axis=0)], slopes[blind] = known.mean(), 0.0
-    return blind
+    reach = max(SPLINE_REACH / (pace + 1e-300), 1.5 * typical_step(records.steps))
+    extrapolated = ~(distances.min(axis=0) <= min(reach, records.t[-1]))
+    path[extrapolated] = np.clip(path[extrapolated], known.min(), known.max())
+    path[extrapolated & np.isinf(distances).any(axis=0)], slopes[extrapolated] = known.mean(), 0.0
+    return extrapolated
 
 
 def first_path(records: Records) -> FirstPath:
     if records.is_map:
         return _of_map(records)
     path, slopes, weights = np.zeros((3, *records.x.T.shape))
-    noise, blind = np.zeros(len(path)), np.zeros(path.shape, dtype=bool)
+    noise, extrapolated = np.zeros(len(path)), np.zeros(path.shape, dtype=bool)
     values = records.measurements
     weights[:] = values.weights
     for state in records.measured:
@@ -118,19 +118,21 @@ def first_path(records: Records) -> FirstPath:
             is_open &= len(wild) > 0
         most = NOISE_ALLOWANCE * noise[state]
         path[state], slopes[state] = fit_spline(records.t, records.steps, x, own, most)
-        blind[state] = _kept_in_range(records, path[state], slopes[state], weights[state] > 0)
+        extrapolated[state] = _kept_in_range(
+            records, path[state], slopes[state], weights[state] > 0
+        )
     for state, (least, most) in records.hidden.items():
-        path[state], blind[state] = (least + most) / 2, True
+        path[state], extrapolated[state] = (least + most) / 2, True
     for row, state in np.argwhere(records.lone):
         rows = records.number == records.number[row]
-        path[state, rows], blind[state, rows] = records.x[row, state], True
+        path[state, rows], extrapolated[state, rows] = records.x[row, state], True
     for position, velocity in records.velocities.items():
         if position in records.hidden:
             continue
         path[velocity] = slopes[position]
         spline = fit_spline(records.t, records.steps, path[velocity], np.sign(weights[position]))
-        slopes[velocity], blind[velocity] = spline.slopes, blind[position]
-    return with_scales(records, path, slopes, weights, noise, blind)
+        slopes[velocity], extrapolated[velocity] = spline.slopes, extrapolated[position]
+    return with_scales(records, path, slopes, weights, noise, extrapolated)
 
 
 def with_scales(
@@ -139,9 +141,9 @@ def with_scales(
     slopes: np.ndarray,
     weights: np.ndarray,
     noise: np.ndarray,
-    blind: np.ndarray,
+    extrapolated: np.ndarray,
 ) -> FirstPath:
-    known = weights.any(axis=0) & ~blind
+    known = weights.any(axis=0) & ~extrapolated
     known[~known.any(axis=1)] = True
     largest = np.abs(path).max(axis=1, where=known, initial=0)
     spreads = np.maximum(np.sqrt(path.var(axis=1, where=known) + noise), 1e-9 * largest)
@@ -152,4 +154,4 @@ def with_scales(
     for state, (least, most) in records.hidden.items():
         spreads[state] = (most - least) / np.sqrt(12)
         speeds[state] = spreads[state] * (speeds / spreads)[records.measured].max()
-    return FirstPath(path, slopes, weights, spreads, speeds, noise, blind)
+    return FirstPath(path, slopes, weights, spreads, speeds, noise, extrapolated)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .first_path import FirstPath
-from .inputs import RARE_JUMPS, Drive, read_drive, stage_inputs
+from .inputs import RARE_JUMPS, Forcing, read_forcing, stage_inputs
 from .measurements import Measurements
 from .records import Records, piece_bounds, steps_between, typical_step
 
@@ -36,7 +36,7 @@ class Grid:
     suspect: np.ndarray
     path: np.ndarray
     unsure: np.ndarray
-    drive: Drive
+    forcing: Forcing
     records: Records
     n_unused: int = 0
     _inputs: dict[int, np.ndarray] = field(default_factory=dict, init=False)
@@ -56,7 +56,7 @@ class Grid:
     def inputs(self, substeps: int) -> np.ndarray:
         if substeps not in self._inputs:
             self._inputs[substeps] = stage_inputs(
-                self.drive, self.t, self.steps, substeps, bool(self.records.outputs)
+                self.forcing, self.t, self.steps, substeps, bool(self.records.outputs)
             )
         return self._inputs[substeps]
 
@@ -133,13 +133,13 @@ def _pooled(
     return Measurements(x, lower, upper, given, mean(values.share, 2)), ~trusted & (totals > 0)
 
 
-def make_grid(records: Records, first: FirstPath, drive: Drive | None = None) -> Grid:
-    """A `drive` replaces the one that the inputs suggest, but does not move the nodes."""
-    suggested, rate = read_drive(records.t, records.last, records.u), first.rate
-    drive, values = drive or suggested, records.measurements
+def make_grid(records: Records, first: FirstPath, forcing: Forcing | None = None) -> Grid:
+    """A `forcing` replaces the one that the inputs suggest, but does not move the nodes."""
+    suggested, rate = read_forcing(records.t, records.last, records.u), first.rate
+    forcing, values = forcing or suggested, records.measurements
     if records.is_map:
-        none = first.blind
-        return Grid(records.t, records.last, values, none, first.path, none[0], drive, records)
+        none = first.extrapolated
+        return Grid(records.t, records.last, values, none, first.path, none[0], forcing, records)
     is_lead = np.append(True, records.last[:-1]) & bool(records.outputs)
     rows = np.flatnonzero(~np.isnan(records.x).all(axis=1) | is_lead)
     t = records.t[rows]
@@ -150,12 +150,12 @@ def make_grid(records: Records, first: FirstPath, drive: Drive | None = None) ->
     jumps = np.flatnonzero(suggested.jumps)
     is_rare = len(jumps) < RARE_JUMPS * len(records.t)
     exact = np.flatnonzero(values.exact[:, rows].any(axis=0) | is_lead[rows])
-    apart = np.sort(np.r_[drive.t[jumps], t[exact], t[exact - 1]])
+    apart = np.sort(np.r_[forcing.t[jumps], t[exact], t[exact - 1]])
     starts = _pools(t, last, apart, rate) if is_rare else np.arange(len(t))
     ends = np.append(starts[1:], len(t)) - 1
     pools, suspect = _pooled(values, first, rows, starts)
     centres = records.t[rows[(starts + ends) // 2]]
-    times = _with_bridges(centres, last[ends], drive.t[np.append(jumps, jumps + 1)], rate)
+    times = _with_bridges(centres, last[ends], forcing.t[np.append(jumps, jumps + 1)], rate)
     places = np.searchsorted(times, centres)
 
     def spread_out(own: np.ndarray, fill: float = 0) -> np.ndarray:
@@ -171,8 +171,8 @@ def make_grid(records: Records, first: FirstPath, drive: Drive | None = None) ->
         Measurements(x, lower, upper, spread_out(pools.given, np.inf), spread_out(pools.share)),
         spread_out(suspect),
         path,
-        np.isin(times, drive.t[jumps]) & is_rare,
-        drive,
+        np.isin(times, forcing.t[jumps]) & is_rare,
+        forcing,
         records,
         int(n_unused),
     )

@@ -26,7 +26,7 @@ RARE_JUMPS = 0.05
 
 
 @dataclass(frozen=True)
-class Drive:
+class Forcing:
     """A row or an entry for each input. `leaps` marks the steps that no polynomial may span.
 
     `u` is `given`, but for any smoothing. `choices` are the ways that are worth trying.
@@ -59,7 +59,7 @@ class Drive:
             for k, own in enumerate(self.choices)
         ]
 
-    def with_way(self, place: int, way: str) -> "Drive":
+    def with_way(self, place: int, way: str) -> "Forcing":
         u = self.u.copy()
         u[place] = self.given[place]
         if way == SMOOTHED:
@@ -94,7 +94,7 @@ class Drive:
         return np.clip(total, least - (most - least) / 2, most + (most - least) / 2)
 
 
-def read_drive(t: np.ndarray, last: np.ndarray, u: np.ndarray) -> Drive:
+def read_forcing(t: np.ndarray, last: np.ndarray, u: np.ndarray) -> Forcing:
     """`u` has a column for each input. Of replicates, the last counts."""
     steps = steps_between(t, last)
     rows = last | ~are_replicates(steps) if u.size else slice(None)
@@ -116,7 +116,7 @@ def read_drive(t: np.ndarray, last: np.ndarray, u: np.ndarray) -> Drive:
         nearby = sliding_window_view(np.pad(slopes, 2), 5)[:, [0, 1, 3, 4]].max(axis=1)
         own |= (slopes > JUMP_RATIO * nearby) & (np.abs(changes) > 0.1 * values.std())
         choices.append((INTERPOLATED, HELD, SMOOTHED))
-    return Drive(t, last, u, u, leaps, tuple(own[0] for own in choices), tuple(choices))
+    return Forcing(t, last, u, u, leaps, tuple(own[0] for own in choices), tuple(choices))
 
 
 def stage_fractions(substeps: int) -> np.ndarray:
@@ -125,10 +125,10 @@ def stage_fractions(substeps: int) -> np.ndarray:
 
 
 def stage_inputs(
-    drive: Drive, t: np.ndarray, steps: np.ndarray, substeps: int, with_end: bool
+    forcing: Forcing, t: np.ndarray, steps: np.ndarray, substeps: int, with_end: bool
 ) -> np.ndarray:
     """The inputs at every stage of the steps from `t`, and `with_end` after any jump there."""
-    if not len(drive.u):
+    if not len(forcing.u):
         return np.empty((4 * substeps + with_end, 0, len(t)))
     fractions = stage_fractions(substeps)[:, None]
     # A stage on the edge of a substep belongs to that substep, whatever the rounding.
@@ -136,7 +136,7 @@ def stage_inputs(
     sought = t + steps * (fractions + inward)
     if with_end:  # Of replicates, the last has the input.
         fractions = np.vstack([fractions, [1.0]])
-        sought = np.vstack([sought, t + steps + 1e-4 * np.diff(drive.t).min()])
-    rows = np.searchsorted(drive.t, sought.ravel(), "right") - 1
-    values = drive.at(np.maximum(rows, 0), (t + steps * fractions).ravel())
+        sought = np.vstack([sought, t + steps + 1e-4 * np.diff(forcing.t).min()])
+    rows = np.searchsorted(forcing.t, sought.ravel(), "right") - 1
+    values = forcing.at(np.maximum(rows, 0), (t + steps * fractions).ravel())
     return values.reshape(len(values), len(fractions), len(t)).swapaxes(0, 1)

@@ -50,11 +50,11 @@ def _filter(
             for k in range(len(flexibilities)):
                 variance = vv[k] + noise
                 inverse = 1.0 / variance
-                pull = (seen - value[k]) * inverse
-                squares[k] += counts * pull * pull * variance
+                gradient = (seen - value[k]) * inverse
+                squares[k] += counts * gradient * gradient * variance
                 variances[k] *= counts * variance + (1.0 - counts)
-                value[k] += vv[k] * pull
-                slope[k] += vs[k] * pull
+                value[k] += vv[k] * gradient
+                slope[k] += vs[k] * gradient
                 ss[k] -= vs[k] * vs[k] * inverse
                 vs[k] *= noise * inverse
                 vv[k] *= noise * inverse
@@ -83,9 +83,9 @@ def _smooth(
         on_slope += h * on_value
         value, slope, vv, vs, ss = kept[i, 0], kept[i, 1], kept[i, 2], kept[i, 3], kept[i, 4]
         if weights[i] > 0.0:
-            pull = (x[i] - value - vv * on_value - vs * on_slope) / (vv + 1.0 / weights[i])
-            on_value += pull
-            out[0, i] = x[i] - pull / weights[i]
+            gradient = (x[i] - value - vv * on_value - vs * on_slope) / (vv + 1.0 / weights[i])
+            on_value += gradient
+            out[0, i] = x[i] - gradient / weights[i]
         else:
             out[0, i] = value + vv * on_value + vs * on_slope
         out[1, i] = slope + vs * on_value + ss * on_slope

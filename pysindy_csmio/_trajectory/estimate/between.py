@@ -26,7 +26,7 @@ def _carried(estimate: Estimate, nodes: np.ndarray, times: np.ndarray) -> np.nda
         rows = np.flatnonzero(needed == substeps)
         for part in np.array_split(rows, 4 * substeps * len(rows) // FILL_BLOCK + 1):
             inputs = stage_inputs(
-                grid.drive, grid.t[nodes[part]], steps[part], substeps, has_outputs
+                grid.forcing, grid.t[nodes[part]], steps[part], substeps, has_outputs
             )
             end[:, part] = ends_of(
                 *model.law(guess, nodes[part]), start[:, part], steps[part], inputs

@@ -88,10 +88,10 @@ def term_effects(
         for a in range(by_slope.shape[1]):
             total = out[a, owners[entry]]
             for stage in range(len(by_slope)):
-                pull = by_slope[stage, a, equations[entry], first:]
+                sensitivity = by_slope[stage, a, equations[entry], first:]
                 column = values[stage, places[entry]]
                 for i in range(len(total)):
-                    total[i] += weight * pull[i] * column[i]
+                    total[i] += weight * sensitivity[i] * column[i]
 
 
 class Stages(NamedTuple):

@@ -34,15 +34,15 @@ class Gains(NamedTuple):
 
 
 class Smoothed(NamedTuple):
-    """The path's correction, and the likelihood's pull on each measurement and each kick.
+    """The path's correction, and the likelihood's gradient by each measurement and each kick.
 
-    A pull's square has its information as mean, if the variances are right.
+    A gradient's square has its information as mean, if the variances are right.
     """
 
     correction: np.ndarray
-    noise_pull: np.ndarray
+    noise_gradient: np.ndarray
     noise_information: np.ndarray
-    kick_pull: np.ndarray
+    kick_gradient: np.ndarray
     kick_information: np.ndarray
 
 
@@ -145,23 +145,23 @@ def whiten(
 @kernel
 def _fill_smoothed(
     s: System, g: Gains, innovations: np.ndarray, out: Smoothed,
-    pull: np.ndarray, moved: np.ndarray, info: np.ndarray, step: np.ndarray, work: np.ndarray,
+    gradient: np.ndarray, moved: np.ndarray, info: np.ndarray, step: np.ndarray, work: np.ndarray,
 ) -> None:  # fmt: skip
-    size, (d, n) = len(pull), s.noise.shape
+    size, (d, n) = len(gradient), s.noise.shape
     transition, loading, last = s.transition, s.loading, s.last
     gain, precision, predicted = g
-    correction, noise_pull, noise_information, kick_pull, kick_information = out
+    correction, noise_gradient, noise_information, kick_gradient, kick_information = out
     for i in range(n - 1, -1, -1):
         for a in range(size):
             for b in range(size):
                 step[b, a] = transition[a, b, i]
                 if last[i]:
-                    pull[a] = info[a, b] = 0.0
-            kick_pull[a, i], kick_information[a, i] = pull[a], info[a, a]
+                    gradient[a] = info[a, b] = 0.0
+            kick_gradient[a, i], kick_information[a, i] = gradient[a], info[a, a]
         for a in range(size):
             total = 0.0
             for b in range(size):
-                total += step[a, b] * pull[b]
+                total += step[a, b] * gradient[b]
             moved[a] = total
             for c in range(size):
                 total = 0.0
@@ -169,7 +169,7 @@ def _fill_smoothed(
                     total += step[a, b] * info[c, b]
                 work[a, c] = total
         for a in range(size):
-            pull[a] = moved[a]
+            gradient[a] = moved[a]
             for c in range(a + 1):
                 total = 0.0
                 for b in range(size):
@@ -180,26 +180,26 @@ def _fill_smoothed(
                 continue
             own, variance = innovations[i, a] * precision[i, a], precision[i, a] ** 2
             for b in range(size):
-                own -= gain[i, a, b] * pull[b]
+                own -= gain[i, a, b] * gradient[b]
                 total = 0.0
                 for c in range(size):
                     total += info[b, c] * gain[i, a, c]
                 moved[b] = total
                 variance += gain[i, a, b] * total
-            noise_pull[a, i], noise_information[a, i] = own, variance
+            noise_gradient[a, i], noise_information[a, i] = own, variance
             moved[a] -= variance / 2
             if size > d:
                 moved[d + a] -= loading[a, i] * variance / 2
             for seen in range(a, size, d):
                 share = 1.0 if seen == a else loading[a, i]
-                pull[seen] += share * own
+                gradient[seen] += share * own
                 for b in range(size):
                     info[seen, b] -= share * moved[b]
                     info[b, seen] -= share * moved[b]
         for a in range(d):
             total = 0.0
             for b in range(size):
-                total += predicted[i, a, b] * pull[b]
+                total += predicted[i, a, b] * gradient[b]
             correction[a, i] += total
 
 
@@ -214,22 +214,22 @@ def smooth(system: System, gains: Gains, innovations: np.ndarray, means: np.ndar
 
 
 @kernel
-def pull_back(s: System, g: Gains, rows: np.ndarray, pull: np.ndarray) -> None:
-    """Turn the whitened `rows` of several drifts into their pulls on each measurement."""
+def pull_back(s: System, g: Gains, rows: np.ndarray, gradient: np.ndarray) -> None:
+    """Turn the whitened `rows` of several drifts into their gradients by each measurement."""
     (n, d, width), size = rows.shape, len(s.start)
     for i in range(n - 1, -1, -1):
         for a in range(size):
             for c in range(width):
-                pull[1, a, c] = 0.0
+                gradient[1, a, c] = 0.0
                 for b in range(0 if s.last[i] else size):
-                    pull[1, a, c] += s.transition[b, a, i] * pull[0, b, c]
+                    gradient[1, a, c] += s.transition[b, a, i] * gradient[0, b, c]
         for c in range(width):
             for a in range(d - 1, -1, -1):
                 own = rows[i, a, c] * g.precision[i, a]
                 for b in range(size):
-                    own -= g.gain[i, a, b] * pull[1, b, c]
+                    own -= g.gain[i, a, b] * gradient[1, b, c]
                 rows[i, a, c] = own
                 for seen in range(a, size, d):
-                    pull[1, seen, c] += own if seen == a else own * s.loading[a, i]
+                    gradient[1, seen, c] += own if seen == a else own * s.loading[a, i]
             for a in range(size):
-                pull[0, a, c] = pull[1, a, c]
+                gradient[0, a, c] = gradient[1, a, c]

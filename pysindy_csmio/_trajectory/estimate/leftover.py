@@ -74,15 +74,20 @@ def unexplained_by_library(estimate: Estimate) -> float:
     points = estimate.linearised.points[1][:, at]
     columns = model.library.values(points, np.arange(model.prior.terms.shape[1]))
     columns /= np.linalg.norm(columns, axis=1, keepdims=True) + 1e-300
-    pulls = estimate.smoothed.kick_pull[np.flatnonzero(model.kicked)][:, at].T
-    left = pulls - columns.T @ np.linalg.lstsq(columns.T, pulls)[0]
-    return float(np.median(np.square(left).sum(axis=0) / np.square(pulls).sum(axis=0)))
+    gradients = estimate.smoothed.kick_gradient[np.flatnonzero(model.kicked)][:, at].T
+    left = gradients - columns.T @ np.linalg.lstsq(columns.T, gradients)[0]
+    return float(np.median(np.square(left).sum(axis=0) / np.square(gradients).sum(axis=0)))
 
 
 def _kicks_are_random(estimate: Estimate, state: int) -> bool:
     at, freedom = _probed_nodes(estimate), estimate.kick_freedom[state]
-    points, pulls = estimate.linearised.points[0][:, at], estimate.smoothed.kick_pull[[state]]
-    return bool(freedom > RANDOM_KICKS and _unexplained(points, pulls[:, at], freedom / 4)[0] > 0.5)
+    points, gradients = (
+        estimate.linearised.points[0][:, at],
+        estimate.smoothed.kick_gradient[[state]],
+    )
+    return bool(
+        freedom > RANDOM_KICKS and _unexplained(points, gradients[:, at], freedom / 4)[0] > 0.5
+    )
 
 
 def is_too_fast(estimate: Estimate) -> np.ndarray:

@@ -70,7 +70,7 @@ class Narrow(Linearised):
     def _blocks(self, entries: Entries, count: int, rows: Rows) -> Iterator[tuple[int, np.ndarray]]:
         length = max(BLOCK_ENTRIES // (len(self.end) * (count + 1)), 100)
         for first in range(0, self.end.shape[1], length):
-            self.model.effort.check()
+            self.model.budget.check()
             values = np.array([rows(stage) for stage in self.points[:, :, first : first + length]])
             yield first, self._effects(entries, count, values, first)
 
@@ -126,12 +126,12 @@ class Narrow(Linearised):
         return innovations.T, smooth(self.system, self.gains, innovations, means @ change)
 
     def _taken(self, rows: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-        pulls, work = (
+        gradients, work = (
             rows[..., :-1].copy(),
             np.zeros((2, len(self.system.start), covariance.shape[-1])),
         )
-        pull_back(self.system, self.gains, pulls, work)
-        return np.einsum("iac,iac->ai", pulls @ covariance, pulls)
+        pull_back(self.system, self.gains, gradients, work)
+        return np.einsum("iac,iac->ai", gradients @ covariance, gradients)
 
     def gram(self, entries: Entries, count: int, rows: Rows) -> np.ndarray:
         gram, kept = np.zeros((count + 1, count + 1)), []
@@ -204,7 +204,7 @@ def linearise_narrow(model: Model, guess: Guess) -> Narrow:
         flow.end[:, wild] = guess.path[:, wild]
         flow.by_start[..., wild] = flow.by_slope[..., wild] = flow.columns[..., wild] = 0.0
         flow.points[..., wild] = flow.points[:1, :, wild]
-    model.effort.check()
+    model.budget.check()
     variances = model.variances(guess)
     gains = filter_gains(system := _system(model, guess, flow, variances))
     return Narrow(

@@ -21,13 +21,13 @@ class Solution(NamedTuple):
 
 
 def _constrained(
-    unknowns: Unknowns, precision: np.ndarray, pull: np.ndarray
+    unknowns: Unknowns, precision: np.ndarray, gradient: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray | None] | None:
     """The peak, and the rows of any equalities. Tolerances are relative, so it is no change."""
-    linear, k = unknowns.model.prior.linear, len(pull)
+    linear, k = unknowns.model.prior.linear, len(gradient)
     norms = np.sqrt(precision.diagonal())
     units, free = unknowns.widths / norms, unknowns.lower < unknowns.upper
-    gram, cross = precision / norms / norms[:, None], pull / norms
+    gram, cross = precision / norms / norms[:, None], gradient / norms
     lower, upper = unknowns.lower / units, unknowns.upper / units
     problem = SubsetProblem(gram, cross, 0.0, np.zeros(k), ~free, lower, upper)
     if linear is not None:
@@ -54,10 +54,10 @@ def solve_step(unknowns: Unknowns, gram: np.ndarray) -> Solution | None:
     now, free = unknowns.values / widths, unknowns.lower < unknowns.upper
     scales, identity = widths * free, np.eye(len(now))
     precision = gram[:-1, :-1] * scales * scales[:, None] + identity
-    pull = -gram[:-1, -1] * scales - now * free
-    change, covariance, log_volume = pull, identity, 0.0
+    gradient = -gram[:-1, -1] * scales - now * free
+    change, covariance, log_volume = gradient, identity, 0.0
     if len(now):
-        root, solved, failed = dposv(precision, np.column_stack([pull, identity]))
+        root, solved, failed = dposv(precision, np.column_stack([gradient, identity]))
         if failed:
             return None
         change, covariance = solved[:, 0], solved[:, 1:] * free * free[:, None]
@@ -65,7 +65,7 @@ def solve_step(unknowns: Unknowns, gram: np.ndarray) -> Solution | None:
     down, up = ((bound - unknowns.values) / widths for bound in (unknowns.lower, unknowns.upper))
     if linear is None and ((down <= change) & (change <= up)).all():
         return Solution(change, now + change, covariance, log_volume)
-    if (found := _constrained(unknowns, precision, pull + precision @ now)) is None:
+    if (found := _constrained(unknowns, precision, gradient + precision @ now)) is None:
         return None
     peak, equalities = found
     if equalities is not None and equalities.size:

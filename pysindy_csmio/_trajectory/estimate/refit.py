@@ -27,8 +27,8 @@ MAX_MOVE = 0.7
 # The limits of the factor by which a variance changes in one iteration.
 VARIANCE_CHANGE = (0.02, 10.0)
 # The least, after a step that only promises to gain this much for each value.
-UNEARNED_CHANGE = 0.5
-WILD_PROMISE = 5.0
+UNCONVERGED_CHANGE = 0.5
+WILD_GAIN = 5.0
 # The powers of their ratios by which the noise levels and the kicks change.
 FIRST_PACES = np.array([[1.0], [1.5]])
 ACCELERATION = 1.5
@@ -49,7 +49,7 @@ class Estimate:
     `covariance` is that of the coefficients, and then of the coordinates of the constants in use.
     `kick_freedom` is, for each state, the number of parameters that its kicks amount to. The
     likelihood would go on to `next_noise`, and change its levels and the kicks by `ratios`.
-    `promise` is the part of the score that the step is only predicted to gain.
+    `predicted_gain` is the part of the score that the step is only predicted to gain.
     """
 
     guess: Guess
@@ -61,7 +61,7 @@ class Estimate:
     next_noise: Noise
     ratios: np.ndarray
     linearised: Linearised
-    promise: float
+    predicted_gain: float
     iterations: int = 1
 
     @property
@@ -111,9 +111,9 @@ class Estimate:
         return bool(is_low[self.model.counted.any(axis=1)].all())
 
     @property
-    def is_unearned(self) -> bool:
+    def is_unconverged(self) -> bool:
         """An unmeasured path can take up noise, which a term along it then promises to explain."""
-        return bool(self.model.grid.records.hidden) and self.promise > SETBACK
+        return bool(self.model.grid.records.hidden) and self.predicted_gain > SETBACK
 
     @property
     def work(self) -> int:
@@ -126,7 +126,7 @@ class Estimate:
 def _step(model: Model, guess: Guess) -> Estimate | None:
     """One Gauss-Newton step, or None if it overflows."""
     d, steps = len(guess.path), model.grid.steps
-    model.effort.begin_iteration()
+    model.budget.begin_iteration()
     linear = (linearise_wide if model.is_wide else linearise_narrow)(model, guess)
     unknowns = unknowns_of(model, guess)
     whitened, widths = linear.whitened(unknowns), unknowns.widths
@@ -142,7 +142,7 @@ def _step(model: Model, guess: Guess) -> Estimate | None:
     noise, level_ratio = likelier_noise(linear, s)
     noise, added = reweighed(linear, s, noise, level_ratio)
     freedom = np.maximum(guess.kicks * (s.kick_information[:d] @ steps), 0) * model.kicked
-    kick_ratio = variance_ratio(steps, s.kick_pull[:d], s.kick_information[:d])
+    kick_ratio = variance_ratio(steps, s.kick_gradient[:d], s.kick_information[:d])
     kick_ratio /= 1 + KICK_PRICE / (1 + freedom) ** 2
     deviations, cost = whitened.effects(change, covariance)
     total = score(linear, innovations, solution, freedom) + added + cost
@@ -156,17 +156,17 @@ def _step(model: Model, guess: Guess) -> Estimate | None:
     )
     ratios = np.clip([level_ratio, kick_ratio], 1e-9, 1e9)
     covariance = unknowns.plain_covariance(covariance)
-    promise = whitened.gram[-1, -1] - change @ whitened.gram @ change
+    predicted_gain = whitened.gram[-1, -1] - change @ whitened.gram @ change
     return Estimate(
-        guess, total, covariance, innovations, s, freedom, noise, ratios, linear, promise
+        guess, total, covariance, innovations, s, freedom, noise, ratios, linear, predicted_gain
     )
 
 
 def _with_new_variances(model: Model, estimate: Estimate, paces: np.ndarray) -> Guess:
     guess = replace(estimate.guess, noise=estimate.next_noise)
     least, most = VARIANCE_CHANGE
-    is_wild = estimate.is_unearned and estimate.promise > WILD_PROMISE * model.n_counted
-    factors = np.clip(estimate.ratios**paces, UNEARNED_CHANGE if is_wild else least, most)
+    is_wild = estimate.is_unconverged and estimate.predicted_gain > WILD_GAIN * model.n_counted
+    factors = np.clip(estimate.ratios**paces, UNCONVERGED_CHANGE if is_wild else least, most)
     levels, kicks = factors * [guess.noise.levels, guess.kicks]
     kicks = np.maximum(np.minimum(kicks, 10 * model.loose_kicks), model.min_kicks)
     return guess.with_levels(np.clip(levels, model.min_noise, 4 * model.rms**2), kicks)
@@ -205,17 +205,17 @@ def refit(
         estimate = replace(latest, iterations=iteration)
         before, guess = guess.noise.outliers, _with_new_variances(model, latest, paces)
         is_settled = gain < tolerance and (guess.noise.outliers == before).all()
-        if is_settled or gain < (estimate.score - goal) / PATIENCE or model.effort.is_late:
+        if is_settled or gain < (estimate.score - goal) / PATIENCE or model.budget.is_late:
             break
-    if estimate and estimate.is_unearned:
-        return replace(estimate, score=estimate.score + estimate.promise)
+    if estimate and estimate.is_unconverged:
+        return replace(estimate, score=estimate.score + estimate.predicted_gain)
     return estimate
 
 
 def with_enough_substeps(estimate: Estimate) -> Estimate:
     """Refine the steps until the integrator's error cannot pay for a term."""
     model = estimate.model
-    while (substeps := estimate.guess.substeps) < MAX_SUBSTEPS and not model.effort.is_late:
+    while (substeps := estimate.guess.substeps) < MAX_SUBSTEPS and not model.budget.is_late:
         linear = estimate.linearised
         # Each of many equations has few terms that an error could pay for.
         allowed = STEP_ERROR * (len(linear.end) if model.is_wide else 1)

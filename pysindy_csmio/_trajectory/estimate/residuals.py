@@ -25,5 +25,5 @@ def fails(estimate: Estimate) -> bool:
 def kick_shares(estimate: Estimate) -> np.ndarray:
     """The slope that each equation misses, as a share of its state's speed."""
     model, kicks = estimate.model, estimate.guess.kicks
-    slopes, steps = kicks[:, None] * estimate.smoothed.kick_pull[: len(kicks)], model.grid.steps
+    slopes, steps = kicks[:, None] * estimate.smoothed.kick_gradient[: len(kicks)], model.grid.steps
     return np.sqrt(slopes**2 @ steps / steps.sum()) / model.first.speeds

@@ -17,15 +17,15 @@ N_GROUPS = 60
 
 @kernel
 def _group(
-    pull: np.ndarray, information: np.ndarray, variances: np.ndarray, rest: np.ndarray,
+    gradient: np.ndarray, information: np.ndarray, variances: np.ndarray, rest: np.ndarray,
     share: np.ndarray, sizes: np.ndarray, groups: np.ndarray,
 ) -> None:  # fmt: skip
     """Sum 1, `y`, `y^2`, the unfitted variance and the squared surprise over each group.
 
     A value counts by the share of its noise that the path leaves in it.
     """
-    for a in range(len(pull)):
-        for i in range(pull.shape[1]):
+    for a in range(len(gradient)):
+        for i in range(gradient.shape[1]):
             if share[a, i] > 0:
                 weight, y = variances[a, i] * information[a, i], sizes[a, i]
                 group = groups[a, int(min(max(12 - 2 * np.log2(y), 0.0), N_GROUPS - 1.0))]
@@ -33,7 +33,7 @@ def _group(
                 group[1] += weight * y
                 group[2] += weight * y * y
                 group[3] += weight * rest[a, i] / share[a, i]
-                group[4] += variances[a, i] * pull[a, i] ** 2
+                group[4] += variances[a, i] * gradient[a, i] ** 2
 
 
 @kernel
@@ -63,10 +63,12 @@ def _fit_parts(
                     found[j] *= sums[0, j] / sums[1, j]
 
 
-def variance_ratio(weights: np.ndarray, pull: np.ndarray, information: np.ndarray) -> np.ndarray:
+def variance_ratio(
+    weights: np.ndarray, gradient: np.ndarray, information: np.ndarray
+) -> np.ndarray:
     """By what factor each row's variance should change: the fixed point of its likelihood."""
     expected = np.vecdot(weights, information)
-    return np.where(expected > 0, np.vecdot(weights * pull, pull) / expected, 1.0)
+    return np.where(expected > 0, np.vecdot(weights * gradient, gradient) / expected, 1.0)
 
 
 def _with_excess(linear: Linearised, s: Smoothed) -> Noise:
@@ -74,7 +76,7 @@ def _with_excess(linear: Linearised, s: Smoothed) -> Noise:
     values, noise = linear.model.grid.measured, linear.guess.noise
     if not values.mean_known.any():
         return noise
-    excess = noise.excess * variance_ratio(values.known, s.noise_pull, s.noise_information)
+    excess = noise.excess * variance_ratio(values.known, s.noise_gradient, s.noise_information)
     gain = np.count_nonzero(values.known, axis=1) * (excess - 1 - np.log(excess))
     return replace(noise, excess=np.where((excess > 1) & (gain > RARE_NOISE_PRICE), excess, 1.0))
 
@@ -82,22 +84,27 @@ def _with_excess(linear: Linearised, s: Smoothed) -> Noise:
 def likelier_noise(linear: Linearised, s: Smoothed) -> tuple[Noise, np.ndarray]:
     """The noise with a new mix, and the factor by which each level should then change."""
     model, noise, (fitted, rest, _, _) = linear.model, _with_excess(linear, s), linear.variances
-    pull, information, whole, d = s.noise_pull, s.noise_information, fitted + rest, len(linear.end)
+    gradient, information, whole, d = (
+        s.noise_gradient,
+        s.noise_information,
+        fitted + rest,
+        len(linear.end),
+    )
     if model.colour:  # Values that go together count for less.
         information = (1 - model.colour) / whole
-        pull = (linear.misfit - s.correction) * np.sqrt(information / whole)
+        gradient = (linear.misfit - s.correction) * np.sqrt(information / whole)
     now, kinds, share = noise.levels[:, None] * noise.mix, model.kinds, model.grid.measured.share
     sizes = model.sizes(linear.guess.path, linear.guess.kicks)
     groups, costs = np.zeros((len(now), N_GROUPS, 5)), np.zeros((len(kinds), len(now)))
     parts = kinds[:, None] * np.where(now > 0, now, noise.levels[:, None] / 3)
-    pull, information, sizes = map(np.ascontiguousarray, (pull, information, sizes))
-    _group(pull, information, whole, rest, share * ~noise.outliers, sizes, groups)
+    gradient, information, sizes = map(np.ascontiguousarray, (gradient, information, sizes))
+    _group(gradient, information, whole, rest, share * ~noise.outliers, sizes, groups)
     _fit_parts(groups, now, parts, costs, np.empty((2, 3)))
     kind = np.argmin(costs.sum(axis=1) + kind_prices(model, kinds))
     parts = parts[kind] + 1e-300 * kinds[kind]
     noise = replace(noise, mix=parts / parts.sum(axis=1, keepdims=True))
     if model.colour:
-        return noise, variance_ratio(renewals(model), s.kick_pull[d:], s.kick_information[d:])
+        return noise, variance_ratio(renewals(model), s.kick_gradient[d:], s.kick_information[d:])
     ratio = np.where(groups[..., 0].any(axis=1), parts.sum(axis=1) / noise.levels, 1.0)
     # A level near zero would never come back by factors, so it also takes a Newton step.
     shares = fitted * information

@@ -64,10 +64,10 @@ def reweighed(
     model, now, (_, _, white, filtered) = linear.model, linear.guess.noise, linear.variances
     values, threshold = model.grid.measured, outlier_threshold(model.n_counted) ** 2
     is_plain = not (model.has_intervals or now.outliers.any())
-    if is_plain and (s.noise_pull**2 <= threshold * s.noise_information).all():
+    if is_plain and (s.noise_gradient**2 <= threshold * s.noise_information).all():
         return noise, 0.0
     # With each value left out in turn: its residual, and the variance of its prediction.
-    residuals = np.where(values.seen, s.noise_pull / s.noise_information - now.shift, 0.0)
+    residuals = np.where(values.seen, s.noise_gradient / s.noise_information - now.shift, 0.0)
     doubts = np.where(values.seen, np.maximum(1 / s.noise_information - filtered, 0), 0.0)
     shift, extra = np.zeros_like(doubts), np.where(values.censored, 0, values.widths**2 / 12)
     coming = model.variances(

@@ -82,7 +82,7 @@ def _filter(model: Model, guess: Guess, variances: np.ndarray) -> _Filter:
     covariance, length = np.diag(start), max(min(BLOCK_ENTRIES // d**2, n // 4), 8)
     model.grid.inputs(guess.substeps)
     pieces = [slice(first, first + length) for first in range(0, n, length)]
-    for block in model.effort.ahead(partial(_block, model, guess), pieces):
+    for block in model.budget.ahead(partial(_block, model, guess), pieces):
         blocks.append(block)
         for local, i in enumerate(range(*block.nodes.indices(n))):
             predicted[i] = covariance
@@ -109,7 +109,7 @@ class Wide(Linearised):
 
     @property
     def filter(self) -> _Filter:
-        return self.model.effort.held(self.make_filter)
+        return self.model.budget.held(self.make_filter)
 
     def _effects(self, entries: Entries, count: int, rows: Rows, block: _Block) -> np.ndarray:
         """Nodes by owners by states. The defects come last."""
@@ -138,7 +138,7 @@ class Wide(Linearised):
         """Minus each block's whitened rows, as columns. `means` gets the mean at its nodes."""
         blocks, _, whiteners = self.filter
         last, misfit, mean = self.model.grid.last, self.misfit.T, None
-        for block, effects in zip(blocks, self.model.effort.ahead(effects_of, blocks), strict=True):
+        for block, effects in zip(blocks, self.model.budget.ahead(effects_of, blocks), strict=True):
             rows = np.empty((effects.shape[1], len(effects), effects.shape[2]))
             mean = np.zeros(effects.shape[1:]) if mean is None else mean
             # A filtered mean is its measurement, less the noise's share of the surprise.
@@ -162,7 +162,7 @@ class Wide(Linearised):
 
     def gram(self, entries: Entries, count: int, rows: Rows) -> np.ndarray:
         blocks = self._filtered(partial(self._effects, entries, count, rows), {})
-        return np.asarray(sum(self.model.effort.ahead(lambda own: own @ own.T, blocks)))
+        return np.asarray(sum(self.model.budget.ahead(lambda own: own @ own.T, blocks)))
 
     def _solved(self, unknowns: Unknowns, change: np.ndarray) -> tuple[np.ndarray, Smoothed]:
         def drift(block: _Block) -> np.ndarray:
@@ -174,31 +174,33 @@ class Wide(Linearised):
         blocks, predicted, whiteners = self.filter
         means = dict.fromkeys(range(n), np.empty(0))
         innovations = -np.hstack(list(self._filtered(drift, means))).reshape(n, d)
-        correction, noise_pull, noise_information, kick_pull, kick_information = np.empty((5, n, d))
-        pull, info, last = np.zeros(d), np.zeros((d, d)), self.model.grid.last
+        correction, noise_gradient, noise_information, kick_gradient, kick_information = np.empty(
+            (5, n, d)
+        )
+        gradient, info, last = np.zeros(d), np.zeros((d, d)), self.model.grid.last
 
         def gains(block: _Block) -> tuple[np.ndarray, np.ndarray]:
             inverses = whiteners[block.nodes].swapaxes(1, 2) @ whiteners[block.nodes]
             return inverses, predicted[block.nodes] @ inverses
 
         for block, (inverses, shares) in zip(
-            blocks[::-1], self.model.effort.ahead(gains, blocks[::-1]), strict=True
+            blocks[::-1], self.model.budget.ahead(gains, blocks[::-1]), strict=True
         ):
             for local, i in reversed(list(enumerate(range(*block.nodes.indices(n))))):
                 if last[i]:
-                    pull, info = np.zeros(d), np.zeros((d, d))
-                kick_pull[i], kick_information[i] = pull, info.diagonal()
+                    gradient, info = np.zeros(d), np.zeros((d, d))
+                kick_gradient[i], kick_information[i] = gradient, info.diagonal()
                 step, gain = block.transitions[local], shares[local]
-                pull, info = pull @ step, step.T @ info @ step
-                taken = pull @ gain
-                noise_pull[i] = innovations[i] @ whiteners[i] - taken
-                correction[i] = means[i][0] + predicted[i] @ (pull - taken)
+                gradient, info = gradient @ step, step.T @ info @ step
+                taken = gradient @ gain
+                noise_gradient[i] = innovations[i] @ whiteners[i] - taken
+                correction[i] = means[i][0] + predicted[i] @ (gradient - taken)
                 seen = info @ gain
                 both = inverses[local] + gain.T @ seen
-                noise_information[i], pull = both.diagonal(), pull + noise_pull[i]
+                noise_information[i], gradient = both.diagonal(), gradient + noise_gradient[i]
                 info = info - seen - seen.T + both
                 info = (info + info.T) / 2
-        parts = correction, noise_pull, noise_information, kick_pull, kick_information
+        parts = correction, noise_gradient, noise_information, kick_gradient, kick_information
         return innovations.T, Smoothed(*(part.T for part in parts))
 
     def whitened(self, unknowns: Unknowns) -> Whitened:
@@ -223,7 +225,7 @@ def linearise_wide(model: Model, guess: Guess) -> Wide:
     variances = model.variances(guess)
     noise = np.minimum(variances.filtered.T, MISSING * start_variances(model))
     make_filter = partial(_filter, model, guess, noise)
-    blocks, _, whiteners = model.effort.held(make_filter)
+    blocks, _, whiteners = model.budget.held(make_filter)
     points = np.concatenate([block.points for block in blocks], axis=2)
     end = np.hstack([block.end for block in blocks])
     precisions = whiteners.diagonal(axis1=1, axis2=2).copy()

@@ -1,8 +1,8 @@
-"""The model of the data: its library, its prior, its noise, and the effort it may cost."""
+"""The model of the data: its library, its prior, its noise, and the budget it may cost."""
 
+from .budget import MIN_WORK, Budget
 from .constants import MAX_VARIANTS, Constants, Shape, moved_by, with_waves_chosen
 from .directions import with_directions
-from .effort import MIN_WORK, Effort
 from .library import JoinedLibrary, KnownLibrary, Law, Library, OpaqueLibrary, Slopes, TreeLibrary
 from .model import FEW_STATES, FEW_VALUES, UNSCREENED_TERMS, Deviation, Guess, Model, Variances
 from .noise import KINDS, Noise

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data import FirstPath, Grid
-from .effort import Effort
+from .budget import Budget
 from .library import Law, Library
 from .noise import KINDS, Noise
 from .prior import Prior
@@ -62,7 +62,7 @@ class Model:
     kicked: np.ndarray
     min_noise: np.ndarray
     min_kicks: np.ndarray
-    effort: Effort
+    budget: Budget
     colour: float = 0.0
     kinds: np.ndarray = field(default_factory=KINDS.copy)
     varying: tuple[int, ...] = ()
@@ -121,7 +121,7 @@ class Model:
 
     @cached_property
     def needs_screen(self) -> bool:
-        n_terms = int(np.sum(self.prior.allowed & ~self.prior.is_guess))
+        n_terms = int(np.sum(self.prior.allowed & ~self.prior.is_speculative))
         return self.is_wide or n_terms > UNSCREENED_TERMS
 
     def by_record(self, guess: "Guess") -> tuple[np.ndarray, np.ndarray]:

@@ -21,7 +21,7 @@ OWN_STATE_DISCOUNT = 2.5
 # A curved column can mimic most polynomials, and must lose to one that does as well.
 CURVED_PRICE = 1.0
 # For an equation to have any term of a speculative list.
-GUESS_PRICE = 6.0
+SPECULATIVE_PRICE = 6.0
 # A term is expected to move its state about this many times as fast as the state moves.
 TERM_SIZE = 1.5
 # The prices were counted on states whose size is up to this many spreads.
@@ -48,7 +48,7 @@ class Prior:
     upper: np.ndarray
     linear: LinearConstraints | None
     sizes: list[range]
-    guesses: list[int]
+    speculative: list[int]
 
     @cached_property
     def fixed(self) -> np.ndarray:
@@ -68,8 +68,8 @@ class Prior:
         return np.isin(self.terms.columns(np.arange(len(self.allowed))), list(self.constants.uses))
 
     @cached_property
-    def is_guess(self) -> np.ndarray:
-        return np.isin(self.terms.columns(np.arange(len(self.allowed))), self.guesses)
+    def is_speculative(self) -> np.ndarray:
+        return np.isin(self.terms.columns(np.arange(len(self.allowed))), self.speculative)
 
     @cached_property
     def is_joint(self) -> np.ndarray:
@@ -125,26 +125,27 @@ def make_prior(
     constants: Constants,
     reactions: list[int],
     n_outputs: int,
-    guesses: list[int],
+    speculative: list[int],
 ) -> Prior:
     """`columns` is the library at the constants' `points`, which lie along the first path.
 
     The columns of `reactions` and outputs are no rivals of plain terms, so they raise no prices.
-    Nor do `guesses`, which share the chance of one kind of term.
+    Nor do the `speculative` ones, which share the chance of one kind of term.
     """
     curved, points = list(constants.uses), constants.points
     shape, offset = constraints.allowed.shape, first.offset
     is_multiple = _multiples(points, columns)
-    is_multiple[:, curved + reactions + guesses] = False
+    is_multiple[:, curved + reactions + speculative] = False
     products = replace(
-        products, distinct=products.distinct & ~np.isin(np.arange(shape[1]), reactions + guesses)
+        products,
+        distinct=products.distinct & ~np.isin(np.arange(shape[1]), reactions + speculative),
     )
     degrees = _degrees(products, is_multiple.sum(axis=0) > 0)
     if settings.term_costs is None:
         prices = _prices(products, degrees, is_multiple[: shape[0]], len(points) - n_outputs)
         # An origin is arbitrary, so the constant that only makes up for it gets its width back.
         prices = prices - 2 * np.log(max(offset / USUAL_OFFSET, 1)) * products.constant
-        prices[:, guesses] = GUESS_PRICE + 2 * np.log(len(guesses) or 1)
+        prices[:, speculative] = SPECULATIVE_PRICE + 2 * np.log(len(speculative) or 1)
         prices[:, curved] += CURVED_PRICE
     else:
         odds = max(products.distinct.sum(), 3)
@@ -169,7 +170,7 @@ def make_prior(
         constraints.upper.ravel(),
         constraints.linear,
         [range(most + 1) if size is None else range(size, size + 1) for size in settings.sizes],
-        guesses,
+        speculative,
     )
 
 

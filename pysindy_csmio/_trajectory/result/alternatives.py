@@ -134,7 +134,7 @@ def alternatives(estimate: Estimate, names: list[str]) -> tuple[Alternative, ...
     """`names` are those of all constants. Where all states are measured, errors tell enough."""
     model = estimate.model
     has_hidden = bool(model.grid.records.hidden)
-    if model.is_wide or model.effort.is_late or not (has_hidden or model.prior.has_joint_terms):
+    if model.is_wide or model.budget.is_late or not (has_hidden or model.prior.has_joint_terms):
         return ()
     doubled = (_doubled(estimate, state) for state in model.grid.records.hidden)
     probe = next(filter(None, doubled), None) or _along_open_direction(estimate)

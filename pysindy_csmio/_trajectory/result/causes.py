@@ -94,16 +94,18 @@ class _Tests:
 
     def delays(self, names: list[str]) -> Iterator[Test]:
         grid = self.linear.model.grid
-        drive, step = grid.drive, typical_step(grid.records.steps)
+        forcing, step = grid.forcing, typical_step(grid.records.steps)
         lags = step * np.arange(1, LONGEST_DELAY + 1)
-        begins = drive.t[np.append(True, drive.last[:-1])][grid.record]
-        for name, u in zip(names, drive.u, strict=True):
-            area = np.append(0, np.cumsum(u[:-1] * np.diff(drive.t)))
+        begins = forcing.t[np.append(True, forcing.last[:-1])][grid.record]
+        for name, u in zip(names, forcing.u, strict=True):
+            area = np.append(0, np.cumsum(u[:-1] * np.diff(forcing.t)))
 
             def area_until(t: np.ndarray, u: np.ndarray = u, area: np.ndarray = area) -> np.ndarray:
                 """Before a record, its input is taken to have had its first value."""
                 early = np.minimum(t - begins, 0)
-                return np.interp(t - early, drive.t, area) + early * np.interp(begins, drive.t, u)
+                return np.interp(t - early, forcing.t, area) + early * np.interp(
+                    begins, forcing.t, u
+                )
 
             since = grid.t - lags[:, None]
             pushes = area_until(since + grid.steps) - area_until(since)
@@ -195,11 +197,11 @@ class _Tests:
 def likeliest_cause(estimate: Estimate, is_rough: bool, task: Task) -> Cause | None:
     """Kicks can hide a delay, and noise a wrong scale, so those are sought in every fit."""
     model, linear, (d, n) = estimate.model, estimate.linearised, estimate.guess.path.shape
-    records, n_inputs = model.grid.records, len(model.grid.drive.u)
+    records, n_inputs = model.grid.records, len(model.grid.forcing.u)
     if not (is_rough or n_inputs or task.mechanism.reactions):
         return None
     is_large = n * d * d * LONGEST_DELAY * (n_inputs + 1) > MAX_TESTED
-    if not isinstance(linear, Narrow) or is_large or records.is_map or model.effort.is_late:
+    if not isinstance(linear, Narrow) or is_large or records.is_map or model.budget.is_late:
         return None
     tests = _Tests(estimate, linear, np.flatnonzero(model.kicked).tolist())
     hiding = [

@@ -1,4 +1,4 @@
-"""From the summit of a search to the `Fit` that is reported."""
+"""From the optimum of a search to the `Fit` that is reported."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,7 @@ from ..estimate import (
     kick_shares,
     outlier_threshold,
 )
-from ..search import Summit
+from ..search import Optimum
 from .alternatives import alternatives
 from .causes import likeliest_cause
 from .free_run import best_running, later_escape
@@ -23,9 +23,9 @@ from .task import Task
 
 
 def _equation(
-    summit: Summit, rivals: Contest, equation: int, leftover: Leftover, misses: Misses
+    optimum: Optimum, rivals: Contest, equation: int, leftover: Leftover, misses: Misses
 ) -> EquationFit:
-    estimate = summit.estimate
+    estimate = optimum.estimate
     model, sizes = estimate.model, estimate.model.prior.sizes[equation]
     trusted = estimate.trusted[equation]
     x, path = model.grid.measured.x[equation, trusted], estimate.guess.path[equation, trusted]
@@ -45,12 +45,12 @@ def _equation(
 
 def _leftovers(estimate: Estimate) -> list[Leftover]:
     model, structure = estimate.model, has_structure(estimate)
-    if model.effort.was_late:
+    if model.budget.was_late:
         return [Leftover.UNKNOWN] * len(structure)
     is_empty = ~np.isin(np.arange(len(structure)), model.law(estimate.guess)[1].equations)
     is_idle = is_empty & (structure | estimate.kicked | (model.colour > 0))
     s, values = estimate.smoothed, model.grid.measured
-    is_far = s.noise_pull**2 > outlier_threshold(model.n_counted) ** 2 * s.noise_information
+    is_far = s.noise_gradient**2 > outlier_threshold(model.n_counted) ** 2 * s.noise_information
     causes = {
         Leftover.NOT_EXACT: (is_far & values.exact).any(axis=1),
         Leftover.MOTION: is_idle,
@@ -82,7 +82,7 @@ def _misses(estimate: Estimate, run: np.ndarray) -> Iterator[Misses]:
         )
 
 
-def collect(summit: Summit, polished: Estimate, task: Task) -> Fit:
+def collect(optimum: Optimum, polished: Estimate, task: Task) -> Fit:
     """`r2` is that of the path against the measurements, and `filtered_r2` is the share of
     the path's slope that needs no kicks.
     """
@@ -91,7 +91,7 @@ def collect(summit: Summit, polished: Estimate, task: Task) -> Fit:
     errors = np.maximum(polished.errors, np.abs(running.guess.coef - polished.guess.coef) / 2)
     coef = prior.terms.as_matrix(polished.guess.terms, running.guess.coef)
     errors = np.abs(prior.terms.as_matrix(polished.guess.terms, errors)) * (coef != 0)
-    lags, leftovers, escape = rival_lags(summit), _leftovers(polished), run.escape
+    lags, leftovers, escape = rival_lags(optimum), _leftovers(polished), run.escape
     # A true law may blow up past its records too, so only an approximation is asked.
     if escape is None and Leftover.STRUCTURE in leftovers:
         escape = later_escape(running)
@@ -105,13 +105,13 @@ def collect(summit: Summit, polished: Estimate, task: Task) -> Fit:
     ):
         leftovers[cause.equation] = Leftover.STRUCTURE
     left = enumerate(zip(leftovers, _misses(polished, run.misses), strict=True))
-    ways = zip(task.input_names, grid.drive.ways, grid.drive.seeming_noise, strict=True)
+    ways = zip(task.input_names, grid.forcing.ways, grid.forcing.seeming_noise, strict=True)
     n_given = len(coef) - len(grid.records.velocities)
     return Fit(
         coef,
         errors,
         tuple(
-            _equation(summit, contest(summit.neighbourhood, lags, e), e, *own) for e, own in left
+            _equation(optimum, contest(optimum.neighbourhood, lags, e), e, *own) for e, own in left
         ),
         None,
         refined=True,
@@ -130,5 +130,5 @@ def collect(summit: Summit, polished: Estimate, task: Task) -> Fit:
         cause=cause,
         is_stiff=is_too_stiff(polished),
         score=polished.score,
-        timed_out=polished.model.effort.was_late,
+        timed_out=polished.model.budget.was_late,
     )

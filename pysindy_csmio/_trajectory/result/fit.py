@@ -7,11 +7,11 @@ import numpy as np
 from ..._common import Progress, one_blas_thread
 from ..._report import Fit
 from ..estimate import Estimate, fails, refit
-from ..model import Effort, Model
+from ..model import Budget, Model
 from ..search import discounted
 from .collect import collect
 from .posterior import Posterior, read_posterior
-from .rescale import best_summit
+from .rescale import best_optimum
 from .states import States, read_states
 from .task import Failed, Task
 
@@ -65,10 +65,10 @@ def fit_trajectory(task: Task, progress: Progress) -> TrajectoryFit:
         with np.errstate(all="ignore"), one_blas_thread() as n_cores:
             if task.start is not None and not task.settings.time_limit:
                 raise Failed("time_limit leaves it no time")
-            summit = best_summit(task, effort := Effort(task.settings, progress, n_cores))
-            best, summit = summit.estimate, summit if effort.is_late else discounted(summit)
-            estimate = _polished(summit.estimate, best.model)
-            fit = collect(summit, estimate, task)
+            optimum = best_optimum(task, budget := Budget(task.settings, progress, n_cores))
+            best, optimum = optimum.estimate, optimum if budget.is_late else discounted(optimum)
+            estimate = _polished(optimum.estimate, best.model)
+            fit = collect(optimum, estimate, task)
     except (np.linalg.LinAlgError, OverflowError):
         raise Failed("its arithmetic overflowed") from None
     if not np.isfinite([fit.coef, fit.errors]).all():

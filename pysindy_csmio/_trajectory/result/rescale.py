@@ -4,8 +4,8 @@ import numpy as np
 
 from ..data import FirstPath, with_scales
 from ..estimate import Estimate, outliers_at, path_at
-from ..model import Effort
-from ..search import NoLaw, Start, Summit, search
+from ..model import Budget
+from ..search import NoLaw, Optimum, Start, search
 from .setup import make_model
 from .task import Failed, Hopeless, Task
 
@@ -27,18 +27,18 @@ def _fitted_path(estimate: Estimate) -> FirstPath | None:
     path = path_at(estimate, records.t)
     slopes = np.array([np.interp(records.t, model.grid.t, own) for own in slopes])
     weights = records.measurements.weights * ~outliers_at(estimate, path)
-    return with_scales(records, path, slopes, weights, estimate.levels, first.blind)
+    return with_scales(records, path, slopes, weights, estimate.levels, first.extrapolated)
 
 
-def best_summit(task: Task, effort: Effort) -> Summit:
+def best_optimum(task: Task, budget: Budget) -> Optimum:
     try:
-        summit = search(make_model(task, effort), task.start, task.may_stand)
+        optimum = search(make_model(task, budget), task.start, task.may_stand)
     except NoLaw:
         raise Hopeless("even all terms together leave errors far above the noise") from None
-    if summit is None:
+    if optimum is None:
         raise Failed("it diverged, or could not meet the constraints, from every start")
-    if not effort.is_late and (first := _fitted_path(summit.estimate)):
-        guess, terms = summit.estimate.guess, summit.estimate.model.prior.terms
+    if not budget.is_late and (first := _fitted_path(optimum.estimate)):
+        guess, terms = optimum.estimate.guess, optimum.estimate.model.prior.terms
         start = Start(terms.as_matrix(guess.terms, guess.coef), guess.constants)
-        return search(make_model(task, effort, first), start) or summit
-    return summit
+        return search(make_model(task, budget, first), start) or optimum
+    return optimum

@@ -9,7 +9,7 @@ import numpy as np
 from ..._report import SizeFit
 from ..._search import WINDOW, Score, SubsetProblem, Support, coefficients
 from ..model import Model
-from ..search import Neighbourhood, PlainNeighbourhood, Summit
+from ..search import Neighbourhood, Optimum, PlainNeighbourhood
 
 MAX_RIVALS = 200
 
@@ -54,14 +54,14 @@ def _without_mirrors(
     return lags
 
 
-def rival_lags(summit: Summit) -> dict[Support, float]:
+def rival_lags(optimum: Optimum) -> dict[Support, float]:
     """How far other sets of terms are behind, nearest first: as refitted, or as predicted."""
-    near, model = summit.neighbourhood, summit.estimate.model
+    near, model = optimum.neighbourhood, optimum.estimate.model
     predicted = () if model.prior.linear else islice(near.ranked(), MAX_RIVALS)
     lags = {near.key(support): lag for support, lag in predicted}
-    lags |= {key: own.score - summit.score for key, own in summit.tried.items()}
-    lags[summit.estimate.guess.key] = 0.0
-    lags = _without_mirrors(model, summit.estimate.guess.key, lags)
+    lags |= {key: own.score - optimum.score for key, own in optimum.tried.items()}
+    lags[optimum.estimate.guess.key] = 0.0
+    lags = _without_mirrors(model, optimum.estimate.guess.key, lags)
     permitted = (
         key for key in sorted(lags, key=lags.__getitem__) if model.prior.permits(np.array(key, int))
     )

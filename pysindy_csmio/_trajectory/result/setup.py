@@ -5,8 +5,8 @@ import numpy as np
 from ..._formulas import suit
 from ..data import FirstPath, Records, first_path, make_grid, with_hidden_spread
 from ..model import (
+    Budget,
     Constants,
-    Effort,
     Model,
     Prior,
     make_prior,
@@ -63,7 +63,7 @@ def _prior(task: Task, first: FirstPath) -> Prior:
         constants,
         [*mechanism.reactions, *outputs],
         len(outputs),
-        mechanism.guesses,
+        mechanism.speculative,
     )
     steps = {column: (step.direction, step.order) for column, step in mechanism.reactions.items()}
     try:
@@ -73,7 +73,7 @@ def _prior(task: Task, first: FirstPath) -> Prior:
         raise CannotFit(str(error)) from None
     if declared:
         curved = prior.terms.columns(
-            np.flatnonzero(prior.allowed & prior.is_curved & ~prior.is_guess)
+            np.flatnonzero(prior.allowed & prior.is_curved & ~prior.is_speculative)
         ).tolist()
         if sum(map(constants.most_columns, curved)) > MAX_JOINT_COLUMNS:
             raise CannotFit(
@@ -96,14 +96,14 @@ def _varying(task: Task, prior: Prior) -> tuple[int, ...]:
     return (*terms.tolist(), *(-1 - k for k in constants))
 
 
-def make_model(task: Task, effort: Effort, first: FirstPath | None = None) -> Model:
+def make_model(task: Task, budget: Budget, first: FirstPath | None = None) -> Model:
     records, allowed = task.records, task.constraints.allowed
     check_size(len(allowed), allowed.sum())
     first = first or first_path(records)
-    effort.check()
+    budget.check()
     grid = make_grid(records, first)
     check_size(len(allowed), allowed.sum(), len(grid.t))
-    effort.renew(len(grid.t))
+    budget.renew(len(grid.t))
     evidence = np.clip(RESOLVED / first.offset**2, MIN_EVIDENCE, MAX_EVIDENCE)
     prior = _prior(task, first)
     if task.varying and len(grid.t) * len(allowed) * prior.allowed.sum() > MAX_VARYING_SIZE:
@@ -118,6 +118,6 @@ def make_model(task: Task, effort: Effort, first: FirstPath | None = None) -> Mo
         kicked=~np.isin(np.arange(len(allowed)), [*records.velocities, *records.outputs]),
         min_noise=(MIN_NOISE * first.spreads) ** 2 + (first.speeds * records.resolution) ** 2,
         min_kicks=first.speeds**2 * grid.steps.sum() / evidence,
-        effort=effort,
+        budget=budget,
         varying=_varying(task, prior),
     )

@@ -48,14 +48,14 @@ class Mechanism:
     """By column, the `formulas` that have constants, and the `reactions`.
 
     The formulas' constants are places in `constants`. `gauges` has a start for each that only the
-    outputs use, such as a gain. `guesses` are the columns of a speculative list.
+    outputs use, such as a gain. `speculative` are the columns of a list of guesses.
     """
 
     formulas: dict[int, Node] = field(default_factory=dict)
     constants: dict[str, Declared] = field(default_factory=dict)
     reactions: dict[int, Step] = field(default_factory=dict)
     gauges: dict[str, float] = field(default_factory=dict)
-    guesses: list[int] = field(default_factory=list)
+    speculative: list[int] = field(default_factory=list)
 
 
 class Varying(NamedTuple):

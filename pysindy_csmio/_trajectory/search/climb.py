@@ -53,7 +53,7 @@ def is_fresh(
 
 
 @dataclass(frozen=True)
-class Summit:
+class Optimum:
     """Where a climb ended. `tried` has every set of terms that was refitted on the way."""
 
     neighbourhood: Neighbourhood
@@ -67,7 +67,7 @@ class Summit:
     def score(self) -> float:
         return _score(self.estimate)
 
-    def joined(self, other: "Summit") -> "Summit":
+    def joined(self, other: "Optimum") -> "Optimum":
         """The better of two under one model, with all that either has seen."""
         both = [*self.tried.items(), *other.tried.items()]
         tried = dict(sorted(both, key=lambda item: -item[1].score))
@@ -92,17 +92,17 @@ def _worth_refitting(near: Neighbourhood, tried: dict[Support, Tried]) -> Iterat
 def _improved(near: Neighbourhood, tried: dict[Support, Tried]) -> Estimate | None:
     model, goal = near.model, _score(near.estimate)
     guesses = islice(_worth_refitting(near, dict(tried)), PROPOSALS_PER_ROUND)
-    for guess, trial in model.effort.in_order(lambda guess: refit(model, guess, goal), guesses):
+    for guess, trial in model.budget.in_order(lambda guess: refit(model, guess, goal), guesses):
         note_trial(tried, guess, trial)
         if trial is not None:
-            model.effort.spend(trial.work)
+            model.budget.spend(trial.work)
             if trial.score < goal - MIN_GAIN:
                 return trial
     return None
 
 
-def climb(estimate: Estimate, known: Summit | None = None) -> Summit:
-    """A climb that reaches the `known` summit ends there."""
+def climb(estimate: Estimate, known: Optimum | None = None) -> Optimum:
+    """A climb that reaches the `known` optimum ends there."""
     tried: dict[Support, Tried] = {}
     for rounds_left in reversed(range(MAX_ROUNDS)):
         if known and estimate.guess.key == known.estimate.guess.key:  # noqa: SIM102
@@ -112,11 +112,11 @@ def climb(estimate: Estimate, known: Summit | None = None) -> Summit:
         attempts = tried.get(estimate.guess.key, Tried(np.inf, estimate.guess)).attempts
         tried[estimate.guess.key] = Tried(estimate.score, estimate.guess, attempts)
         near, is_answer = searched_around(estimate), len(tried) > 1 and _score(estimate) < np.inf
-        is_last = not rounds_left or (near.model.effort.is_spent and is_answer)
+        is_last = not rounds_left or (near.model.budget.is_spent and is_answer)
         if is_last or (better := _improved(near, tried)) is None:
             near.prove()
             has_lead = next(near.ranked(), ((), 0.0))[1] >= 0
             if is_last or has_lead or (better := _improved(near, tried)) is None:
                 break
         estimate = better
-    return Summit(near, tried)
+    return Optimum(near, tried)

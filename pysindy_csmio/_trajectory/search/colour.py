@@ -59,5 +59,5 @@ def with_settled_colour(estimate: Estimate) -> Estimate:
     if (trial := _coloured(estimate, FIRST_COLOUR)) is None:
         return estimate
     trial = _with_best_colour(trial)
-    model.effort.spend(2 * trial.work)
+    model.budget.spend(2 * trial.work)
     return trial if trial.score < estimate.score and trial.model.colour < MAX_COLOUR else estimate

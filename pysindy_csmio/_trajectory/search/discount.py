@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..estimate import SMALL_KICKS, Estimate, has_structure, is_white, kick_shares, refit
-from .climb import Summit, climb
+from .climb import Optimum, climb
 
 # A term is suspect if its own part of the slope is below this share of the speed ...
 SMALL_TERM = 0.005
@@ -62,14 +62,14 @@ def _least_kicks(estimate: Estimate, is_structured: bool) -> np.ndarray:
     return small * speeds**2 * model.grid.steps.sum() * model.kicked
 
 
-def discounted(summit: Summit) -> Summit:
-    estimate = summit.estimate
+def discounted(optimum: Optimum) -> Optimum:
+    estimate = optimum.estimate
     is_structured = bool(has_structure(estimate).any())
     if not estimate.kicked.any() and is_white(estimate).all() and not is_structured:
-        return summit
+        return optimum
     least = np.maximum(_least_kicks(estimate, is_structured), estimate.model.min_kicks)
     if (least <= estimate.guess.kicks).all():
-        return summit
+        return optimum
     model = replace(estimate.model, min_kicks=least)
     again = refit(model, replace(estimate.guess, kicks=np.maximum(estimate.guess.kicks, least)))
-    return climb(again) if again else summit
+    return climb(again) if again else optimum

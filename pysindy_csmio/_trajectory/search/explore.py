@@ -12,7 +12,7 @@ from ..._search import Support
 from ..estimate import Estimate, refit
 from ..model import Guess
 from .around import searched_around
-from .climb import MIN_GAIN, Summit, climb, is_fresh, note_trial
+from .climb import MIN_GAIN, Optimum, climb, is_fresh, note_trial
 from .kicks import with_settled_kicks
 
 MAX_OPENED = 6
@@ -21,17 +21,17 @@ PROPOSALS_PER_OPENING = 4
 OPENING_WINDOW = 8.0
 
 
-def explored(summit: Summit, seeds: list[Guess]) -> Summit:
+def explored(optimum: Optimum, seeds: list[Guess]) -> Optimum:
     """The `seeds` are opened first, however they score."""
-    best, model = summit.estimate, summit.estimate.model
-    tried, opened = dict(summit.tried), set[Support]()
+    best, model = optimum.estimate, optimum.estimate.model
+    tried, opened = dict(optimum.tried), set[Support]()
 
     def take(guess: Guess, goal: float) -> Estimate | None:
         nonlocal best
         trial = refit(model, guess, goal)
         note_trial(tried, guess, trial := trial and with_settled_kicks(trial))
         if trial is not None:
-            model.effort.spend(trial.work)
+            model.budget.spend(trial.work)
             if trial.score < best.score - MIN_GAIN and model.prior.permits(guess.terms):
                 best = trial
         return trial
@@ -43,9 +43,9 @@ def explored(summit: Summit, seeds: list[Guess]) -> Summit:
 
     for guess in chain(seeds, islice(iter(next_to_open, None), MAX_OPENED)):
         opened.add(guess.key)
-        near = summit.neighbourhood
+        near = optimum.neighbourhood
         if guess is not near.estimate.guess:
-            if model.effort.is_spent or (estimate := take(guess, np.inf)) is None:
+            if model.budget.is_spent or (estimate := take(guess, np.inf)) is None:
                 continue
             near = searched_around(estimate)
         most = best.score + 2 * OPENING_WINDOW - near.estimate.score
@@ -53,5 +53,5 @@ def explored(summit: Summit, seeds: list[Guess]) -> Summit:
         fresh = (own for own, lag in close if is_fresh(near, own, lag, tried))
         for support in list(islice(fresh, PROPOSALS_PER_OPENING)):
             take(near.guess(support), best.score + OPENING_WINDOW)
-    seen = replace(summit, tried=tried)
-    return seen if best is summit.estimate else seen.joined(climb(best))
+    seen = replace(optimum, tried=tried)
+    return seen if best is optimum.estimate else seen.joined(climb(best))

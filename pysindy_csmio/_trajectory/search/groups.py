@@ -35,23 +35,23 @@ class Groups(NamedTuple):
 
 @inner_kernel
 def _solve_last(
-    g: Groups, columns: np.ndarray, first: int, end: int, root: np.ndarray, pull: np.ndarray
+    g: Groups, columns: np.ndarray, first: int, end: int, root: np.ndarray, projection: np.ndarray
 ) -> float:
     """Add rows `first` to `end` to a Cholesky factor, and give their Occam factor."""
     cost = 0.0
     for i in range(first, end):
-        pull[i] = g.cross[columns[i]]
+        projection[i] = g.cross[columns[i]]
         for j in range(i + 1):
             value = g.gram[columns[i], columns[j]]
             for k in range(j):
                 value -= root[i, k] * root[j, k]
             if j < i:
                 root[i, j] = value / root[j, j]
-                pull[i] -= root[i, j] * pull[j]
+                projection[i] -= root[i, j] * projection[j]
             else:
                 root[i, i] = np.sqrt(max(value, 1e-13))
                 cost += g.occam * np.log(max(value * g.information[columns[i]], 1.0))
-        pull[i] /= root[i, i]
+        projection[i] /= root[i, i]
     return cost
 
 
@@ -63,12 +63,12 @@ def _overreach(
     end: int,
     size: int,
     root: np.ndarray,
-    pull: np.ndarray,
+    projection: np.ndarray,
     coef: np.ndarray,
 ) -> float:
     """Solve for a candidate's coefficients, given later ones. Gives the gain out of reach."""
     for i in range(end - 1, first - 1, -1):
-        value = pull[i]
+        value = projection[i]
         for j in range(i + 1, size):
             value -= root[j, i] * coef[j]
         coef[i] = value / root[i, i]
@@ -98,15 +98,15 @@ def group_extensions(
     """
     room = len(coef)
     columns, edges = np.empty(room, np.int64), np.zeros(len(base) + 1, np.int64)
-    root, pull = np.empty((room, room)), np.empty(room)
+    root, projection = np.empty((room, room)), np.empty(room)
     cost, rss = g.offset, g.total
     for i in range(len(base)):
         edges[i + 1] = _append(g, base[i], columns, edges[i])
         cost += g.costs[base[i]]
     size = edges[-1]
-    cost += _solve_last(g, columns, edges[0], size, root, pull)
+    cost += _solve_last(g, columns, edges[0], size, root, projection)
     for i in range(size):
-        rss -= pull[i] * pull[i]
+        rss -= projection[i] * projection[i]
     best = -1
     for c in range(len(values)):
         values[c], is_open = np.inf, True
@@ -115,10 +115,10 @@ def group_extensions(
         if not is_open:
             continue
         end = _append(g, c, columns, size)
-        value, left = cost + g.costs[c] + _solve_last(g, columns, size, end, root, pull), rss
+        value, left = cost + g.costs[c] + _solve_last(g, columns, size, end, root, projection), rss
         for i in range(size, end):
-            left -= pull[i] * pull[i]
-        value += np.log(max(left, 1e-15) + _overreach(g, c, size, end, end, root, pull, coef))
+            left -= projection[i] * projection[i]
+        value += np.log(max(left, 1e-15) + _overreach(g, c, size, end, end, root, projection, coef))
         if coef[size] * g.signs[c] < 0:
             continue
         if best >= 0 and g.terms[best] == g.terms[c]:
@@ -128,6 +128,6 @@ def group_extensions(
         values[c], best = value, c
     is_sound = True
     for i in range(len(base) - 1, -1, -1):
-        rss += _overreach(g, base[i], edges[i], edges[i + 1], size, root, pull, coef)
+        rss += _overreach(g, base[i], edges[i], edges[i + 1], size, root, projection, coef)
         is_sound &= coef[edges[i]] * g.signs[base[i]] >= 0
     return cost + np.log(max(rss, 1e-15)), is_sound

@@ -58,8 +58,8 @@ def _to_outputs(
     free = spreads * np.isin(np.arange(d), list(model.grid.records.hidden)) * ~is_exact
     slopes = np.nan_to_num(out.jacobian[rows].transpose(2, 0, 1) * free / spreads[rows, None])
     misses = np.nan_to_num((points[rows] - out.value[rows]).T / spreads[rows])
-    pulls = np.linalg.solve(slopes @ slopes.mT + 0.01 * np.eye(len(rows)), misses[..., None])
-    return (slopes.mT @ pulls)[..., 0] * free
+    multipliers = np.linalg.solve(slopes @ slopes.mT + 0.01 * np.eye(len(rows)), misses[..., None])
+    return (slopes.mT @ multipliers)[..., 0] * free
 
 
 def _runs(

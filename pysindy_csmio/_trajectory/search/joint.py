@@ -122,8 +122,8 @@ class JointNeighbourhood(Neighbourhood):
         self, block: np.ndarray, n_equations: int, support: Support, hint: Support
     ) -> Support:
         """`support` with the best that is found for one block, from its part of `hint`."""
-        self.model.effort.check()
-        budget = EXPANSIONS * n_equations
+        self.model.budget.check()
+        n_expansions = EXPANSIONS * n_equations
         place = {candidate: i for i, candidate in enumerate(block.tolist())}
         others = tuple(c for c in support if c not in place)
         start = tuple(place[c] for c in hint if c in place)
@@ -136,7 +136,7 @@ class JointNeighbourhood(Neighbourhood):
         queue = [(-np.inf, start), (-np.inf, least)]
         done = set[Support]()
         visits = Counter[Support]()
-        for _ in range(budget + len(start)):
+        for _ in range(n_expansions + len(start)):
             # The same terms at other constants would crowd out other terms.
             while queue and visits[key := tuple(terms[i] for i in queue[0][1])] > 1:
                 heapq.heappop(queue)
@@ -164,7 +164,7 @@ class JointNeighbourhood(Neighbourhood):
         def whole(own: Support) -> Support:
             return tuple(sorted(others + tuple(block[list(own)].tolist())))
 
-        close = sorted(found, key=found.__getitem__)[: ADDITIONS_PER_MOVE * budget]
+        close = sorted(found, key=found.__getitem__)[: ADDITIONS_PER_MOVE * n_expansions]
         self._values |= {whole(own): found[own] for own in [*close, best] if own in found}
         return whole(best)
 

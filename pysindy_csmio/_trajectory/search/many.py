@@ -16,7 +16,7 @@ class ManyNeighbourhood(PlainNeighbourhood):
         return self._values[support]
 
     def _best_for(self, equation: int, others: Support) -> Support:
-        self.model.effort.check()
+        self.model.budget.check()
         conditional = self.conditional(equation, others)
         scores = conditional.scores()
         return conditional.support(min(scores, key=scores.__getitem__)) if scores else ()

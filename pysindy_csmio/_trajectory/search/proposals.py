@@ -171,10 +171,10 @@ class PlainNeighbourhood(Neighbourhood):
         conditional, size = self.conditional(equation, others), len(self.here) - len(others)
         sizes = {size - 1, size} & set(conditional.by_size)
         for k in sizes:
-            self.model.effort.check()
+            self.model.budget.check()
             start = conditional.by_size[k].support
             conditional.by_size[k] = solve_native(
-                conditional.score.problem, start, self.model.effort.limits
+                conditional.score.problem, start, self.model.budget.limits
             )
         return [tuple(sorted(others + conditional.support(k))) for k in sizes]
 

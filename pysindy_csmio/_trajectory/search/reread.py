@@ -40,7 +40,7 @@ def reread(estimate: Estimate) -> Estimate:
         first = replace(first, path=path, weights=weights)
     elif not is_changed:
         return estimate
-    model = replace(model, first=first, grid=make_grid(records, first, grid.drive))
+    model = replace(model, first=first, grid=make_grid(records, first, grid.forcing))
     goal = np.inf if is_changed else estimate.score - REPOOLING_GAIN
     again = refit(model, estimate.guess, goal) if np.array_equal(model.grid.t, grid.t) else None
     return again if again and again.score < goal else estimate

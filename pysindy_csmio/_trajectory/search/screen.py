@@ -1,6 +1,6 @@
 """A shortlist for each equation, from a library that is too wide to whiten.
 
-The pull on the kicks is the likelihood's gradient by any term, so one product with the library
+The likelihood's gradient by the kicks gives that by any term, so one product with the library
 on the denoised path screens all terms of all equations.
 """
 
@@ -98,7 +98,7 @@ def shortlist(estimate: Estimate) -> np.ndarray:
     screen = _Screen(
         model,
         points[len(points) // 2],
-        estimate.smoothed.kick_pull[:d],
+        estimate.smoothed.kick_gradient[:d],
         _cells(prior, kept & is_screened(prior)),
     )
     gains = screen.gains()

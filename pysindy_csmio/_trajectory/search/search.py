@@ -16,10 +16,10 @@ from ..estimate import (
     unexplained_by_library,
 )
 from ..model import FEW_VALUES, Guess, Model
-from .climb import Summit, climb
+from .climb import Optimum, climb
 from .colour import with_settled_colour
-from .drive import with_settled_drive
 from .explore import explored
+from .forcing import with_settled_forcing
 from .kicks import with_settled_kicks
 from .reread import reread
 from .starts import Start, seeds_of, starts_of, starts_with_hidden
@@ -39,47 +39,47 @@ QUIET = 0.02
 HOPELESS_SHARE = 0.3
 
 
-def _settled(summit: Summit) -> Summit:
-    """Climb again for as long as the summit shows the noise to be of another kind."""
-    for is_first in () if summit.estimate.model.effort.is_late else (True, False):
-        estimate = with_settled_drive(reread(summit.estimate) if is_first else summit.estimate)
+def _settled(optimum: Optimum) -> Optimum:
+    """Climb again for as long as the optimum shows the noise to be of another kind."""
+    for is_first in () if optimum.estimate.model.budget.is_late else (True, False):
+        estimate = with_settled_forcing(reread(optimum.estimate) if is_first else optimum.estimate)
         estimate = with_settled_kicks(estimate)
         if is_first or estimate.model.colour:
             estimate = with_settled_colour(estimate)
-        if estimate is summit.estimate:
+        if estimate is optimum.estimate:
             break
-        summit = climb(estimate)
-    return summit
+        optimum = climb(estimate)
+    return optimum
 
 
-def _is_convincing(summit: Summit) -> bool:
-    estimate = summit.estimate
+def _is_convincing(optimum: Optimum) -> bool:
+    estimate = optimum.estimate
     # Noise that makes up most of a state may be its motion, if that is coloured or driven.
     is_slight = (estimate.levels < estimate.model.first.spreads**2 / 2).all()
-    is_slight |= not (estimate.model.colour or estimate.model.grid.drive.ways)
+    is_slight |= not (estimate.model.colour or estimate.model.grid.forcing.ways)
     is_known = estimate.model.colour > 0 or is_white(estimate).all()
     is_noise = bool(is_slight and is_known and not estimate.kicked.any())
     if estimate.model.is_wide:  # One of many states fails a test by chance.
         is_noise = bool(np.mean(estimate.kicked | ~is_white(estimate)) < STRAY_STATES)
-    if len(estimate.model.grid.t) >= LONG_RECORD:  # There, a wrong summit needs large kicks.
+    if len(estimate.model.grid.t) >= LONG_RECORD:  # There, a wrong optimum needs large kicks.
         is_quiet = (estimate.levels < (0.1 * estimate.model.first.spreads) ** 2).all()
         is_noise |= bool(is_quiet and kick_shares(estimate).max() < SMALL_KICKS / 2)
-    lead = next(summit.neighbourhood.ranked(), ((), np.inf))[1]
-    return bool(summit.score < np.inf and is_noise and lead > 0)
+    lead = next(optimum.neighbourhood.ranked(), ((), np.inf))[1]
+    return bool(optimum.score < np.inf and is_noise and lead > 0)
 
 
-def _with_other_starts(best: Summit, starts: Iterable[Guess]) -> Summit:
+def _with_other_starts(best: Optimum, starts: Iterable[Guess]) -> Optimum:
     model = best.estimate.model
 
     def begin(start: Guess) -> Estimate | None:
         return refit(model, start, tolerance=START_TOLERANCE)
 
-    for _, estimate in model.effort.in_order(begin, starts):
+    for _, estimate in model.budget.in_order(begin, starts):
         if estimate is not None:
-            model.effort.spend(estimate.work)
+            model.budget.spend(estimate.work)
             best = best.joined(climb(estimate, best))
         # Many laws explain what is measured, each with its own hidden path.
-        if (_is_convincing(best) and not model.grid.records.hidden) or model.effort.is_spent:
+        if (_is_convincing(best) and not model.grid.records.hidden) or model.budget.is_spent:
             break
     return best
 
@@ -107,9 +107,9 @@ def _has_few_values(model: Model, few: int) -> bool:
     return n_each < max(few, len(model.grid.t) / 4) and not model.is_wide
 
 
-def _without_guesses(model: Model, given: Start | None) -> Summit | None:
+def _plain_first(model: Model, given: Start | None) -> Optimum | None:
     """The answer among the other terms, which is quick to find, and one climb from it with all."""
-    allowed = model.prior.allowed & (~model.prior.is_guess | model.prior.required)
+    allowed = model.prior.allowed & (~model.prior.is_speculative | model.prior.required)
     if (allowed == model.prior.allowed).all():
         return None
     if (
@@ -117,25 +117,25 @@ def _without_guesses(model: Model, given: Start | None) -> Summit | None:
     ) is None:
         return None
     whole = replace(plain.estimate.model, prior=model.prior)
-    model.effort.renew(len(model.grid.t))
+    model.budget.renew(len(model.grid.t))
     estimate = refit(whole, plain.estimate.guess, was=plain.score)
-    return estimate and climb(estimate)
+    return climb(estimate) if estimate else None
 
 
-def search(model: Model, given: Start | None, may_give_up: bool = False) -> Summit | None:
+def search(model: Model, given: Start | None, may_give_up: bool = False) -> Optimum | None:
     """None if no start can be followed."""
-    if (first := _without_guesses(model, given)) is None:
+    if (first := _plain_first(model, given)) is None:
         return _from_starts(model, given, may_give_up)
-    if _is_convincing(first) and not model.prior.is_guess[first.estimate.guess.terms].any():
+    if _is_convincing(first) and not model.prior.is_speculative[first.estimate.guess.terms].any():
         return first
     first = explored(_settled(first), [])
     second = None if _is_convincing(first) else _from_starts(model, given, may_give_up)
     return second if second and second.score < first.score else first
 
 
-def _from_starts(model: Model, given: Start | None, may_give_up: bool) -> Summit | None:
+def _from_starts(model: Model, given: Start | None, may_give_up: bool) -> Optimum | None:
     is_hidden, starts = bool(model.grid.records.hidden), starts_of(model, given)
-    model.effort.spend(-HIDDEN_WORK * is_hidden)
+    model.budget.spend(-HIDDEN_WORK * is_hidden)
     for number, start in enumerate(starts):
         start = _unless_hopeless(model, start) if may_give_up and not number else start
         if estimate := refit(model, start, tolerance=START_TOLERANCE):
@@ -144,11 +144,11 @@ def _from_starts(model: Model, given: Start | None, may_give_up: bool) -> Summit
         return None
     if is_hidden:
         best = _with_other_starts(climb(estimate), starts)
-        model.effort.renew(len(model.grid.t))  # The starts may have used up all the work.
+        model.budget.renew(len(model.grid.t))  # The starts may have used up all the work.
         # An idle state needs a source and a loss at once, which no linearisation proposes.
         acting = model.law(best.estimate.guess)[1].equations
         if not set(model.grid.records.hidden) <= set(acting):
-            model.effort.spend(-HIDDEN_WORK)
+            model.budget.spend(-HIDDEN_WORK)
             best = _with_other_starts(best, starts_with_hidden(model, best.estimate.guess))
         best = thinned(_settled(explored(best, [])))
     else:

@@ -64,7 +64,7 @@ def _on_first_path(model: Model, mask: np.ndarray, coef: np.ndarray | float = 0.
 
 def _dense(model: Model, degree: int) -> Guess:
     prior = model.prior
-    mask = (prior.degrees <= degree) & ~prior.is_curved & ~prior.is_guess
+    mask = (prior.degrees <= degree) & ~prior.is_curved & ~prior.is_speculative
     if prior.linear is not None:
         mask[prior.linear.matrix.indices] = True
     return _on_first_path(model, mask)
@@ -97,13 +97,13 @@ def given_start(model: Model, given: Start) -> Guess:
 
 
 def starts_with_hidden(model: Model, best: Guess | None) -> list[Guess]:
-    mask = (model.prior.degrees <= START_DEGREES[0]) & ~model.prior.is_guess
+    mask = (model.prior.degrees <= START_DEGREES[0]) & ~model.prior.is_speculative
     return hidden_starts(model, _on_first_path(model, mask), best)
 
 
 def starts_of(model: Model, given: Start | None) -> Iterator[Guess]:
     """The given law, then all terms of low degree or else what a screen finds."""
-    prior, first = model.prior, model.first
+    first = model.first
     if model.grid.records.hidden:
         yield from starts_with_hidden(model, None)
         return

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..estimate import Estimate, refit
-from .climb import MAX_LAG, MIN_GAIN, Summit, climb
+from .climb import MAX_LAG, MIN_GAIN, Optimum, climb
 
 SHRINKINGS = (0.4, 0.16, 0.05)
 MAX_SHRUNK = 3
@@ -33,13 +33,13 @@ def _without(estimate: Estimate, place: int) -> Estimate | None:
     return refit(model, fewer) if model.prior.permits(fewer.terms) else None
 
 
-def thinned(summit: Summit) -> Summit:
-    estimate, prior = summit.estimate, summit.estimate.model.prior
+def thinned(optimum: Optimum) -> Optimum:
+    estimate, prior = optimum.estimate, optimum.estimate.model.prior
     looseness = estimate.errors / (np.abs(estimate.guess.coef) + 1e-300)
     looseness[prior.required[estimate.guess.terms]] = 0
     for place in np.argsort(-looseness)[:MAX_SHRUNK].tolist():
-        if looseness[place] < LOOSE or estimate.model.effort.is_late:
+        if looseness[place] < LOOSE or estimate.model.budget.is_late:
             break
-        if (trial := _without(estimate, place)) and trial.score < summit.score - MIN_GAIN:
-            return thinned(summit.joined(climb(trial)))
-    return summit
+        if (trial := _without(estimate, place)) and trial.score < optimum.score - MIN_GAIN:
+            return thinned(optimum.joined(climb(trial)))
+    return optimum

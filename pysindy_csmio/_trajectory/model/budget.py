@@ -23,7 +23,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-class Effort:
+class Budget:
     def __init__(self, settings: Settings, progress: Progress, n_cores: int) -> None:
         self.limits = Limits(settings.time_limit, settings.mip_gap, settings.nodes_when_choosing)
         self._deadline, self.was_late = clock() + settings.time_limit, False

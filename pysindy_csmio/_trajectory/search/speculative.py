@@ -8,7 +8,7 @@ from ..estimate import Estimate
 from .variants import variants_of
 
 # Each equation takes this many by each of the two rankings.
-N_GUESSES = 5
+N_SPECULATIVE = 5
 MAX_POINTS = 200
 
 
@@ -19,7 +19,7 @@ def _gains(columns: np.ndarray, known: np.ndarray, target: np.ndarray) -> np.nda
     return (left @ target) ** 2 / (np.square(left).sum(axis=1) + 1e-10)
 
 
-def with_few_guesses(estimate: Estimate, terms: np.ndarray) -> np.ndarray:
+def with_few_speculative(estimate: Estimate, terms: np.ndarray) -> np.ndarray:
     """Those that would take up most of the kicks, or stand in for the nonlinear terms."""
     model, guess = estimate.model, estimate.linearised.guess
     prior, (library, law), d = model.prior, model.law(guess), len(guess.path)
@@ -27,7 +27,7 @@ def with_few_guesses(estimate: Estimate, terms: np.ndarray) -> np.ndarray:
     at = at[:: len(at) // MAX_POINTS + 1]
     points, weights = estimate.linearised.points[1][:, at], np.sqrt(model.grid.steps[at])
     parts = []
-    for j in prior.guesses:
+    for j in prior.speculative:
         if used := prior.constants.uses.get(j):
             values = variants_of(prior.constants, j, guess.constants, np.empty(0))
             by_constant = dict(zip(used, values.T[:, :, None], strict=True))
@@ -39,14 +39,14 @@ def with_few_guesses(estimate: Estimate, terms: np.ndarray) -> np.ndarray:
     firsts = np.cumsum([0, *map(len, parts[:-1])])
     present = library.values(points, law.columns) * weights
     linear = np.vstack([np.ones(len(at)), points]) * weights
-    pulls = estimate.smoothed.kick_pull[:d, at]
-    slopes = law.matrix(d) @ present + guess.kicks[:, None] * pulls * weights
-    kept = ~prior.is_guess | prior.required
+    gradients = estimate.smoothed.kick_gradient[:d, at]
+    slopes = law.matrix(d) @ present + guess.kicks[:, None] * gradients * weights
+    kept = ~prior.is_speculative | prior.required
     kept[guess.terms] = True
     for e in np.flatnonzero(model.kicked):
-        cells = e * prior.terms.shape[1] + np.array(prior.guesses)
+        cells = e * prior.terms.shape[1] + np.array(prior.speculative)
         own = np.vstack([linear[:1], present[law.equations == e]])
-        for known, target in ((own, pulls[e] * weights), (linear, slopes[e])):
+        for known, target in ((own, gradients[e] * weights), (linear, slopes[e])):
             gains = np.maximum.reduceat(_gains(columns, known, target), firsts)
-            kept[cells[np.argsort(-gains * prior.allowed[cells])[:N_GUESSES]]] = True
+            kept[cells[np.argsort(-gains * prior.allowed[cells])[:N_SPECULATIVE]]] = True
     return terms[kept[terms]]

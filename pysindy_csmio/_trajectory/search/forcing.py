@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._report import NOISY_INPUT
-from ..data import INTERPOLATED, SMOOTHED, Drive
+from ..data import INTERPOLATED, SMOOTHED, Forcing
 from ..estimate import Estimate, refit
 from .climb import climb
 
@@ -23,26 +23,26 @@ def _matters(estimate: Estimate, place: int) -> bool:
     )
 
 
-def _under(estimate: Estimate, drive: Drive, goal: float) -> Estimate | None:
+def _under(estimate: Estimate, forcing: Forcing, goal: float) -> Estimate | None:
     model = estimate.model
-    return refit(replace(model, grid=replace(model.grid, drive=drive)), estimate.guess, goal)
+    return refit(replace(model, grid=replace(model.grid, forcing=forcing)), estimate.guess, goal)
 
 
-def with_settled_drive(estimate: Estimate) -> Estimate:
-    drive = given = estimate.model.grid.drive
+def with_settled_forcing(estimate: Estimate) -> Estimate:
+    forcing = given = estimate.model.grid.forcing
     for place in (place for place, way in enumerate(given.ways) if way == INTERPOLATED):
-        smoothed = drive.with_way(place, SMOOTHED)
-        drive = smoothed if smoothed.noise[place] > NOISY_INPUT else drive
+        smoothed = forcing.with_way(place, SMOOTHED)
+        forcing = smoothed if smoothed.noise[place] > NOISY_INPUT else forcing
     # The noise of the inputs may have bought the terms, so those are chosen again.
-    if drive is not given and (trial := _under(estimate, drive, np.inf)):
+    if forcing is not given and (trial := _under(estimate, forcing, np.inf)):
         trial = climb(trial).estimate
         estimate = trial if trial.score < estimate.score - WAY_PRICE else estimate
-    for place, choices in enumerate(estimate.model.grid.drive.choices):
+    for place, choices in enumerate(estimate.model.grid.forcing.choices):
         if len(choices) < 2 or not _matters(estimate, place):
             continue
-        present = estimate.model.grid.drive.ways[place]
+        present = estimate.model.grid.forcing.ways[place]
         for way in (way for way in choices if way != present):
             goal = estimate.score - WAY_PRICE
-            trial = _under(estimate, estimate.model.grid.drive.with_way(place, way), goal)
+            trial = _under(estimate, estimate.model.grid.forcing.with_way(place, way), goal)
             estimate = trial if trial and trial.score < goal else estimate
     return estimate
