@@ -17,7 +17,7 @@ from ._report import (
     summary,
 )
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "CSMIOOptimizer",
     "CSMIOWarning",

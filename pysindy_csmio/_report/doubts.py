@@ -96,7 +96,7 @@ def _advice(fit: Fit, cause: Cause) -> str:
             return "the records differ in their coefficients. Try TrajectorySINDy(varying=True)"
         case Culprit.SCALE:
             return (
-                "the columns are not on the one scale that the reactions need. Give one a scale "
+                "one column is on another scale than the reactions need. Give one a scale "
                 "with outputs, as in "
                 'Outputs({"signal": "s*B", ...}, constants=["s"])'
             )

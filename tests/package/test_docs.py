@@ -53,6 +53,21 @@ def test_the_page_on_fields_shows_its_true_output(capsys, monkeypatch):
     test_a_page_shows_the_true_output_of_its_example("docs/fields.md", capsys, monkeypatch)
 
 
+def test_the_table_of_the_score_matches_its_module():
+    text = (ROOT / "docs/method.md").read_text("utf-8").split("## The score")[1].split("\n## ")[0]
+    source = (ROOT / "pysindy_csmio/_trajectory/estimate/score.py").read_text("utf-8")
+    functions = set(re.findall(r"^def (\w+)", source, re.MULTILINE)) - {"score", "kind_prices"}
+    assert set(re.findall(r"^\| `(\w+)`", text, re.MULTILINE)) == functions
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for file, anchor in re.findall(r"\]\(([\w./-]*)#([\w-]+)\)", page.read_text("utf-8")):
+            text = (page.parent / file if file else page).read_text("utf-8")
+            titles = re.findall(r"^#+ (.*)", text.lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", own).replace(" ", "-") for own in titles], page
+
+
 def test_the_reference_names_everything_public():
     text = (ROOT / "docs/reference.md").read_text("utf-8")
     names = [*pysindy_csmio.__all__, *pysindy_csmio.CSMIOOptimizer().get_params()]

@@ -11,7 +11,7 @@ from matplotlib import pyplot
 
 from pysindy_csmio import CSMIOOptimizer, plot_fit, summary
 
-from ..helpers import assert_model, planted, verdicts
+from ..helpers import HAS_BARE_PDE_LIBRARY, assert_model, planted, verdicts
 
 # Made by release 0.1.0, and never to be made again.
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -145,3 +145,14 @@ def test_a_model_of_format_3_has_what_later_ones_have():
     assert (model.get_params()["outputs"], model.get_params()["varying"]) == (None, False)
     np.testing.assert_equal(model.record_coefficients_[0], model.coefficients())
     assert model.record_constants_[0] == model.constants_
+
+
+@pytest.mark.skipif(HAS_BARE_PDE_LIBRARY, reason="PySINDy does not upgrade its own PDELibrary")
+def test_fields_and_common_laws_of_format_4_give_what_their_release_gave():
+    stored = pickle.loads(
+        (Path(__file__).parents[1] / "fixtures/format-4-more.pickle").read_bytes()
+    )
+    for model, then in ((pickle.loads(own), then) for own, then in stored.values()):
+        assert (model.equations(), verdicts(model)) == (then["equations"], then["verdicts"])
+        np.testing.assert_allclose(model.predict(model.states_[0]), then["predicted"], 1e-9, 1e-12)
+        assert then["verdicts"][0] in str(summary(model))
