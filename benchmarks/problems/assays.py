@@ -95,7 +95,9 @@ class Assay(NamedTuple):
 ASSAYS = {
     "focus_c": Assay(focus_c, "two pools, at 0.460 and 0.0179"),
     "focus_d": Assay(focus_d, "the parent at 0.0987, half of it to m1; m1 at 0.0053"),
-    "warfarin": Assay(warfarin, "the terms found, without `c -> gut`; c lost at 0.017, V = 0.12"),
+    "warfarin": Assay(
+        warfarin, "absorption, loss at 0.017, V = 0.12; e made at `K/(K + c)`, and lost"
+    ),
     "perelson": Assay(perelson, "V and N at 2.06, T at 0.53"),
     "armadillo": Assay(armadillo, "`A' = a (W - A) + b P_hea; W' = c (A - W) + d (T_ext - W)`"),
     "battery": Assay(battery, "q adds up the current, and v relaxes towards it"),

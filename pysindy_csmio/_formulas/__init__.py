@@ -2,7 +2,7 @@
 
 from .caller import TextInUse, is_pde_in_use, text_in_use, unknown_constants
 from .columns import Column, Columns, Declared, in_use, read_constants, read_formula_columns, texts
-from .common import COMMON_CONSTANTS, COMMON_FORMULAS, MAX_COMMON_VARIABLES, unsuited
+from .common import COMMON_CONSTANTS, COMMON_FORMULAS, MAX_COMMON_VARIABLES, STRAY_NOISE, unsuited
 from .domain import domain_of, is_defined, is_past_pole, lenient_values
 from .names import ColumnName
 from .reactions import MAX_REACTIONS, plausible_steps, read_reaction_columns
@@ -26,6 +26,7 @@ __all__ = [
     "MAX_REACTIONS",
     "NUMBER",
     "OPERATORS",
+    "STRAY_NOISE",
     "VARIABLE",
     "Column",
     "ColumnName",

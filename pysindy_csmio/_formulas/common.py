@@ -49,7 +49,7 @@ def unsuited(columns: Columns, points: np.ndarray, values: dict[str, float]) -> 
     # A variable that is unknown, or takes both signs, may go anywhere.
     is_signed = ~(least >= -STRAY_NOISE * most)
     reach = np.nan_to_num(np.fmax(-least, most), nan=1.0)
-    ends = np.where(is_signed, [-3 * reach, 3 * reach], [np.maximum(least, 0), most])
+    ends = np.where(is_signed, [-3 * reach, 3 * reach], [np.maximum(least, 1e-30 * most), most])
     shares = np.random.default_rng(0).random((len(points), N_PROBES))
     shares[:, :2] = 0, 1
     probes, kept, left_out = (
@@ -63,6 +63,10 @@ def unsuited(columns: Columns, points: np.ndarray, values: dict[str, float]) -> 
         is_sound = is_sound and all(
             most[k] > least[k] or is_signed[k] for k in node.leaves(VARIABLE)
         )
+        # At zero, x*log(x) has a limit, and log(x) has none.
+        for k in (k for k in node.leaves(VARIABLE) if least[k] <= 0 and not is_signed[k]):
+            edge = np.where(np.arange(len(points))[:, None] == k, ends[0, k], probes)
+            is_sound &= np.abs(evaluate(node, edge, values)[1:]).max() <= 3 * np.abs(row[1:]).max()
         unit = row / (np.linalg.norm(row) or np.nan)
         if (
             is_sound

@@ -158,7 +158,10 @@ class TextLibrary(BaseFeatureLibrary):
         points = _thinned(every := np.hstack([_rows(x, text[1]) for x in x_full]))
         if not self._is_outlined:
             starts = _freed(whole, _starts(whole, points)) if self.speculative else {}
-            self._left_out = unsuited(whole, every, starts) if self.speculative else ()
+            left_out = unsuited(whole, every, starts) if self.speculative else ()
+            if len(left_out) == len(whole.columns):
+                raise ValueError(f"None of the formulas {list(text[0])} is finite on the data.")
+            self._left_out = left_out
         columns, self._is_outlined = self._columns_of(text), self._is_outlined or self._is_outline
         if self._is_outline:
             values, domains = {}, [np.full((2, len(points)), np.nan)] * len(columns.columns)
@@ -272,6 +275,8 @@ class FormulaLibrary(TextLibrary):
 
         Add it to a `PolynomialLibrary`. `formulas` and `constants` have the list.
         """
+        if isinstance(variables, set | frozenset):
+            raise TypeError("variables must be a list in the model's order, got a set.")
         if len(names := texts(variables, "variables")) > MAX_COMMON_VARIABLES:
             raise ValueError(
                 f"common takes up to {MAX_COMMON_VARIABLES} variables, got {len(names)}. Copy the "

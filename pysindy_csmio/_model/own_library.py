@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from pysindy.feature_library.base import BaseFeatureLibrary
 
-from .._formulas import read_constants
+from .._formulas import STRAY_NOISE, read_constants
 from .columns import text_libraries
 
 
@@ -27,9 +27,13 @@ def fit_outline(library: Any, variables: np.ndarray, is_hidden: np.ndarray) -> N
     parts = list(text_libraries(library))
     for part in parts:
         part._is_outline = True
-    # An unmeasured state may take either sign.
-    signs = np.where(is_hidden, np.resize([1, -1], len(variables))[:, None], 1)
-    library.fit(variables * signs)
+    # An unmeasured state may take either sign, unless all that was measured is an amount.
+    seen = variables[:, ~is_hidden]
+    is_signed = (seen.min(axis=0) < -STRAY_NOISE * seen.max(axis=0)).any()
+    signs = np.resize([1, -1 if is_signed else 1], len(variables))[:, None]
+    sizes = np.abs(variables) * signs
+    sizes[0] = 0
+    library.fit(np.where(is_hidden, sizes, variables))
     for part in parts:
         part._is_outline = False
 

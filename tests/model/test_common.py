@@ -8,7 +8,14 @@ import pytest
 import sympy
 from sklearn.base import clone
 
-from pysindy_csmio import Constraints, CSMIOOptimizer, FormulaLibrary, TrajectorySINDy, to_sympy
+from pysindy_csmio import (
+    Constraints,
+    CSMIOOptimizer,
+    FormulaLibrary,
+    Outputs,
+    TrajectorySINDy,
+    to_sympy,
+)
 
 from ..helpers import doubts_allowed, integrate
 
@@ -89,3 +96,17 @@ def test_positions_alone():
 def test_its_limit_is_stated():
     with pytest.raises(ValueError, match="up to 5 variables, got 6"):
         FormulaLibrary.common(list("abcdef"))
+
+
+def test_a_value_that_noise_took_below_zero_keeps_the_columns_that_have_a_limit_there():
+    names = (
+        FormulaLibrary.common(["x"]).fit(np.linspace(-0.02, 10, 50)[:, None]).get_feature_names()
+    )
+    assert "x*log(x)" in names and "log(x)" not in names
+
+
+def test_an_amount_that_an_output_shows_keeps_its_saturation():
+    x = records(lambda s: [-2 * s / (1.5 + s)], [[9]])[0][::3]
+    with doubts_allowed():
+        model = common(["S"], outputs=Outputs({"y": "3*S"})).fit(3 * x, T[::3], feature_names=["S"])
+    assert model.predict(np.array([[12.0]]))[0] == pytest.approx([-24 / 13.5], rel=0.03)
