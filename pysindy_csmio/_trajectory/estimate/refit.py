@@ -207,7 +207,12 @@ def refit(
         is_settled = gain < tolerance and (guess.noise.outliers == before).all()
         if is_settled or gain < (estimate.score - goal) / PATIENCE or model.budget.is_late:
             break
-    if estimate and estimate.is_unconverged:
+    # Without kicks, the least defect in a settled path predicts a large gain.
+    if (
+        estimate
+        and estimate.is_unconverged
+        and (iteration > MAX_ITERATIONS or estimate.kicked.any())
+    ):
         return replace(estimate, score=estimate.score + estimate.predicted_gain)
     return estimate
 

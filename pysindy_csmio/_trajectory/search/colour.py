@@ -13,6 +13,8 @@ MAX_COLOUR = 0.95
 MIN_COLOUR_NODES = 40
 # Errors under this share of the spreads are a solver's or a smoother's, and left to the discount.
 NUMERICAL = 1e-3
+# Noise that is most of the motion is a decay under kicks by another name, and must gain this more.
+MOTION_DOUBT = 20.0
 
 
 def _correlation(estimate: Estimate) -> float:
@@ -52,7 +54,6 @@ def with_settled_colour(estimate: Estimate) -> Estimate:
         white = refit(replace(model, colour=0.0), estimate.guess, estimate.score)
         return white if white and white.score < estimate.score else estimate
     is_plain = not estimate.kicked.any() and is_white(estimate).all()
-    is_plain |= (estimate.levels < (NUMERICAL * model.first.spreads) ** 2).all()
     # It would double the states, and so take eight times as long.
     if is_plain or model.is_wide or len(model.grid.t) < MIN_COLOUR_NODES:
         return estimate
@@ -60,4 +61,7 @@ def with_settled_colour(estimate: Estimate) -> Estimate:
         return estimate
     trial = _with_best_colour(trial)
     model.budget.spend(2 * trial.work)
-    return trial if trial.score < estimate.score and trial.model.colour < MAX_COLOUR else estimate
+    shares = np.sqrt(trial.levels) / model.first.spreads
+    goal = estimate.score - MOTION_DOUBT * (shares > 1 / 2).all()
+    is_noise = trial.model.colour < MAX_COLOUR and (shares > NUMERICAL).any()
+    return trial if is_noise and trial.score + trial.predicted_gain < goal else estimate
