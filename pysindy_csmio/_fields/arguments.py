@@ -103,12 +103,16 @@ def with_inputs(x: list[np.ndarray], u: Any) -> list[np.ndarray]:
     return [np.concatenate(pair, axis=-1) for pair in zip(x, inputs, strict=True)]
 
 
-def check_size(axes: list[np.ndarray], orders: Sequence[int], values: list[np.ndarray]) -> None:
-    if (total := sum(own.size for own in values)) > MAX_VALUES or max(map(len, axes)) > MAX_AXIS:
+def check_size(grids: list[list[np.ndarray]], values: list[np.ndarray]) -> None:
+    total, longest = sum(own.size for own in values), max(len(x) for own in grids for x in own)
+    if total > MAX_VALUES or longest > MAX_AXIS:
         raise ValueError(
             f"FieldSINDy takes up to {MAX_VALUES:,} values, and {MAX_AXIS:,} points along an axis, "
-            f"got {total:,} and {max(map(len, axes)):,}. Crop the grid, or thin it."
+            f"got {total:,} and {longest:,}. Crop the grid, or thin it."
         )
+
+
+def check_points(axes: list[np.ndarray], orders: Sequence[int]) -> None:
     if max(orders) > MAX_DERIVATIVE:
         raise ValueError(
             f"FieldSINDy takes derivatives up to order {MAX_DERIVATIVE}, got {max(orders)}."

@@ -20,6 +20,7 @@ from .._optimizer import CSMIOOptimizer
 from .arguments import (
     as_fields,
     as_times,
+    check_points,
     check_size,
     is_list,
     make_record,
@@ -128,21 +129,17 @@ class FieldSINDy(ps.SINDy):
         times, values = as_times(t, measurements), with_inputs(measurements, u)
         d, n_variables = measurements[0].shape[-1], values[0].shape[-1]
         names, orders = _names(feature_names, d, n_variables), self._checked_orders(d)
+        grids = [[*space, own] for own in times]
+        check_size(grids, values)
+        records = [make_record(*own, names, d) for own in zip(grids, values, strict=True)]
         # A few times are enough to count the columns.
         outline = [np.nan_to_num(values[0][..., :2, :], nan=1.0)]
         library = deepcopy(self.feature_library).fit(outline)
         if (p := library.n_output_features_) > MAX_COLUMNS:
             raise ValueError(f"FieldSINDy takes up to {MAX_COLUMNS:,} columns, got {p:,}.")
         columns, terms = read_columns(library), library.get_feature_names(names)
-        grids, highest = (
-            [[*space, own] for own in times],
-            [*columns.highest_orders()[:-1], max(orders)],
-        )
-        records = []
-        for grid, own in zip(grids, values, strict=True):
-            check_size(grid, highest, values)
-            records.append(make_record(grid, own, names, d))
-            check_size(records[-1].axes, highest, values)
+        for own in records:
+            check_points(own.axes, [*columns.highest_orders()[:-1], max(orders)])
         settings = check_settings(self.optimizer.get_params(deep=False), d, p)
         task = Task(records, grids, measurements, columns, orders, settings, names, terms)
         with Progress(self.optimizer.verbose) as progress, one_blas_thread():
