@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from ..._report import Clipping, Culprit, EquationFit, Fit, InputWay, Leftover, Misses
 from ..estimate import (
+    LEAST_SPREAD,
     Estimate,
     has_structure,
     is_too_fast,
@@ -82,13 +84,21 @@ def _misses(estimate: Estimate, run: np.ndarray) -> Iterator[Misses]:
         )
 
 
+def _errors(estimate: Estimate) -> np.ndarray:
+    """A spread between few records is itself in doubt, which Student's t allows for."""
+    guess, freedom = estimate.guess, estimate.model.grid.records.number[-1]
+    differs = [key for key, own in guess.deviations.items() if own.spread > LEAST_SPREAD]
+    widening = stdtrit(max(freedom, 1), 0.975) / ndtri(0.975)
+    return estimate.errors * np.where(np.isin(guess.terms, differs), widening, 1)
+
+
 def collect(optimum: Optimum, polished: Estimate, task: Task) -> Fit:
     """`r2` is that of the path against the measurements, and `filtered_r2` is the share of
     the path's slope that needs no kicks.
     """
     (running, run), grid, prior = best_running(polished), polished.model.grid, polished.model.prior
     # An interval of two errors holds the likeliest coefficient too.
-    errors = np.maximum(polished.errors, np.abs(running.guess.coef - polished.guess.coef) / 2)
+    errors = np.maximum(_errors(polished), np.abs(running.guess.coef - polished.guess.coef) / 2)
     coef = prior.terms.as_matrix(polished.guess.terms, running.guess.coef)
     errors = np.abs(prior.terms.as_matrix(polished.guess.terms, errors)) * (coef != 0)
     lags, leftovers, escape = rival_lags(optimum), _leftovers(polished), run.escape
