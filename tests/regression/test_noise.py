@@ -8,7 +8,7 @@ import pysindy as ps
 import pytest
 
 from benchmarks.problems import datasets, noise, systems
-from pysindy_csmio import CSMIOOptimizer, CSMIOWarning, PenalizedDerivative
+from pysindy_csmio import Constraints, CSMIOOptimizer, CSMIOWarning, PenalizedDerivative
 
 from ..helpers import (
     assert_same_terms,
@@ -201,6 +201,23 @@ def test_pendulum():
     acceleration = named_terms(model)[1]
     assert acceleration["sin(1 x0)"] == pytest.approx(64.22, rel=0.01)
     assert len(acceleration) <= 3
+
+
+def test_a_term_whose_sign_depends_on_the_kicks_is_in_doubt():
+    x, states = load_or_skip(datasets.pendulum), ["angle", "speed"]
+    library = ps.PolynomialLibrary(2) + ps.FourierLibrary()
+    known = Constraints.from_names(
+        library.fit(x).get_feature_names(states),
+        states,
+        allowed={"angle": ["speed"]},
+        fixed={"angle": {"speed": 1}},
+        required={"speed": ["speed"]},
+    )
+    model = ps.SINDy(CSMIOOptimizer(constraints=known), library)
+    with doubts_allowed():
+        model.fit(x, t=times(x, datasets.PENDULUM_DT))
+    is_right = set(named_terms(model)[1]) == {"x1", "sin(1 x0)"}
+    assert is_right or model.optimizer.results_[1].verdict == "ambiguous"
 
 
 def test_cylinder_is_approximated_and_says_so():

@@ -101,7 +101,8 @@ def collect(optimum: Optimum, polished: Estimate, task: Task) -> Fit:
     errors = np.maximum(_errors(polished), np.abs(running.guess.coef - polished.guess.coef) / 2)
     coef = prior.terms.as_matrix(polished.guess.terms, running.guess.coef)
     errors = np.abs(prior.terms.as_matrix(polished.guess.terms, errors)) * (coef != 0)
-    lags, leftovers, escape = rival_lags(optimum), _leftovers(polished), run.escape
+    unsigned = polished.guess.terms[running.guess.coef * polished.guess.coef < 0]
+    lags, leftovers, escape = rival_lags(optimum, unsigned), _leftovers(polished), run.escape
     # A true law may blow up past its records too, so only an approximation is asked.
     if escape is None and Leftover.STRUCTURE in leftovers:
         escape = later_escape(running)

@@ -10,6 +10,7 @@ from ..._report import SizeFit
 from ..._search import WINDOW, Score, SubsetProblem, Support, coefficients
 from ..model import Model
 from ..search import Neighbourhood, Optimum, PlainNeighbourhood
+from ..search.climb import MIN_GAIN
 
 MAX_RIVALS = 200
 
@@ -54,14 +55,19 @@ def _without_mirrors(
     return lags
 
 
-def rival_lags(optimum: Optimum) -> dict[Support, float]:
-    """How far other sets of terms are behind, nearest first: as refitted, or as predicted."""
+def rival_lags(optimum: Optimum, unsigned: np.ndarray) -> dict[Support, float]:
+    """How far other sets of terms are behind, nearest first: as refitted, or as predicted.
+
+    The `unsigned` terms have one sign with kicks and the other without, so nothing speaks for them.
+    """
     near, model = optimum.neighbourhood, optimum.estimate.model
     predicted = () if model.prior.linear else islice(near.ranked(), MAX_RIVALS)
     lags = {near.key(support): lag for support, lag in predicted}
     lags |= {key: own.score - optimum.score for key, own in optimum.tried.items()}
-    lags[optimum.estimate.guess.key] = 0.0
-    lags = _without_mirrors(model, optimum.estimate.guess.key, lags)
+    chosen = optimum.estimate.guess.key
+    lags[chosen] = 0.0
+    lags |= {tuple(own for own in chosen if own != term): MIN_GAIN for term in unsigned}
+    lags = _without_mirrors(model, chosen, lags)
     permitted = (
         key for key in sorted(lags, key=lags.__getitem__) if model.prior.permits(np.array(key, int))
     )
