@@ -15,7 +15,7 @@ from ..harness.tables import growth_table, markdown
 from ..harness.timing import peak_bytes, timed
 from ..problems.everyday_systems import REPORTED, Runs, everyday
 from ..problems.lab import KINDS, specimens
-from ..problems.lab.specimens import Specimens
+from ..problems.lab.specimens import Specimens, cohort
 from ..problems.laws_with_constants import FAMILIES, REPORTED_LAWS, Law
 from ..problems.reaction_networks import CANDIDATES, SPECIES, random_network
 from .networks import RINGS, ring_problem
@@ -60,17 +60,18 @@ def reactions(quick: bool) -> Iterator[Row]:
 
 
 def varying(quick: bool) -> Iterator[Row]:
-    def fit(own: Specimens, copies: int, varying: bool) -> Callable[[], object]:
-        x, u = own.x * copies, own.u and own.u * copies
+    def fit(own: Specimens, varying: bool, count: int | None = None) -> Callable[[], object]:
+        x, u = own.x[:count], own.u and own.u[:count]
         return partial(TrajectorySINDy(varying=varying).fit, x, [own.t] * len(x), u)
 
     seeds = KINDS.index("records differ") + len(KINDS) * np.arange(1 if quick else 10)
     cases = [specimens(seed) for seed in seeds.tolist()]
-    pairs = [(fit(own, 1, True), fit(own, 1, False)) for own in cases]
+    pairs = [(fit(own, True), fit(own, False)) for own in cases]
     yield _race("records that differ, with `varying`", "without", pairs)
     if not quick:
-        pairs = [(fit(own, 10, True), fit(own, 1, True)) for own in cases]
-        yield _race("each of those records ten times", "once", pairs)
+        cases = [cohort(seed, 80) for seed in range(6)]
+        pairs = [(fit(own, True), fit(own, True, 8)) for own in cases]
+        yield _race("80 records that differ", "8 of them", pairs)
 
 
 def common(quick: bool) -> Iterator[Row]:
@@ -156,4 +157,6 @@ def tables(frame: pd.DataFrame) -> dict[str, str]:
             for r in frame[frame["task"].notna()].itertuples()
         ]
         result["costs"] = markdown(["work", "seconds", "against", "ratio"], lines)
-    return result | ({"costs-growth": growth_table(frame)} if "case" in frame else {})
+    if "case" in frame and frame["case"].notna().any():
+        result["costs-growth"] = growth_table(frame)
+    return result

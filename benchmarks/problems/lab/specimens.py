@@ -46,13 +46,13 @@ def _first_output(
     return x + s * by_constant, own, by_constant
 
 
-def _drawn(rng: Generator, kind: str) -> Specimens | None:
+def _drawn(rng: Generator, kind: str, n_records: int = 0) -> Specimens | None:
     name = str(rng.choice(list(LAWS)))
     law, has_outputs = LAWS[name](rng), kind in [*OUTPUTS, "unmeasured"]
     is_lone = len(law.equations) < 2
     if (kind in ("sum", "unmeasured") and is_lone) or (kind == "input" and not law.is_driven):
         return None
-    n_records = round(spread(rng, 1, 3) if has_outputs else spread(rng, 4, 30))
+    n_records = n_records or round(spread(rng, 1, 3) if has_outputs else spread(rng, 4, 30))
     n_samples = round(spread(rng, 15, 60) if has_outputs else spread(rng, 8, 25))
     t = np.linspace(0, spread(rng, 2, law.longest_span), n_samples)
     common = driven_system(rng, law, t)
@@ -107,3 +107,12 @@ def _kept(seed: int, kinds: list[str], edition: int) -> Specimens:
 def specimens(seed: int) -> Specimens:
     """Consecutive seeds take the `KINDS` in turn."""
     return _kept(seed, KINDS, EDITION)
+
+
+@memory.cache
+def cohort(seed: int, n_records: int) -> Specimens:
+    """So many records that differ."""
+    rng = np.random.default_rng([seed, 2])
+    while not (found := _drawn(rng, "records differ", n_records)):
+        pass
+    return found
