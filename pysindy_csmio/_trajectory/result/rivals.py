@@ -9,8 +9,7 @@ import numpy as np
 from ..._report import SizeFit
 from ..._search import WINDOW, Score, SubsetProblem, Support, coefficients
 from ..model import Model
-from ..search import Neighbourhood, Optimum, PlainNeighbourhood
-from ..search.climb import MIN_GAIN
+from ..search import MIN_GAIN, Neighbourhood, Optimum, PlainNeighbourhood
 
 MAX_RIVALS = 200
 

@@ -1,6 +1,6 @@
 """From starts to the best terms and the kind of noise."""
 
-from .climb import Optimum
+from .climb import MIN_GAIN, Optimum
 from .discount import discounted
 from .neighbourhood import Neighbourhood
 from .proposals import PlainNeighbourhood
