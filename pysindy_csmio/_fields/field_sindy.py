@@ -7,7 +7,6 @@ from math import prod
 from typing import Any, Self
 
 import numpy as np
-import pysindy as ps
 from sklearn.base import clone
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
@@ -15,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._common import Progress, one_blas_thread
 from .._formulas import unknown_constants
 from .._inputs import check_settings
-from .._model import check_order, symbolic_columns
+from .._model import OwnLibrarySINDy, check_order, symbolic_columns
 from .._optimizer import CSMIOOptimizer
 from .arguments import (
     as_fields,
@@ -35,7 +34,7 @@ from .task import Task
 MAX_COLUMNS = 1000
 
 
-class FieldSINDy(ps.SINDy):
+class FieldSINDy(OwnLibrarySINDy):
     """Find a partial differential equation in fields with noise, gaps and uneven axes.
 
     The terms are those under which the weak residuals are likeliest, less a price for each.
@@ -163,22 +162,10 @@ class FieldSINDy(ps.SINDy):
         return self
 
     def _as_fitted(self) -> Self:
-        """With the library as it was fitted, since `feature_library` is the user's to change."""
         check_is_fitted(self)
         model = object.__new__(type(self))
         model.__dict__ = vars(self) | {"feature_library": self._library}
         return model
-
-    def get_feature_names(self) -> list[str]:
-        return ps.SINDy.get_feature_names(self._as_fitted())
-
-    def equations(self, precision: int = 3) -> list[str]:
-        """The right side of each equation, with `precision` decimals in its coefficients."""
-        return ps.SINDy.equations(self._as_fitted(), precision)
-
-    def coefficients(self) -> np.ndarray:
-        """A copy, with a row for each equation and a column for each term."""
-        return np.array(super().coefficients())
 
     def print(self, lhs: Sequence[str] | None = None, precision: int = 3, **kwargs: Any) -> None:
         check_is_fitted(self)

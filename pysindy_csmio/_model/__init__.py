@@ -2,6 +2,7 @@
 
 from .columns import summands
 from .export import symbolic_columns, to_sympy
+from .fitted_view import OwnLibrarySINDy
 from .forecast import Forecast
 from .formula_library import FormulaLibrary, ReactionLibrary
 from .outputs import Outputs
@@ -12,6 +13,7 @@ __all__ = [
     "Forecast",
     "FormulaLibrary",
     "Outputs",
+    "OwnLibrarySINDy",
     "ReactionLibrary",
     "TrajectorySINDy",
     "check_order",

@@ -29,6 +29,7 @@ from .._trajectory import (
     fit_trajectory,
 )
 from .columns import declared_constants, set_constants
+from .fitted_view import OwnLibrarySINDy
 from .forecast import Forecast, forecast, free_run_of
 from .forecast_arguments import Names, in_order
 from .layout import read_layout
@@ -44,7 +45,7 @@ from .posing import posed
 from .records import check_order, make_records
 
 
-class TrajectorySINDy(ps.SINDy):
+class TrajectorySINDy(OwnLibrarySINDy):
     """Find the equations from records with any times, missing values and outliers.
 
     The states follow the equations from each time to the next, and are measured with noise. The
@@ -262,23 +263,10 @@ class TrajectorySINDy(ps.SINDy):
         return forecast(self, t, x0, u, record, level)
 
     def _as_fitted(self) -> Self:
-        """What PySINDy's own methods see: this model, with the library as it was fitted."""
         check_is_fitted(self)
         model, chosen = copy(self), self.optimizer.coef_.any(axis=0)
         model.feature_library = ChosenColumns(self._library, chosen, self.feature_names)
         return model
-
-    def get_feature_names(self) -> list[str]:
-        """The names of the library's columns, with the fitted values of the chosen constants."""
-        return ps.SINDy.get_feature_names(self._as_fitted())
-
-    def equations(self, precision: int = 3) -> list[str]:
-        """The right side of each equation, with `precision` decimals in its coefficients."""
-        return ps.SINDy.equations(self._as_fitted(), precision)
-
-    def coefficients(self) -> np.ndarray:
-        """A copy, with a row for each equation and a column for each term."""
-        return np.array(super().coefficients())
 
     def simulate(self, x0: Any, t: Any, u: Any = None, *arguments: Any, **keywords: Any) -> Any:
         """PySINDy's, with the names of dicts, series and frames matched as in `forecast`."""
