@@ -1,14 +1,10 @@
 """Run the development cases, and compare them with a run that was saved earlier."""
 
 import argparse
-import ast
-import sys
 import time
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -20,24 +16,12 @@ from ..harness.runner import Row
 from ..harness.scoring import encode, recovered
 from ..harness.tables import markdown
 from .cases import few_rows
+from .constants import overridden
 from .kinds import KINDS
 
 FOLDER = Path("build/trials")
 COUNTS = ["exact", "silent", "alarm", "empty"]
 TITLES = ["exact", "wrong in silence", "false alarms", "emptied"]
-
-
-@contextmanager
-def overridden(settings: Sequence[str]) -> Iterator[None]:
-    """Named constants have other values, in every module of the package that has them."""
-    modules = [module for name, module in sys.modules.items() if name.startswith("pysindy_csmio.")]
-    with ExitStack() as stack:
-        for name, _, value in (setting.partition("=") for setting in settings):
-            if not (owners := [module for module in modules if name in vars(module)]):
-                raise SystemExit(f"The package has no constant named {name}.")
-            for module in owners:
-                stack.enter_context(patch.object(module, name, ast.literal_eval(value)))
-        yield
 
 
 def _try(kind: str, place: int, settings: Sequence[str]) -> Row:
@@ -129,7 +113,7 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("kinds", nargs="*", help="only kinds whose names start so")
     parser.add_argument("--save", metavar="NAME", help=f"keep this run, in {FOLDER}")
     parser.add_argument("--against", metavar="NAME", help="a run that was saved")
-    parser.add_argument("--set", nargs="+", default=[], metavar="CONSTANT=VALUE")
+    parser.add_argument("--set", nargs="+", default=[], metavar="[MODULE.]CONSTANT=VALUE")
     parser.add_argument("--each", action="store_true", help="then each alone, on what has moved")
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args(argv)
@@ -137,6 +121,8 @@ def main(argv: list[str] | None = None) -> None:
         parser.error(f"no such kind; choose from {'; '.join(KINDS)}")
     if arguments.each and not (arguments.set and arguments.against):
         parser.error("--each needs --set and --against")
+    with overridden(arguments.set):  # A wrong name is told before any work.
+        pass
     before = pd.read_csv(FOLDER / f"{arguments.against}.csv") if arguments.against else None
     with Parallel(arguments.jobs, batch_size=1) as parallel:
 

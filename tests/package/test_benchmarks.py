@@ -1,6 +1,7 @@
 """The benchmark machinery: fair peers, resuming, and checked downloads."""
 
 import hashlib
+from importlib import import_module
 
 import numpy as np
 import pysindy as ps
@@ -11,6 +12,7 @@ from benchmarks.harness.runner import Job, run_jobs
 from benchmarks.problems import datasets, noise, systems
 from benchmarks.problems.chaotic_flows import flow
 from benchmarks.trial import __main__ as trial
+from benchmarks.trial.constants import overridden
 from pysindy_csmio._trajectory.model import prior
 
 
@@ -98,3 +100,13 @@ def test_a_trial_shows_what_a_constant_does(tmp_path, monkeypatch, capsys):
     said = capsys.readouterr().out
     assert "| positions | 8 | 8 -> 0 |" in said and prior.OWN_STATE_DISCOUNT > 0
     assert "| OWN_STATE_DISCOUNT=-1e6 | +0 -8 |" in said and "| MAP_NOISE=1 | +0 -0 |" in said
+
+
+def test_a_trial_sets_one_constant_of_a_name_wherever_that_is_imported():
+    names = ["_structure.products", "_structure.formulas", "_fields.search"]
+    modules = [import_module(f"pysindy_csmio.{name}") for name in names]
+    other = modules[2].TOLERANCE
+    with overridden(["products.TOLERANCE=7"]):
+        assert [module.TOLERANCE for module in modules] == [7, 7, other]
+    with pytest.raises(SystemExit, match="one of .*_fields.search"), overridden(["TOLERANCE=7"]):
+        pass
