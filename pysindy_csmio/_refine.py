@@ -19,8 +19,8 @@ from ._trajectory import (
     KnownLibrary,
     Records,
     Start,
-    Task,
     TrajectoryFit,
+    TrajectoryTask,
     check_size,
     fit_trajectory,
 )
@@ -126,7 +126,7 @@ def _check_worth(data: Data, products: Products, start: Fit) -> None:
         )
 
 
-def _task(inputs: Inputs, structure: Structure, start: Fit) -> tuple[Task, list[int]]:
+def _task(inputs: Inputs, structure: Structure, start: Fit) -> tuple[TrajectoryTask, list[int]]:
     """The task, and the targets that it has equations for."""
     data, settings, constraints = inputs.data, inputs.settings, inputs.constraints
     if settings.selection == "cv" or settings.noise == "white":
@@ -173,7 +173,7 @@ def _task(inputs: Inputs, structure: Structure, start: Fit) -> tuple[Task, list[
     names = [f"in column {column}" for column in others]
     misses = np.array([start.equations[target].miss for target in targets])
     may_stand = settings.refine == "auto" and not records.is_map
-    task = Task(
+    task = TrajectoryTask(
         records,
         library,
         structure.products,
@@ -236,7 +236,7 @@ def _sparser(start: Fit, failed: Fit, targets: list[int]) -> Fit | None:
 
 def judged_by_regression(
     result: TrajectoryFit,
-    task: Task,
+    task: TrajectoryTask,
     rows: np.ndarray,
     parameters: dict[str, Any],
     progress: Progress,

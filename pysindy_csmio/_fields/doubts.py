@@ -12,7 +12,7 @@ from .library import Derivative
 from .patch import Patch, Variable
 from .refit import ERROR_FLOOR, best_coefficients, refit
 from .result import SMALL_KICKS, Contest
-from .task import Task
+from .task import FieldTask
 
 # In the score, what a term must earn beyond a solver's errors to be no such error.
 SOLVER_DOUBT = 25.0
@@ -104,7 +104,7 @@ def _dropped_terms(found: Contest) -> list[int]:
     return np.setdiff1d(candidates[list(chosen)], estimate.support).tolist()
 
 
-def solver_doubt(found: Contest, task: Task) -> str:
+def solver_doubt(found: Contest, task: FieldTask) -> str:
     where = f"In the equation of {task.names[found.estimate.equation.target.variable]},"
     if doubted := ", ".join(f"[{task.terms[j]}]" for j in _solver_terms(found)):
         return (
@@ -128,7 +128,7 @@ def _too_fine(field: Variable, n_tests: np.ndarray) -> float:
     )
 
 
-def field_doubts(task: Task, patches: list[Patch], is_doubtful: bool) -> Iterator[str]:
+def field_doubts(task: FieldTask, patches: list[Patch], is_doubtful: bool) -> Iterator[str]:
     for k, name in enumerate(task.names[: len(task.orders)]):
         share = max(_too_fine(own.variables[k], own.n_tests) for own in patches)
         if share > MAX_TOO_FINE:

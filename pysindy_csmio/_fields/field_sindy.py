@@ -29,7 +29,7 @@ from .arguments import (
 from .fit import fit_fields
 from .library import Derivative, read_columns, restore_grids
 from .plot import plot_fields
-from .task import Task
+from .task import FieldTask
 
 MAX_COLUMNS = 1000
 
@@ -140,7 +140,7 @@ class FieldSINDy(OwnLibrarySINDy):
         for own in records:
             check_points(own.axes, [*columns.highest_orders()[:-1], max(orders)])
         settings = check_settings(self.optimizer.get_params(deep=False), d, p)
-        task = Task(records, grids, measurements, columns, orders, settings, names, terms)
+        task = FieldTask(records, grids, measurements, columns, orders, settings, names, terms)
         with Progress(self.optimizer.verbose) as progress, one_blas_thread():
             fit, states = fit_fields(task, progress)
         rows, unknowns = np.zeros((1, p)), unknown_constants([own for own, _ in columns.functions])

@@ -18,7 +18,7 @@ from .refit import Equation, Estimate
 from .result import SMALL_KICKS, as_matrix, contest, decided, equation_fit, linked, variances
 from .search import noise_ratio, search
 from .states import misses_of, states_of
-from .task import Task, constraints_of, products_of
+from .task import FieldTask, constraints_of, products_of
 from .weak import WeakForm
 
 # Added to the price of a term, for the slight bias that linearising leaves in the columns.
@@ -31,14 +31,14 @@ EVEN = 0.6
 Optima = list[list[Estimate]]
 
 
-def _forms(task: Task, noise: np.ndarray) -> list[WeakForm]:
+def _forms(task: FieldTask, noise: np.ndarray) -> list[WeakForm]:
     share, d = 1 / len(task.records), len(task.orders)
     patches = (make_patch(own, d, share, noise) for own in task.records)
     return [WeakForm(patch, task.library, max(task.orders)) for patch in patches]
 
 
 def _searched(
-    task: Task,
+    task: FieldTask,
     known: Resolved,
     products: Products,
     progress: Progress,
@@ -58,7 +58,7 @@ def _searched(
 
 
 def _under_smooth_noise(
-    task: Task, first: Optima, allowed: list[np.ndarray], searched: Callable[..., Optima]
+    task: FieldTask, first: Optima, allowed: list[np.ndarray], searched: Callable[..., Optima]
 ) -> Optima:
     """Fine scales do not show smooth noise, so its level is taken from the residuals."""
     optima = first
@@ -80,7 +80,7 @@ def _with_leftover(own: EquationFit, is_smooth: bool, doubt: str) -> EquationFit
     return replace(own, leftover=Leftover.SOLVER_ERROR) if doubt else own
 
 
-def fit_fields(task: Task, progress: Progress) -> tuple[Fit, list[np.ndarray]]:
+def fit_fields(task: FieldTask, progress: Progress) -> tuple[Fit, list[np.ndarray]]:
     """With the denoised fields of each record."""
     settings, deadline = task.settings, clock() + task.settings.time_limit
     forms, products = _forms(task, np.zeros(len(task.names))), products_of(task)

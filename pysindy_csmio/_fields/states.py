@@ -5,7 +5,7 @@ import numpy as np
 from .._report import Misses
 from .axes import along, stencils
 from .refit import Estimate
-from .task import Task
+from .task import FieldTask
 
 
 def _state(estimate: Estimate, record: int, grid: list[np.ndarray], x: np.ndarray) -> np.ndarray:
@@ -22,7 +22,9 @@ def _state(estimate: Estimate, record: int, grid: list[np.ndarray], x: np.ndarra
     return state
 
 
-def misses_of(task: Task, estimate: Estimate, states: list[np.ndarray]) -> tuple[Misses, float]:
+def misses_of(
+    task: FieldTask, estimate: Estimate, states: list[np.ndarray]
+) -> tuple[Misses, float]:
     """With the share of the measurements' variance that the denoised fields hold."""
     k = estimate.equation.target.variable
     own = [form.patch.variables[k] for form in estimate.equation.forms]
@@ -36,7 +38,7 @@ def misses_of(task: Task, estimate: Estimate, states: list[np.ndarray]) -> tuple
     return Misses(level, "white", estimate.kick_share, np.nan, parts), float(r2)
 
 
-def states_of(task: Task, estimates: list[Estimate]) -> list[np.ndarray]:
+def states_of(task: FieldTask, estimates: list[Estimate]) -> list[np.ndarray]:
     return [
         np.stack([_state(own, r, grid, x[..., k]) for k, own in enumerate(estimates)], axis=-1)
         for r, (grid, x) in enumerate(zip(task.grids, task.measurements, strict=True))

@@ -19,7 +19,7 @@ N_SAMPLED_POINTS = 1000
 MIN_FINITE = 0.6
 
 
-class Task(NamedTuple):
+class FieldTask(NamedTuple):
     """`grids` are the user's, and `names` those of the variables and `terms` of the columns."""
 
     records: list[Record]
@@ -32,7 +32,7 @@ class Task(NamedTuple):
     terms: list[str]
 
 
-def products_of(task: Task) -> Products:
+def products_of(task: FieldTask) -> Products:
     """Read on the measurements, with a derivative as one more factor for each of its orders."""
     rng, library = np.random.default_rng(0), task.library
     count = N_SAMPLED_POINTS // len(task.records) + 1
@@ -59,7 +59,7 @@ def products_of(task: Task) -> Products:
     return replace(products, factors=factors)
 
 
-def _usable(task: Task, forms: list[WeakForm]) -> np.ndarray:
+def _usable(task: FieldTask, forms: list[WeakForm]) -> np.ndarray:
     """The columns that are not zero, nor a derivative along an axis on which nothing changes."""
     usable = np.any([np.abs(form.measured).max(axis=0) > 0 for form in forms], axis=0)
     for j, column in enumerate(task.library.columns):
@@ -74,7 +74,7 @@ def _usable(task: Task, forms: list[WeakForm]) -> np.ndarray:
     return usable
 
 
-def constraints_of(task: Task, forms: list[WeakForm], products: Products) -> Resolved:
+def constraints_of(task: FieldTask, forms: list[WeakForm], products: Products) -> Resolved:
     """Without copies: the powers of a switch are one column, but would differ once denoised."""
     known = resolve(task.settings.constraints, len(task.orders), _usable(task, forms))
     firsts = np.array(products.first_copies)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._formulas import texts
 from .._inputs import Samples, check_settings, check_sizes, count_allowed, name_index, resolve
-from .._trajectory import FEW_STATES, Mechanism, Task, Varying, check_size
+from .._trajectory import FEW_STATES, Mechanism, TrajectoryTask, Varying, check_size
 from .columns import read_mechanism
 from .layout import Layout
 from .library import ReadLibrary, read_library
@@ -41,7 +41,7 @@ def _varying(given: Any, terms: list[str], mechanism: Mechanism, n_states: int) 
 
 def posed(
     samples: Samples, layout: Layout, given: Any, parameters: dict[str, Any], varying: Any
-) -> tuple[Any, ReadLibrary, Task]:
+) -> tuple[Any, ReadLibrary, TrajectoryTask]:
     """A fitted copy of the inner library, its reading, and the task. `given` is the user's."""
     library, names = own_copy(layout.inner_library(given)), layout.inner_names
     records = make_records(layout.inner_samples(samples))
@@ -66,7 +66,7 @@ def posed(
     if not mechanism.reactions:
         check_sizes(settings, constraints)
     terms = layout.own_library(library).get_feature_names(layout.names) if varying else []
-    task = Task(
+    task = TrajectoryTask(
         records,
         read.function,
         read.products,

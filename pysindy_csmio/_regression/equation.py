@@ -33,7 +33,7 @@ class Plan(NamedTuple):
     n_library_columns: int
 
 
-class Task(NamedTuple):
+class EquationTask(NamedTuple):
     target: int
     columns: np.ndarray
     terms: Terms
@@ -78,7 +78,7 @@ class Outcome(NamedTuple):
         return coef
 
 
-def solve_equation(task: Task) -> Outcome:
+def solve_equation(task: EquationTask) -> Outcome:
     plan, terms = task.plan, task.terms
     if isinstance(task.moments, BandMoments):
         weighing = weigh_correlated(task.moments, terms, task.origin)

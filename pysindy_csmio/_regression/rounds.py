@@ -12,7 +12,7 @@ from .._inputs import plain_moments, split_rows
 from .._search import Fold
 from .candidates import needs_screening, rescreen
 from .diagnosis import Error
-from .equation import Outcome, Task, solve_equation
+from .equation import EquationTask, Outcome, solve_equation
 from .spectrum import BandMoments
 from .study import Study
 
@@ -58,7 +58,7 @@ def _folds(study: Study, columns: dict[int, np.ndarray]) -> dict[int, list[Fold]
     return {t: [(train[t], test[t]) for train, test in folds] for t in columns}
 
 
-def _tasks(study: Study, drafts: Mapping[int, Draft]) -> Iterator[Task]:
+def _tasks(study: Study, drafts: Mapping[int, Draft]) -> Iterator[EquationTask]:
     banded = {t: draft.columns for t, draft in drafts.items() if draft.error is Error.CORRELATED}
     plain = {t: draft.columns for t, draft in drafts.items() if t not in banded}
     folds = _folds(study, plain)
@@ -68,7 +68,7 @@ def _tasks(study: Study, drafts: Mapping[int, Draft]) -> Iterator[Task]:
     )
     for target, own in moments:
         columns, error = drafts[target].columns, drafts[target].error
-        yield Task(
+        yield EquationTask(
             target,
             columns,
             study.terms(target, columns),

@@ -1,4 +1,4 @@
-"""The fit to the states themselves. `fit_trajectory` takes a `Task` and gives a `TrajectoryFit`."""
+"""The fit to the states themselves: `fit_trajectory` gives the `TrajectoryFit` of a task."""
 
 from .data import (
     HELD,
@@ -32,8 +32,8 @@ from .result import (
     Mechanism,
     Posterior,
     Step,
-    Task,
     TrajectoryFit,
+    TrajectoryTask,
     Varying,
     check_size,
     fit_trajectory,

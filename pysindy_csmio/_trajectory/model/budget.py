@@ -49,6 +49,9 @@ class Budget:
     def spend(self, work: int) -> None:
         self._work_left -= work
 
+    def grant(self, work: int) -> None:
+        self._work_left += work
+
     def begin_iteration(self) -> None:
         self.check()
         self._progress.tick("fitting the trajectory")

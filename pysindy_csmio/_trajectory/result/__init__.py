@@ -9,7 +9,7 @@ from .task import (
     Hopeless,
     Mechanism,
     Step,
-    Task,
+    TrajectoryTask,
     Varying,
     check_size,
 )

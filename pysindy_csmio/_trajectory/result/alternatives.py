@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 
@@ -32,8 +32,9 @@ def _differences(old: Estimate, new: Estimate, names: list[str], is_open: bool) 
     is_moved = ~(np.abs(np.log(after.coef / before.coef)) < MOVED) & (after.coef != before.coef)
     values = prior.terms.as_matrix(before.terms[is_moved], after.coef[is_moved] + 1e-300)
     active = prior.constants.active(old.model.law(before)[1].columns)
-    moves = [prior.constants.deviations(active, own.constants[active]) for own in (before, after)]
-    moved = active[np.abs(moves[1] - moves[0]) > MOVED * prior.constants.units[active]]
+    was = prior.constants.deviations(active, before.constants[active])
+    now = prior.constants.deviations(active, after.constants[active])
+    moved = active[np.abs(now - was) > MOVED * prior.constants.units[active]]
     sizes = np.linalg.norm(after.path, axis=1) / np.linalg.norm(before.path, axis=1)
     return Alternative(
         is_open,
@@ -50,9 +51,8 @@ def _held(model: Model, guess: Guess, place: int, active: np.ndarray) -> Model:
     if place < k:
         return replace(model, prior=prior.holding(guess.terms[place], guess.coef[place]))
     suited, which = list(prior.constants.suited), active[place - k]
-    suited[which] = suited[which]._replace(
-        lower=guess.constants[which], upper=guess.constants[which]
-    )
+    value = guess.constants[which]
+    suited[which] = suited[which]._replace(lower=value, upper=value)
     return replace(model, prior=replace(prior, constants=replace(prior.constants, suited=suited)))
 
 
@@ -69,13 +69,13 @@ def _along_open_direction(estimate: Estimate) -> Estimate | None:
     move = np.clip(covariance[lead] / covariance[lead, lead], -1, 1) * np.log(PROBE)
     constants, bounds = guess.constants.copy(), (prior.lower[guess.terms], prior.upper[guess.terms])
     constants[active] = prior.constants.moved(active, constants[active], move[k:] * units[k:])
-    guess = replace(
-        guess, coef=np.clip(guess.coef * np.exp(move[:k]), *bounds), constants=constants
-    )
-    probe = refit(_held(model, guess, lead, active), guess)
-    probe = probe and with_enough_substeps(probe)
-    is_flat = probe and not (probe.kicked & ~estimate.kicked).any()
-    return probe if probe and is_flat and _misfit(probe) < _misfit(estimate) + CLOSE_RIVAL else None
+    coef = np.clip(guess.coef * np.exp(move[:k]), *bounds)
+    guess = replace(guess, coef=coef, constants=constants)
+    if (probe := refit(_held(model, guess, lead, active), guess)) is None:
+        return None
+    probe = with_enough_substeps(probe)
+    needs_kicks = (probe.kicked & ~estimate.kicked).any()
+    return probe if not needs_kicks and _misfit(probe) < _misfit(estimate) + CLOSE_RIVAL else None
 
 
 def _doubled(estimate: Estimate, state: int) -> Estimate | None:
@@ -86,7 +86,7 @@ def _doubled(estimate: Estimate, state: int) -> Estimate | None:
     model, guess, points = estimate.model, estimate.guess, estimate.linearised.points[0]
     (library, law), owners = model.law(guess), model.prior.terms.entries(guess.terms).owners
     units = np.where(np.arange(len(points)) == state, 2.0, 1.0)[:, None]
-    before, after = (library.values(own, law.columns) for own in (points, units * points))
+    before, after = library.values(points, law.columns), library.values(units * points, law.columns)
     growths = np.vecdot(after, before) / np.vecdot(before, before)
     factors, needed = np.ones(len(guess.terms)), units[law.equations, 0] / growths
     factors[owners] = needed
@@ -121,13 +121,16 @@ def _exchanged(estimate: Estimate) -> Iterator[Estimate]:
         law, inputs = model.law(other), grid.inputs(guess.substeps)
         run = run_forward(lambda _, law=law: law, guess.path, grid.steps, inputs)  # type: ignore[misc]
         if abs(np.log(ratio)) > MOVED and np.isfinite(run).all():
-            trial = refit(model, replace(other, path=run), estimate.score + CLOSE_RIVAL)
-            if (
-                trial
-                and trial.score < estimate.score + CLOSE_RIVAL
-                and not _is_renamed(estimate, trial)
-            ):
+            goal = estimate.score + CLOSE_RIVAL
+            trial = refit(model, replace(other, path=run), goal)
+            if trial and trial.score < goal and not _is_renamed(estimate, trial):
                 yield trial
+
+
+def _is_worth_telling(other: Alternative) -> bool:
+    """A single loose constant or weak term shows in its own error."""
+    n_moved = len({column for _, column, _ in other.cells}) + len(other.constants)
+    return n_moved > 1 or bool(other.states and other.is_open)
 
 
 def alternatives(estimate: Estimate, names: list[str]) -> tuple[Alternative, ...]:
@@ -137,12 +140,10 @@ def alternatives(estimate: Estimate, names: list[str]) -> tuple[Alternative, ...
     if model.is_wide or model.budget.is_late or not (has_hidden or model.prior.has_joint_terms):
         return ()
     doubled = (_doubled(estimate, state) for state in model.grid.records.hidden)
-    probe = next(filter(None, doubled), None) or _along_open_direction(estimate)
-    for other in [probe] if probe else _exchanged(estimate) if has_hidden else ():
-        own = _differences(estimate, other, names, other is probe)
-        # A single loose constant or weak term shows in its own error.
-        if (own.states and own.is_open) or len({j for _, j, _ in own.cells}) + len(
-            own.constants
-        ) > 1:
-            return (own,)
-    return ()
+    if probe := next(filter(None, doubled), None) or _along_open_direction(estimate):
+        found = iter([_differences(estimate, probe, names, is_open=True)])
+    elif has_hidden:
+        found = (_differences(estimate, peak, names, False) for peak in _exchanged(estimate))
+    else:
+        return ()
+    return tuple(islice(filter(_is_worth_telling, found), 1))

@@ -19,7 +19,7 @@ from scipy.special import chdtrc
 from ..._report import Cause, Culprit
 from ..data import typical_step
 from ..estimate import Estimate, Narrow, unknowns_of
-from .task import Task
+from .task import TrajectoryTask
 
 # In twice the logarithm of the odds against chance. It takes more to doubt a fit that passes.
 LEAST_EVIDENCE, STRONG_EVIDENCE = 6.0, 12.0
@@ -49,7 +49,7 @@ class _Tests:
     equations: list[int]
 
     @cached_property
-    def own(self) -> np.ndarray:
+    def free(self) -> np.ndarray:
         """The whitened columns of the unknowns that are free."""
         unknowns = unknowns_of(self.linear.model, self.linear.guess)
         effects = self.linear.own_effects(unknowns)[:, :-1]
@@ -57,7 +57,7 @@ class _Tests:
 
     @cached_property
     def basis(self) -> np.ndarray:
-        return self._span(self.own)
+        return self._span(self.free)
 
     @cached_property
     def left(self) -> np.ndarray:
@@ -76,9 +76,8 @@ class _Tests:
 
     def _forced(self, equation: int, pushes: np.ndarray) -> np.ndarray:
         """`pushes` has a row for each column: what it adds to one state in each step."""
-        shares = (
-            self.linear.flow.by_start[:, equation] + np.eye(len(self.linear.end))[:, [equation]]
-        )
+        at_once = np.eye(len(self.linear.end))[:, [equation]]
+        shares = self.linear.flow.by_start[:, equation] + at_once
         return self._new(shares[:, None] / 2 * pushes)
 
     def _explained(self, columns: np.ndarray) -> tuple[float, int]:
@@ -97,18 +96,16 @@ class _Tests:
         forcing, step = grid.forcing, typical_step(grid.records.steps)
         lags = step * np.arange(1, LONGEST_DELAY + 1)
         begins = forcing.t[np.append(True, forcing.last[:-1])][grid.record]
-        for name, u in zip(names, forcing.u, strict=True):
+        since = grid.t - lags[:, None]
+
+        def area_until(t: np.ndarray, u: np.ndarray) -> np.ndarray:
+            """Before a record, its input is taken to have had its first value."""
             area = np.append(0, np.cumsum(u[:-1] * np.diff(forcing.t)))
+            early = np.minimum(t - begins, 0)
+            return np.interp(t - early, forcing.t, area) + early * np.interp(begins, forcing.t, u)
 
-            def area_until(t: np.ndarray, u: np.ndarray = u, area: np.ndarray = area) -> np.ndarray:
-                """Before a record, its input is taken to have had its first value."""
-                early = np.minimum(t - begins, 0)
-                return np.interp(t - early, forcing.t, area) + early * np.interp(
-                    begins, forcing.t, u
-                )
-
-            since = grid.t - lags[:, None]
-            pushes = area_until(since + grid.steps) - area_until(since)
+        for name, u in zip(names, forcing.u, strict=True):
+            pushes = area_until(since + grid.steps, u) - area_until(since, u)
             for equation in self.equations:
                 columns = self._forced(equation, pushes)
                 gains = (self.left @ columns) ** 2 / (np.square(columns).sum(axis=0) + 1e-300)
@@ -120,24 +117,24 @@ class _Tests:
         grid, variables = self.linear.model.grid, self._variables
         pieces = np.split(np.arange(len(grid.t)), np.flatnonzero(grid.last)[:-1] + 1)
         pushes = np.zeros((N_LAGS, len(variables) + 1, len(grid.t)))
-        longest = max(np.ptp(grid.t[own]) for own in pieces)
-        for lagged, lag in zip(
-            pushes, np.geomspace(grid.typical_step, longest, N_LAGS), strict=True
-        ):
-            for own in pieces:
-                t = grid.t[own] - grid.t[own[0]]
+        longest = max(np.ptp(grid.t[piece]) for piece in pieces)
+        lags = np.geomspace(grid.typical_step, longest, N_LAGS)
+        for lagged, lag in zip(pushes, lags, strict=True):
+            for piece in pieces:
+                t = grid.t[piece] - grid.t[piece[0]]
                 even = np.linspace(0, t[-1], 2 * len(t))
                 kept = np.exp(-even[1] / lag)
-                for row, values in zip(lagged, variables[:, own], strict=False):
+                for row, values in zip(lagged, variables[:, piece], strict=False):
                     values = np.interp(even, t, values)
-                    row[own] = np.interp(t, even, lfilter([1 - kept], [1, -kept], values))
-                lagged[-1, own] = np.exp(-t / lag)
+                    row[piece] = np.interp(t, even, lfilter([1 - kept], [1, -kept], values))
+                lagged[-1, piece] = np.exp(-t / lag)
         for equation in self.equations:
             columns = self._forced(equation, pushes.reshape(-1, len(grid.t)) * grid.steps)
-            pairs = (
-                own[:, [k, -1]] for own in np.hsplit(columns, N_LAGS) for k in range(len(variables))
+            best = max(
+                self._explained(of_lag[:, [k, -1]])[0]
+                for of_lag in np.hsplit(columns, N_LAGS)
+                for k in range(len(variables))
             )
-            best = max(self._explained(own)[0] for own in pairs)
             yield _evidence(best, 2, N_LAGS * len(variables)), Cause(Culprit.STATE, equation)
 
     def missing_terms(self) -> Iterator[Test]:
@@ -152,8 +149,8 @@ class _Tests:
         curves = np.polynomial.chebyshev.chebvander(variables, 6).swapaxes(1, 2)
         groups = [*products, *curves]
         for equation in self.equations:
-            found = (self._explained(self._forced(equation, own * steps)) for own in groups)
-            best = max(_evidence(*own, len(groups)) for own in found)
+            found = (self._explained(self._forced(equation, group * steps)) for group in groups)
+            best = max(_evidence(*test, len(groups)) for test in found)
             yield best, Cause(Culprit.TERM, equation)
 
     def scales(self) -> Iterator[Test]:
@@ -181,20 +178,18 @@ class _Tests:
     def records_differ(self) -> Iterator[Test]:
         """In one unknown, or in all."""
         record = np.repeat(self.linear.model.grid.record, len(self.linear.end))
-        each, whole, freedom = np.zeros(self.own.shape[1]), 0.0, -self.basis.shape[1]
+        each, whole, freedom = np.zeros(self.free.shape[1]), 0.0, -self.basis.shape[1]
         for rows in np.split(np.arange(len(record)), np.flatnonzero(np.diff(record)) + 1):
-            own, left = self.own[rows], self.left[rows]
-            each += (left @ own) ** 2 / (np.square(own).sum(axis=0) + 1e-300)
-            span = self._span(own)
+            columns, left = self.free[rows], self.left[rows]
+            each += (left @ columns) ** 2 / (np.square(columns).sum(axis=0) + 1e-300)
+            span = self._span(columns)
             whole, freedom = whole + np.square(left @ span).sum(), freedom + span.shape[1]
-        yield _evidence(whole, max(freedom, 1)), Cause(Culprit.RECORDS, self.equations[0])
-        yield (
-            _evidence(each.max(initial=0), record[-1], len(each)),
-            Cause(Culprit.RECORDS, self.equations[0]),
-        )
+        cause = Cause(Culprit.RECORDS, self.equations[0])
+        yield _evidence(whole, max(freedom, 1)), cause
+        yield _evidence(each.max(initial=0), record[-1], len(each)), cause
 
 
-def likeliest_cause(estimate: Estimate, is_rough: bool, task: Task) -> Cause | None:
+def likeliest_cause(estimate: Estimate, is_rough: bool, task: TrajectoryTask) -> Cause | None:
     """Kicks can hide a delay, and noise a wrong scale, so those are sought in every fit."""
     model, linear, (d, n) = estimate.model, estimate.linearised, estimate.guess.path.shape
     records, n_inputs = model.grid.records, len(model.grid.forcing.u)
@@ -204,16 +199,15 @@ def likeliest_cause(estimate: Estimate, is_rough: bool, task: Task) -> Cause | N
     if not isinstance(linear, Narrow) or is_large or records.is_map or model.budget.is_late:
         return None
     tests = _Tests(estimate, linear, np.flatnonzero(model.kicked).tolist())
-    hiding = [
-        *tests.delays(task.input_names),
-        *(tests.scales() if task.mechanism.reactions else ()),
-    ]
+    hiding = list(tests.delays(task.input_names))
+    if task.mechanism.reactions:
+        hiding += tests.scales()
     if not is_rough and not any(evidence > STRONG_EVIDENCE for evidence, _ in hiding):
         return None
     found = [*hiding, *tests.missing_terms(), *tests.missing_states()]
     if records.number[-1] and not model.varying and len(estimate.errors):
         found += tests.records_differ()
     evidence, cause = max(found)
-    second = max(own for own, other in found if other.culprit is not cause.culprit)
+    second = max(weight for weight, other in found if other.culprit is not cause.culprit)
     lead = 1 if cause.culprit in (Culprit.DELAY, Culprit.SCALE) else LEAD
     return cause if evidence > max(LEAST_EVIDENCE, lead * second) else None

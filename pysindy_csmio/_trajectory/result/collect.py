@@ -21,7 +21,7 @@ from .causes import likeliest_cause
 from .free_run import best_running, later_escape
 from .mechanism import fitted_constants, fitted_reactions, fitted_spreads, networks
 from .rivals import Contest, contest, rival_lags
-from .task import Task
+from .task import TrajectoryTask
 
 
 def _equation(
@@ -60,7 +60,7 @@ def _leftovers(estimate: Estimate) -> list[Leftover]:
         Leftover.TOO_FAST: is_too_fast(estimate) & ~is_empty,
         Leftover.ABOVE_SIGMA: estimate.guess.noise.excess > 1,
     }
-    return [Leftover(own) for own in np.select(list(causes.values()), list(causes), Leftover.NOISE)]
+    return [Leftover(name) for name in np.select([*causes.values()], [*causes], Leftover.NOISE)]
 
 
 def _misses(estimate: Estimate, run: np.ndarray) -> Iterator[Misses]:
@@ -87,49 +87,48 @@ def _misses(estimate: Estimate, run: np.ndarray) -> Iterator[Misses]:
 def _errors(estimate: Estimate) -> np.ndarray:
     """A spread between few records is itself in doubt, which Student's t allows for."""
     guess, freedom = estimate.guess, estimate.model.grid.records.number[-1]
-    differs = [key for key, own in guess.deviations.items() if own.spread > LEAST_SPREAD]
+    differs = [key for key, (spread, _) in guess.deviations.items() if spread > LEAST_SPREAD]
     widening = stdtrit(max(freedom, 1), 0.975) / ndtri(0.975)
     return estimate.errors * np.where(np.isin(guess.terms, differs), widening, 1)
 
 
-def collect(optimum: Optimum, polished: Estimate, task: Task) -> Fit:
+def collect(optimum: Optimum, polished: Estimate, task: TrajectoryTask) -> Fit:
     """`r2` is that of the path against the measurements, and `filtered_r2` is the share of
     the path's slope that needs no kicks.
     """
-    (running, run), grid, prior = best_running(polished), polished.model.grid, polished.model.prior
+    grid, prior = polished.model.grid, polished.model.prior
+    running, run = best_running(polished)
     # An interval of two errors holds the likeliest coefficient too.
     errors = np.maximum(_errors(polished), np.abs(running.guess.coef - polished.guess.coef) / 2)
     coef = prior.terms.as_matrix(polished.guess.terms, running.guess.coef)
     errors = np.abs(prior.terms.as_matrix(polished.guess.terms, errors)) * (coef != 0)
     unsigned = polished.guess.terms[running.guess.coef * polished.guess.coef < 0]
     lags, leftovers, escape = rival_lags(optimum, unsigned), _leftovers(polished), run.escape
+    has_structure_left = Leftover.STRUCTURE in leftovers
     # A true law may blow up past its records too, so only an approximation is asked.
-    if escape is None and Leftover.STRUCTURE in leftovers:
+    if escape is None and has_structure_left:
         escape = later_escape(running)
-    is_rough = Leftover.STRUCTURE in leftovers or Leftover.MOTION in leftovers
-    cause = likeliest_cause(polished, is_rough, task)
+    is_idle = Leftover.MOTION in leftovers
+    cause = likeliest_cause(polished, has_structure_left or is_idle, task)
     # A random walk looks like a missing state, and its own warning says more.
-    if (
-        cause
-        and Leftover.STRUCTURE not in leftovers
-        and not (is_rough and cause.culprit is Culprit.STATE)
-    ):
+    if cause and not has_structure_left and not (is_idle and cause.culprit is Culprit.STATE):
         leftovers[cause.equation] = Leftover.STRUCTURE
-    left = enumerate(zip(leftovers, _misses(polished, run.misses), strict=True))
+    equations = tuple(
+        _equation(optimum, contest(optimum.neighbourhood, lags, e), e, leftovers[e], misses)
+        for e, misses in enumerate(_misses(polished, run.misses))
+    )
     ways = zip(task.input_names, grid.forcing.ways, grid.forcing.seeming_noise, strict=True)
     n_given = len(coef) - len(grid.records.velocities)
     return Fit(
         coef,
         errors,
-        tuple(
-            _equation(optimum, contest(optimum.neighbourhood, lags, e), e, *own) for e, own in left
-        ),
-        None,
+        equations,
+        link=None,
         refined=True,
         clippings=tuple(
-            Clipping(a, own.value, int(own.rows.sum())) for a, own in grid.records.met_limits
+            Clipping(a, limit.value, int(limit.rows.sum())) for a, limit in grid.records.met_limits
         ),
-        inputs=() if grid.records.is_map else tuple(InputWay(*own) for own in ways),
+        inputs=() if grid.records.is_map else tuple(InputWay(*way) for way in ways),
         escape=escape,
         n_unused=grid.n_unused,
         constants=tuple(fitted_constants(task.mechanism, polished, running.guess.constants)),

@@ -13,7 +13,7 @@ from .collect import collect
 from .posterior import Posterior, read_posterior
 from .rescale import best_optimum
 from .states import States, read_states
-from .task import Failed, Task
+from .task import Failed, TrajectoryTask
 
 # The share of the measurements' freedom that the path must leave for them to count as noisy.
 MIN_NOISE_SHARE = 0.25
@@ -35,15 +35,15 @@ class TrajectoryFit:
     @property
     def has_noise(self) -> bool:
         """Whether the path leaves much of any state's variation to the measurements."""
-        own = self._estimate
-        left = own.linearised.variances.fitted * own.smoothed.noise_information
-        return bool(own.model.colour or (left.mean(axis=1) > MIN_NOISE_SHARE).any())
+        estimate = self._estimate
+        left = estimate.linearised.variances.fitted * estimate.smoothed.noise_information
+        return bool(estimate.model.colour or (left.mean(axis=1) > MIN_NOISE_SHARE).any())
 
     @np.errstate(all="ignore")
     def states(self) -> States:
         return read_states(self._estimate)
 
-    def posterior(self, fit: Fit, task: Task) -> Posterior:
+    def posterior(self, fit: Fit, task: TrajectoryTask) -> Posterior:
         """`fit` is this one's, or the regression's that took its place."""
         with np.errstate(all="ignore"), one_blas_thread():
             return read_posterior(self._estimate, fit, list(task.mechanism.constants))
@@ -59,15 +59,16 @@ def _polished(estimate: Estimate, model: Model) -> Estimate:
     return refit(model, guess, tolerance=FINAL_TOLERANCE) or estimate
 
 
-def fit_trajectory(task: Task, progress: Progress) -> TrajectoryFit:
+def fit_trajectory(task: TrajectoryTask, progress: Progress) -> TrajectoryFit:
     """Raises `CannotFit`, and never returns anything that is not finite."""
     try:
         with np.errstate(all="ignore"), one_blas_thread() as n_cores:
             if task.start is not None and not task.settings.time_limit:
                 raise Failed("time_limit leaves it no time")
-            optimum = best_optimum(task, budget := Budget(task.settings, progress, n_cores))
-            best, optimum = optimum.estimate, optimum if budget.is_late else discounted(optimum)
-            estimate = _polished(optimum.estimate, best.model)
+            budget = Budget(task.settings, progress, n_cores)
+            best = best_optimum(task, budget)
+            optimum = best if budget.is_late else discounted(best)
+            estimate = _polished(optimum.estimate, best.estimate.model)
             fit = collect(optimum, estimate, task)
     except (np.linalg.LinAlgError, OverflowError):
         raise Failed("its arithmetic overflowed") from None

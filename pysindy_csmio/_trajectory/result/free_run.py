@@ -47,7 +47,7 @@ def _first_escape(
     node, records = nodes[0], grid.records
     row = np.searchsorted(records.t, grid.t[node], "right") - 1
     first, last = (records.t[bound[row]] for bound in piece_bounds(records.last))
-    time = grid.t[node] - first + is_later * (last - first)
+    time = grid.t[node] - first + (last - first if is_later else 0.0)
     state = int(outside[:, node - 1 : node + 1].clip(max=1e100).sum(axis=1).argmax())
     return Escape(state, int(records.number[row]), float(time), is_later)
 

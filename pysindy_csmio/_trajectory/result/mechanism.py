@@ -22,21 +22,16 @@ def fitted_constants(
     columns = estimate.model.law(estimate.guess)[1].columns
     errors = np.sqrt(estimate.covariance.diagonal()[len(estimate.guess.terms) :])
     for k, error in zip(constants.active(columns).tolist(), errors.tolist(), strict=True):
-        own, value = constants.suited[k], float(values[k])
-        at_bound = (
-            own.lower < own.upper and np.isclose(value, [own.lower, own.upper], 1e-6, 0).any()
-        )
-        doubt = (
-            "it rests on a bound"
-            if at_bound
-            else "it is loose"
-            if error > UNSETTLED * own.plain_width
-            else ""
-        )
+        suited, value = constants.suited[k], float(values[k])
+        bounds, doubt = [suited.lower, suited.upper], ""
+        if suited.lower < suited.upper and np.isclose(value, bounds, 1e-6, 0).any():
+            doubt = "it rests on a bound"
+        elif error > UNSETTLED * suited.plain_width:
+            doubt = "it is loose"
+        if suited.is_log:
+            error *= abs(value)
         used = tuple(j for j in sorted(set(columns.tolist())) if k in constants.uses.get(j, ()))
-        yield FittedConstant(
-            names[k], value, error * (abs(value) if own.is_log else 1), doubt, used
-        )
+        yield FittedConstant(names[k], value, error, doubt, used)
 
 
 def fitted_reactions(
@@ -51,7 +46,7 @@ def fitted_reactions(
 def fitted_spreads(mechanism: Mechanism, estimate: Estimate) -> Iterator[Spread]:
     prior, names = estimate.model.prior, list(mechanism.constants)
     for key, (spread, _) in estimate.guess.deviations.items():
-        size = spread * (spread > LEAST_SPREAD)
+        size = spread if spread > LEAST_SPREAD else 0.0
         if key < 0:
             is_log, unit = prior.constants.is_log[-1 - key], prior.constants.units[-1 - key]
             yield Spread(-1, -1, names[-1 - key], float(size * unit), bool(is_log))
@@ -62,9 +57,11 @@ def fitted_spreads(mechanism: Mechanism, estimate: Estimate) -> Iterator[Spread]
 
 def networks(mechanism: Mechanism, prior: Prior, lags: dict[Support, float]) -> Iterator[Network]:
     """The sets of reactions that compete, each as its best model has them."""
+    if not mechanism.reactions:
+        return
     found: dict[Support, float] = {}
-    for key, lag in lags.items() if mechanism.reactions else ():
+    for key, lag in lags.items():
         columns = prior.terms.columns(np.array(key, dtype=int)).tolist()
         if lag < np.inf:
             found.setdefault(tuple(j for j in columns if j in mechanism.reactions), lag)
-    return (Network(*own) for own in found.items())
+    yield from (Network(columns, lag) for columns, lag in found.items())

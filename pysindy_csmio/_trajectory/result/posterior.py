@@ -41,8 +41,8 @@ class Posterior(NamedTuple):
     between: np.ndarray | None = None
 
     def of_record(self, record: int) -> "Posterior":
-        own: dict[str, Any] = {name: rows[record] for name, rows in (self.by_record or {}).items()}
-        return self._replace(**own, between=None)
+        fields: dict[str, Any] = {k: rows[record] for k, rows in (self.by_record or {}).items()}
+        return self._replace(**fields, between=None)
 
 
 def _with_records(posterior: Posterior, estimate: Estimate) -> Posterior:
@@ -56,17 +56,14 @@ def _with_records(posterior: Posterior, estimate: Estimate) -> Posterior:
     covariances = hierarchy.record_covariances(hierarchy.marginal(rows)[1], common)
     scales = np.vstack([factors, np.ones((len(active), len(covariances)))]).T
     keys, units = [*guess.key, *(-1 - active).tolist()], model.prior.constants.units[active]
-    spreads = np.array(
-        [guess.deviations[key].spread if key in guess.deviations else 0 for key in keys]
-    )
+    spreads = np.array([guess.deviations[k].spread if k in guess.deviations else 0 for k in keys])
+    covariances = unknowns.plain_covariance(covariances) * scales[:, None] * scales[..., None]
     return posterior._replace(
         state_slopes=posterior.state_slopes / scales[:, None],
         by_record={
             "coef": posterior.coef * factors.T,
             "constants": constants.T + posterior.constants - guess.constants,
-            "covariance": unknowns.plain_covariance(covariances)
-            * scales[:, None]
-            * scales[..., None],
+            "covariance": covariances,
         },
         between=spreads * (spreads > LEAST_SPREAD) * np.append(np.ones(k), units),
     )
@@ -87,9 +84,8 @@ def read_posterior(estimate: Estimate, fit: Fit, names: list[str]) -> Posterior:
         growths = np.zeros((len(terms), 0))
         covariance = np.diag(fit.errors.flat[terms] ** 2)
         slopes = np.zeros((*slopes.shape[:2], len(terms)))
-    values = dict(zip(names, guess.constants, strict=True)) | {
-        own.name: own.value for own in fit.constants
-    }
+    values = dict(zip(names, guess.constants, strict=True))
+    values |= {constant.name: constant.value for constant in fit.constants}
     # The noise was estimated as if the unknowns were known.
     freedom = max(model.n_counted - len(covariance) - guess.path[:, grid.last].size, 3)
     posterior = Posterior(
@@ -97,7 +93,7 @@ def read_posterior(estimate: Estimate, fit: Fit, names: list[str]) -> Posterior:
         prior.terms.from_matrix(fit.coef)[terms],
         np.array([prior.lower[terms], prior.upper[terms]]),
         np.array(list(values.values()), dtype=float),
-        np.reshape([(own.lower, own.upper) for own in prior.constants.suited], (-1, 2)).T,
+        np.reshape([(c.lower, c.upper) for c in prior.constants.suited], (-1, 2)).T,
         unknowns.active,
         prior.constants.is_log,
         growths,

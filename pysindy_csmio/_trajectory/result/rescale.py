@@ -7,7 +7,7 @@ from ..estimate import Estimate, outliers_at, path_at
 from ..model import Budget
 from ..search import NoLaw, Optimum, Start, search
 from .setup import make_model
-from .task import Failed, Hopeless, Task
+from .task import Failed, Hopeless, TrajectoryTask
 
 # A prior that is off by less than this factor changes few answers.
 RESCALING = 3.0
@@ -25,12 +25,12 @@ def _fitted_path(estimate: Estimate) -> FirstPath | None:
     if records.is_map or records.outputs or not is_off[records.measured].any():
         return None
     path = path_at(estimate, records.t)
-    slopes = np.array([np.interp(records.t, model.grid.t, own) for own in slopes])
+    slopes = np.array([np.interp(records.t, model.grid.t, slope) for slope in slopes])
     weights = records.measurements.weights * ~outliers_at(estimate, path)
     return with_scales(records, path, slopes, weights, estimate.levels, first.extrapolated)
 
 
-def best_optimum(task: Task, budget: Budget) -> Optimum:
+def best_optimum(task: TrajectoryTask, budget: Budget) -> Optimum:
     try:
         optimum = search(make_model(task, budget), task.start, task.may_stand)
     except NoLaw:

@@ -14,8 +14,8 @@ from ..search import MIN_GAIN, Neighbourhood, Optimum, PlainNeighbourhood
 MAX_RIVALS = 200
 
 
-def _exchanges(model: Model) -> Iterator[np.ndarray]:
-    """For each exchange of two unmeasured states, where every cell goes, or -1."""
+def _exchanges(model: Model) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each exchange of two unmeasured states, where every cell goes with it and without."""
     prior, (d, p) = model.prior, model.prior.terms.shape
     library, every = model.library.at(np.ones(len(prior.constants.suited))), np.arange(p)
     points = np.random.default_rng(0).uniform(0.5, 2, (len(prior.constants.points), 3))
@@ -26,9 +26,8 @@ def _exchanges(model: Model) -> Iterator[np.ndarray]:
         is_same = np.isclose(after[:, None], before).all(axis=2)
         columns = np.where(is_same.any(axis=1), is_same.argmax(axis=1), -d * p)
         firsts = np.isclose(before[:, None], before).all(axis=2).argmax(axis=1)
-        yield np.array([order[:d, None] * p + columns, np.arange(d)[:, None] * p + firsts]).reshape(
-            2, -1
-        )
+        exchanged, same = order[:d, None] * p + columns, np.arange(d)[:, None] * p + firsts
+        yield exchanged.ravel(), same.ravel()
 
 
 def _without_mirrors(
@@ -62,15 +61,13 @@ def rival_lags(optimum: Optimum, unsigned: np.ndarray) -> dict[Support, float]:
     near, model = optimum.neighbourhood, optimum.estimate.model
     predicted = () if model.prior.linear else islice(near.ranked(), MAX_RIVALS)
     lags = {near.key(support): lag for support, lag in predicted}
-    lags |= {key: own.score - optimum.score for key, own in optimum.tried.items()}
+    lags |= {key: trial.score - optimum.score for key, trial in optimum.tried.items()}
     chosen = optimum.estimate.guess.key
     lags[chosen] = 0.0
-    lags |= {tuple(own for own in chosen if own != term): MIN_GAIN for term in unsigned}
+    lags |= {tuple(kept for kept in chosen if kept != term): MIN_GAIN for term in unsigned}
     lags = _without_mirrors(model, chosen, lags)
-    permitted = (
-        key for key in sorted(lags, key=lags.__getitem__) if model.prior.permits(np.array(key, int))
-    )
-    return {key: max(lags[key], 0.0) for key in permitted}
+    ranked = sorted(lags, key=lags.__getitem__)
+    return {key: max(lags[key], 0.0) for key in ranked if model.prior.permits(np.array(key, int))}
 
 
 class Contest(NamedTuple):
@@ -90,14 +87,14 @@ def _searched(near: PlainNeighbourhood, lags: dict[Support, float], equation: in
     conditional = near.conditional(equation, others)
     place = {term: i for i, term in enumerate(near.terms[conditional.places].tolist())}
 
-    def own(key: Support) -> Support:
+    def support_of(key: Support) -> Support:
         return tuple(place[term] for term in key if term in place)
 
     known, rest = dict[Support, float](), near.key(others)
     for key, lag in lags.items():
         if lag < WINDOW or tuple(term for term in key if term not in place) == rest:
-            known.setdefault(own(key), lag)
-    chosen = own(near.estimate.guess.key)
+            known.setdefault(support_of(key), lag)
+    chosen = support_of(near.estimate.guess.key)
     known[chosen], size = 0.0, len(chosen)
     rss = conditional.score.problem.rss(coefficients(conditional.score.problem, chosen))
     reference, scores = conditional.score.of(chosen, rss), conditional.scores()
@@ -128,14 +125,11 @@ def _listed(near: Neighbourhood, lags: dict[Support, float], equation: int) -> C
     for key, lag in lags.items():
         if lag < np.inf:
             known.setdefault(tuple(np.searchsorted(candidates, columns(key)).tolist()), lag)
-    by_size = {
-        len(own): SizeFit(own, lag, None, "local", 0.0) for own, lag in reversed(known.items())
-    }
+    by_size = {len(s): SizeFit(s, lag, None, "local", 0.0) for s, lag in reversed(known.items())}
     none = np.zeros(len(candidates))
     required = np.isin(candidates, columns(np.flatnonzero(prior.required)))
-    problem = SubsetProblem(
-        np.eye(len(none)), none, 1.0, none, required, none - np.inf, none + np.inf
-    )
+    bounds = none - np.inf, none + np.inf
+    problem = SubsetProblem(np.eye(len(none)), none, 1.0, none, required, *bounds)
     score, by_size = Score(problem, 1.0, 0.0), dict(sorted(by_size.items()))
     return Contest(candidates, score, by_size, len(chosen), range(0), known)
 

@@ -14,7 +14,14 @@ from ..model import (
     with_velocities,
     with_waves_chosen,
 )
-from .task import MAX_JOINT_COLUMNS, MAX_VARYING_SIZE, CannotFit, Task, check_size
+from .task import (
+    MAX_JOINT_COLUMNS,
+    MAX_VARYING_SIZE,
+    CannotFit,
+    Mechanism,
+    TrajectoryTask,
+    check_size,
+)
 
 # Samples from which to judge the size of a column.
 N_SIZE_SAMPLES = 500
@@ -36,28 +43,45 @@ def _points(records: Records, first: FirstPath) -> tuple[np.ndarray, np.ndarray]
     return with_hidden_spread(points.T, records).T, first.slopes[:, rows]
 
 
-def _prior(task: Task, first: FirstPath) -> Prior:
-    mechanism, allowed = task.mechanism, task.constraints.allowed
-    points, slopes = _points(task.records, first)
+def _constants(mechanism: Mechanism, points: np.ndarray, first: FirstPath) -> Constants:
+    names, gauges = list(mechanism.constants), mechanism.gauges
     # An offset takes its scale from the gain beside it.
     declared = {
-        k: own._replace(start=mechanism.gauges.get(name, own.start))
-        for k, (name, own) in enumerate(mechanism.constants.items())
+        k: said._replace(start=gauges.get(name, said.start))
+        for k, (name, said) in enumerate(mechanism.constants.items())
     }
     suited = suit(list(mechanism.formulas.values()), declared, points) if declared else {}
-    for k in (k for k, name in enumerate(mechanism.constants) if name in mechanism.gauges):
-        own, start = suited[k], mechanism.gauges[list(mechanism.constants)[k]]
-        starts = np.clip(start * np.array([1, 0.5, 2] if own.is_log else [1]), own.lower, own.upper)
-        suited[k] = own._replace(starts=starts, centre=np.log(abs(start)) if own.is_log else start)
-    constants = Constants(mechanism.formulas, [suited[k] for k in declared], points, first.offset)
+    for name, start in gauges.items():
+        gauge = suited[names.index(name)]
+        factors, centre = ([1, 0.5, 2], np.log(abs(start))) if gauge.is_log else ([1], start)
+        starts = np.clip(start * np.array(factors), gauge.lower, gauge.upper)
+        suited[names.index(name)] = gauge._replace(starts=starts, centre=centre)
+    return Constants(mechanism.formulas, [suited[k] for k in declared], points, first.offset)
+
+
+def _check_joint_size(prior: Prior) -> None:
+    terms = np.flatnonzero(prior.allowed & prior.is_curved & ~prior.is_speculative)
+    curved = prior.terms.columns(terms).tolist()
+    if sum(map(prior.constants.most_columns, curved)) > MAX_JOINT_COLUMNS:
+        raise CannotFit(
+            f"its {len(curved)} terms with constants, at all their starts, are past the limit "
+            f"of {MAX_JOINT_COLUMNS:,} columns; allow each formula in fewer equations"
+        )
+
+
+def _prior(task: TrajectoryTask, first: FirstPath) -> Prior:
+    mechanism, allowed = task.mechanism, task.constraints.allowed
+    points, slopes = _points(task.records, first)
+    constants = _constants(mechanism, points, first)
     columns = task.library.at(constants.first_values).values(points, np.arange(allowed.shape[1]))
-    if declared:
+    if mechanism.constants:
         plain = np.vstack([np.ones(len(slopes.T)), points[: len(allowed)]])
         constants = with_waves_chosen(constants, slopes, plain)
     outputs = allowed[list(task.records.outputs)].argmax(axis=1).tolist()
-    given = task.settings, task.constraints, task.products
     prior = make_prior(
-        *given,
+        task.settings,
+        task.constraints,
+        task.products,
         columns,
         first,
         constants,
@@ -71,19 +95,12 @@ def _prior(task: Task, first: FirstPath) -> Prior:
         prior = with_directions(prior, steps, task.settings.term_costs is not None)
     except ValueError as error:
         raise CannotFit(str(error)) from None
-    if declared:
-        curved = prior.terms.columns(
-            np.flatnonzero(prior.allowed & prior.is_curved & ~prior.is_speculative)
-        ).tolist()
-        if sum(map(constants.most_columns, curved)) > MAX_JOINT_COLUMNS:
-            raise CannotFit(
-                f"its {len(curved)} terms with constants, at all their starts, are past the limit "
-                f"of {MAX_JOINT_COLUMNS:,} columns; allow each formula in fewer equations"
-            )
+    if mechanism.constants:
+        _check_joint_size(prior)
     return prior
 
 
-def _varying(task: Task, prior: Prior) -> tuple[int, ...]:
+def _varying(task: TrajectoryTask, prior: Prior) -> tuple[int, ...]:
     """What is fixed stays so in every record."""
     if task.varying is None or not task.records.number[-1]:
         return ()
@@ -91,12 +108,12 @@ def _varying(task: Task, prior: Prior) -> tuple[int, ...]:
     terms = terms[np.isin(prior.terms.columns(terms), task.varying.columns)]
     declared = enumerate(task.mechanism.constants.items())
     constants = [
-        k for k, (name, own) in declared if name in task.varying.constants and not own.is_known
+        k for k, (name, said) in declared if name in task.varying.constants and not said.is_known
     ]
     return (*terms.tolist(), *(-1 - k for k in constants))
 
 
-def make_model(task: Task, budget: Budget, first: FirstPath | None = None) -> Model:
+def make_model(task: TrajectoryTask, budget: Budget, first: FirstPath | None = None) -> Model:
     records, allowed = task.records, task.constraints.allowed
     check_size(len(allowed), allowed.sum())
     first = first or first_path(records)

@@ -42,14 +42,14 @@ def _curves(estimate: Estimate) -> dict[int, tuple[np.ndarray, np.ndarray]]:
     if not fine:
         return {}
     t = np.concatenate(list(fine.values()))
-    paths = np.split(
-        _known(estimate, t, path_at(estimate, t)).T, np.cumsum([*map(len, fine.values())])
-    )
+    ends = np.cumsum([*map(len, fine.values())])
+    paths = np.split(_known(estimate, t, path_at(estimate, t)).T, ends)
     return {k: (t - t[0], path) for (k, t), path in zip(fine.items(), paths, strict=False)}
 
 
 def read_states(estimate: Estimate) -> States:
-    path = path_at(estimate, t := estimate.model.grid.records.t)
+    t = estimate.model.grid.records.t
+    path = path_at(estimate, t)
     return States(
         _known(estimate, t, path).T,
         outliers_at(estimate, path).T,

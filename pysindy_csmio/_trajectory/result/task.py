@@ -66,7 +66,7 @@ class Varying(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Task:
+class TrajectoryTask:
     """`start` is a first guess. If that `may_stand`, a vain fit is given up."""
 
     records: Records

@@ -38,7 +38,7 @@ class Tried(NamedTuple):
 def note_trial(tried: dict[Support, Tried], guess: Guess, trial: Estimate | None) -> None:
     new = Tried(np.inf, guess) if trial is None else Tried(trial.score, trial.guess)
     if (old := tried.get(guess.key)) is not None:
-        new = min(old, new, key=lambda own: own.score)._replace(attempts=old.attempts + 1)
+        new = min(old, new, key=lambda trial: trial.score)._replace(attempts=old.attempts + 1)
     tried[guess.key] = new
 
 
@@ -79,9 +79,9 @@ def _worth_refitting(near: Neighbourhood, tried: dict[Support, Tried]) -> Iterat
     # The prediction knows nothing of constraints that link terms, and little of constants.
     prior = near.model.prior
     is_rough = near.estimate.kicked.any() or prior.linear is not None or prior.has_joint_terms
-    most = np.inf if must_move else MAX_LAG_WITH_KICKS if is_rough else MAX_LAG
+    most = MAX_LAG_WITH_KICKS if is_rough else MAX_LAG
     for support, lag in near.ranked():
-        if lag > most:
+        if lag > most and not must_move:
             break
         # One more term changes the path too little to spoil the prediction.
         is_nested = lag > 1 and not is_rough and set(support) > set(near.here)
@@ -101,22 +101,34 @@ def _improved(near: Neighbourhood, tried: dict[Support, Tried]) -> Estimate | No
     return None
 
 
+def _next_step(near: Neighbourhood, tried: dict[Support, Tried]) -> Estimate | None:
+    """A better estimate: from the quick proposals, or else from the exact search."""
+    if better := _improved(near, tried):
+        return better
+    near.prove()
+    return None if near.lead() >= 0 else _improved(near, tried)
+
+
+def _has_reached(estimate: Estimate, known: Optimum) -> bool:
+    return estimate.guess.key == known.estimate.guess.key and estimate.score > known.score - 1
+
+
 def climb(estimate: Estimate, known: Optimum | None = None) -> Optimum:
     """A climb that reaches the `known` optimum ends there."""
     tried: dict[Support, Tried] = {}
     for rounds_left in reversed(range(MAX_ROUNDS)):
-        if known and estimate.guess.key == known.estimate.guess.key:  # noqa: SIM102
-            if estimate.score > known.score - 1:
-                return replace(known, tried=tried)
+        if known and _has_reached(estimate, known):
+            return replace(known, tried=tried)
         estimate = with_enough_substeps(estimate)
-        attempts = tried.get(estimate.guess.key, Tried(np.inf, estimate.guess)).attempts
-        tried[estimate.guess.key] = Tried(estimate.score, estimate.guess, attempts)
-        near, is_answer = searched_around(estimate), len(tried) > 1 and _score(estimate) < np.inf
-        is_last = not rounds_left or (near.model.budget.is_spent and is_answer)
-        if is_last or (better := _improved(near, tried)) is None:
+        key = estimate.guess.key
+        attempts = tried[key].attempts if key in tried else 1
+        tried[key] = Tried(estimate.score, estimate.guess, attempts)
+        near = searched_around(estimate)
+        is_answer = len(tried) > 1 and _score(estimate) < np.inf
+        if not rounds_left or (near.model.budget.is_spent and is_answer):
             near.prove()
-            has_lead = next(near.ranked(), ((), 0.0))[1] >= 0
-            if is_last or has_lead or (better := _improved(near, tried)) is None:
-                break
+            break
+        if (better := _next_step(near, tried)) is None:
+            break
         estimate = better
     return Optimum(near, tried)

@@ -62,6 +62,6 @@ def with_settled_colour(estimate: Estimate) -> Estimate:
     trial = _with_best_colour(trial)
     model.budget.spend(2 * trial.work)
     shares = np.sqrt(trial.levels) / model.first.spreads
-    goal = estimate.score - MOTION_DOUBT * (shares > 1 / 2).all()
+    goal = estimate.score - (MOTION_DOUBT if (shares > 1 / 2).all() else 0.0)
     is_noise = trial.model.colour < MAX_COLOUR and (shares > NUMERICAL).any()
     return trial if is_noise and trial.score + trial.predicted_gain < goal else estimate

@@ -44,18 +44,17 @@ def _suspect_square(columns: np.ndarray, slope: np.ndarray, left: float) -> floa
 def _least_kicks(estimate: Estimate, is_structured: bool) -> np.ndarray:
     model, guess = estimate.model, estimate.guess
     library, law = model.law(guess)
-    columns = library.values(
-        estimate.linearised.points[0][:, :: len(model.grid.t) // 500 + 1], law.columns
-    )
+    points = estimate.linearised.points[0][:, :: len(model.grid.t) // 500 + 1]
+    columns = library.values(points, law.columns)
     norms = np.linalg.norm(columns, axis=1) + 1e-300
     shares, speeds = kick_shares(estimate), model.first.speeds
     # Small terms that still leave structure are the first of an endless series.
     suspect = np.zeros(len(speeds))
     others = np.inf if is_structured else shares.max() ** 2
     for equation, speed in enumerate(speeds):
-        own = law.equations == equation
-        slope = law.coef[own] @ columns[own] / speed
-        suspect[equation] = _suspect_square(columns[own] / norms[own, None], slope, others)
+        terms = law.equations == equation
+        slope = law.coef[terms] @ columns[terms] / speed
+        suspect[equation] = _suspect_square(columns[terms] / norms[terms, None], slope, others)
     left = np.zeros(len(speeds)) if is_white(estimate).all() else shares**2
     small = (suspect + left * (shares < SMALL_KICKS)).max() / SMALL_WORTH
     small = min(small, SMALL_TERM**2 / SUSPECT_WORTH)

@@ -16,11 +16,11 @@ WAY_PRICE = 4.0
 def _matters(estimate: Estimate, place: int) -> bool:
     model, guess = estimate.model, estimate.guess
     points = estimate.linearised.points[0]
-    moved, (library, law) = points.copy(), model.law(guess)
-    moved[len(guess.path) + place] = points[len(guess.path) + place, ::-1]
-    return not np.array_equal(
-        library.values(points, law.columns), library.values(moved, law.columns)
-    )
+    moved, row = points.copy(), len(guess.path) + place
+    moved[row] = points[row, ::-1]
+    library, law = model.law(guess)
+    before, after = library.values(points, law.columns), library.values(moved, law.columns)
+    return not np.array_equal(before, after)
 
 
 def _under(estimate: Estimate, forcing: Forcing, goal: float) -> Estimate | None:
@@ -32,7 +32,8 @@ def with_settled_forcing(estimate: Estimate) -> Estimate:
     forcing = given = estimate.model.grid.forcing
     for place in (place for place, way in enumerate(given.ways) if way == INTERPOLATED):
         smoothed = forcing.with_way(place, SMOOTHED)
-        forcing = smoothed if smoothed.noise[place] > NOISY_INPUT else forcing
+        if smoothed.noise[place] > NOISY_INPUT:
+            forcing = smoothed
     # The noise of the inputs may have bought the terms, so those are chosen again.
     if forcing is not given and (trial := _under(estimate, forcing, np.inf)):
         trial = climb(trial).estimate

@@ -30,21 +30,19 @@ def _random_laws(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Coefficients and constants, with a column for each law."""
     prior, terms, constants = model.prior, base.terms, model.prior.constants
-    values = np.array([rng.choice(own.starts[:5], N_RANDOM_LAWS) for own in constants.suited])
+    values = np.array([rng.choice(c.starts[:5], N_RANDOM_LAWS) for c in constants.suited])
     widths, shape = np.tile(prior.widths[terms, None], N_RANDOM_LAWS), (len(terms), N_RANDOM_LAWS)
     for place, column in enumerate(prior.terms.columns(terms).tolist()):
         if column in constants.uses:
             widths[place] /= constants.shape(column, values[:, :, None]).size
     entries, chances = prior.terms.entries(terms), np.exp(-prior.prices[terms] / 4)
     chances *= RANDOM_TERMS * len(base.path) / chances[entries.owners].sum()
-    is_used = (rng.random(shape) < np.minimum(chances, MOST_CHANCE)[:, None]) | prior.required[
-        terms, None
-    ]
+    is_used = rng.random(shape) < np.minimum(chances, MOST_CHANCE)[:, None]
+    is_used |= prior.required[terms, None]
     signs = np.where(prior.lower[terms, None] >= 0, 1, rng.choice([-1, 1], shape))
     coef = is_used * signs * widths / TERM_SIZE * np.exp(RANDOM_SPREAD * rng.normal(size=shape))
-    return np.clip(coef, prior.lower[terms, None], prior.upper[terms, None]), values.reshape(
-        -1, N_RANDOM_LAWS
-    )
+    coef = np.clip(coef, prior.lower[terms, None], prior.upper[terms, None])
+    return coef, values.reshape(-1, N_RANDOM_LAWS)
 
 
 def _to_outputs(
@@ -69,7 +67,8 @@ def _runs(
     grid, entries, d = model.grid, model.prior.terms.entries(base.terms), len(base.path)
     library, law = model.library.at(values), model.law(base)[1]
     if grid.records.outputs:
-        entries, law = Entries(*(own[~law.is_output] for own in entries)), law.only(law.is_output)
+        entries = Entries(*(field[~law.is_output] for field in entries))
+        law = law.only(law.is_output)
     slopes = ensemble_slopes(library, entries, coef, d)
     hidden, given = list(grid.records.hidden), grid.measured
     least, most = np.array(list(grid.records.hidden.values())).T[..., None]
@@ -78,8 +77,8 @@ def _runs(
         if i == 0 or grid.last[i - 1]:
             x = rng.uniform(least, most, (len(hidden), N_RANDOM_LAWS))
         else:
-            own = np.repeat(inputs[: 4 * base.substeps, :, i - 1, None], N_RANDOM_LAWS, axis=2)
-            x = advance(slopes, runs[:, :, i - 1].T, grid.steps[i - 1], own)[hidden]
+            u = np.repeat(inputs[: 4 * base.substeps, :, i - 1, None], N_RANDOM_LAWS, axis=2)
+            x = advance(slopes, runs[:, :, i - 1].T, grid.steps[i - 1], u)[hidden]
             x = np.clip(np.nan_to_num(x), 2 * least - most, 2 * most - least)
         runs[:, hidden, i] = np.where(given.seen[hidden, i, None], given.x[hidden, i, None], x).T
         if grid.records.outputs:
@@ -115,13 +114,36 @@ def regressed(model: Model, guess: Guess) -> tuple[float, Guess]:
     return float(miss), replace(guess, coef=np.clip(coef, prior.lower[terms], prior.upper[terms]))
 
 
+def _only(guess: Guess, kept: np.ndarray) -> Guess:
+    return replace(guess, terms=guess.terms[kept], coef=guess.coef[kept])
+
+
 def _ranked(model: Model, guesses: list[Guess]) -> list[Guess]:
     """Regressed, with the terms that that keeps, the best first."""
-    found = []
-    for _, guess in sorted((regressed(model, own) for own in guesses), key=lambda own: own[0]):
-        used = (guess.coef != 0) | model.prior.required[guess.terms]
-        found.append(replace(guess, terms=guess.terms[used], coef=guess.coef[used]))
-    return found
+    scored = sorted((regressed(model, guess) for guess in guesses), key=lambda pair: pair[0])
+    required = model.prior.required
+    return [_only(guess, (guess.coef != 0) | required[guess.terms]) for _, guess in scored]
+
+
+def _sparse_starts(model: Model, dense: list[Guess], coef: np.ndarray) -> list[Guess]:
+    """With all terms, the regression drifts to the same few laws. With its own, each differs."""
+    sparse = [
+        _only(guess, (drawn != 0) | model.prior.required[guess.terms])
+        for guess, drawn in zip(dense, coef.T, strict=True)
+    ]
+    distinct: dict[tuple[int, ...], Guess] = {}
+    for guess in _ranked(model, [g for g in sparse if not model.prior.fixed[g.terms].all()]):
+        distinct.setdefault(guess.key, guess)
+    return list(distinct.values())
+
+
+def _linear_starts(model: Model, dense: list[Guess]) -> list[Guess]:
+    """On a rough path, a product can pass for the first-order term that it contains."""
+    prior, terms = model.prior, dense[0].terms
+    is_low = ((prior.degrees <= 1) | prior.is_curved | prior.required)[terms]
+    if is_low.all() or prior.fixed[terms[is_low]].all():
+        return []
+    return _ranked(model, [_only(guess, is_low) for guess in dense])
 
 
 def hidden_starts(model: Model, base: Guess, best: Guess | None = None) -> list[Guess]:
@@ -137,27 +159,13 @@ def hidden_starts(model: Model, base: Guess, best: Guess | None = None) -> list[
         active = model.prior.constants.active(model.law(best)[1].columns)
         values[active] = best.constants[active, None]
     runs = _runs(model, base, coef, values, rng)
-    dense = [
-        replace(base, path=run, constants=own) for run, own in zip(runs, values.T, strict=True)
-    ]
-    # With all terms, the regression drifts to the same few laws. With its own, each stays apart.
-    sparse = [
-        replace(own, terms=own.terms[used], coef=own.coef[used])
-        for own, used in zip(dense, (coef.T != 0) | model.prior.required[base.terms], strict=True)
-        if not model.prior.fixed[own.terms[used]].all()
-    ]
-    apart: dict[tuple[int, ...], Guess] = {}
-    for guess in _ranked(model, sparse):
-        apart.setdefault(guess.key, guess)
-    families = [
-        [own for key, own in apart.items() if not best or key != best.key][:N_SPARSE_STARTS]
-    ]
-    if best is None:
-        families.insert(0, _ranked(model, dense)[:N_DENSE_STARTS])
-        # On a rough path, a product can pass for the first-order term that it contains.
-        prior = model.prior
-        is_low = ((prior.degrees <= 1) | prior.is_curved | prior.required)[base.terms]
-        if not is_low.all() and not prior.fixed[base.terms[is_low]].all():
-            low = [replace(own, terms=own.terms[is_low], coef=own.coef[is_low]) for own in dense]
-            families.insert(0, _ranked(model, low)[:N_LINEAR_STARTS])
-    return list(filter(None, chain(*zip_longest(*families))))
+    dense = [replace(base, path=run, constants=c) for run, c in zip(runs, values.T, strict=True)]
+    sparse = _sparse_starts(model, dense, coef)
+    if best is not None:
+        return [guess for guess in sparse if guess.key != best.key][:N_SPARSE_STARTS]
+    in_turns = zip_longest(
+        _linear_starts(model, dense)[:N_LINEAR_STARTS],
+        _ranked(model, dense)[:N_DENSE_STARTS],
+        sparse[:N_SPARSE_STARTS],
+    )
+    return [guess for guess in chain(*in_turns) if guess is not None]

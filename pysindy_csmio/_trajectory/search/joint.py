@@ -55,30 +55,31 @@ class JointNeighbourhood(Neighbourhood):
     def __init__(self, estimate: Estimate, terms: np.ndarray) -> None:
         self.model, self.estimate = estimate.model, estimate
         # The estimate's own constants are a step ahead of its linearisation.
-        own = self.candidates = candidates_of(self.model, estimate.linearised.guess, terms)
-        gram = estimate.linearised.gram(own.entries, len(own.columns.values), own.rows)
-        problem, self.units = posed(self.model, own.columns, gram)
-        prior, units = self.model.prior, self.units[own.members]
-        self.terms, self.here = own.terms, tuple(np.flatnonzero(own.is_present).tolist())
-        conflict = own.terms == own.terms[:, None]
-        for values in own.values.T:
+        offers = self.candidates = candidates_of(self.model, estimate.linearised.guess, terms)
+        gram = estimate.linearised.gram(offers.entries, len(offers.columns.values), offers.rows)
+        problem, self.units = posed(self.model, offers.columns, gram)
+        prior, units = self.model.prior, self.units[offers.members]
+        self.terms, self.here = offers.terms, tuple(np.flatnonzero(offers.is_present).tolist())
+        conflict = self.terms == self.terms[:, None]
+        for values in offers.values.T:
             at = np.flatnonzero(~np.isnan(values))
             conflict[at[:, None], at] |= values[at] != values[at, None]
-        is_loose = prior.required[own.terms, None] & own.is_present[:, None]
+        signs = (1.0 * (prior.lower == 0) - (prior.upper == 0)) * ~prior.required
+        is_loose = prior.required[self.terms, None] & offers.is_present[:, None]
         assert problem.information is not None
         self.groups = Groups(
             problem.gram,
             problem.cross,
             problem.information,
-            own.members,
-            own.prices / self.model.n_counted,
-            (1.0 * (prior.lower == 0) - (prior.upper == 0))[own.terms] * ~prior.required[own.terms],
-            np.where(is_loose, np.inf, OVERREACH * own.reaches * units[:, :1] / units),
-            own.terms,
+            offers.members,
+            offers.prices / self.model.n_counted,
+            signs[self.terms],
+            np.where(is_loose, np.inf, OVERREACH * offers.reaches * units[:, :1] / units),
+            self.terms,
             conflict,
-            1.0,
-            0.0,
-            problem.occam,
+            total=1.0,
+            offset=0.0,
+            occam=problem.occam,
         )
         self._values = {}
 
@@ -96,18 +97,17 @@ class JointNeighbourhood(Neighbourhood):
     def _given(self, block: np.ndarray, others: Support) -> Groups:
         """The problem of one block, while the `others` stay."""
         g = self.groups
-        own, rest = (g.members[np.array(part, dtype=int)] for part in (block, others))
-        columns, rest = own[own >= 0], rest[rest >= 0]
+        members, rest = g.members[block], g.members[list(others)]
+        columns, rest = members[members >= 0], rest[rest >= 0]
         shared = np.column_stack([g.gram[np.ix_(rest, columns)], g.cross[rest]])
-        taken = shared.T @ np.linalg.solve(
-            g.gram[np.ix_(rest, rest)] + 1e-13 * np.eye(len(rest)), shared
-        )
+        among_rest = g.gram[np.ix_(rest, rest)] + 1e-13 * np.eye(len(rest))
+        taken = shared.T @ np.linalg.solve(among_rest, shared)
         total = max(1 - taken[-1, -1], 1e-15)
         return Groups(
             g.gram[np.ix_(columns, columns)] - taken[:-1, :-1],
             g.cross[columns] - taken[-1, :-1],
             g.information[columns],
-            np.where(own >= 0, np.searchsorted(columns, own), -1),
+            np.where(members >= 0, np.searchsorted(columns, members), -1),
             np.where(g.conflict[list(others)][:, block].any(axis=0), np.inf, g.costs[block]),
             g.signs[block],
             g.reaches[block],
@@ -131,6 +131,10 @@ class JointNeighbourhood(Neighbourhood):
         values = np.empty(len(block))
         terms = self.terms[block].tolist()
         required = {term for term in terms if self.model.prior.required[term]}
+
+        def is_complete(subset: Support) -> bool:
+            return required <= {terms[i] for i in subset}
+
         least = tuple(i for i in start if terms[i] in required)
         found, best, best_value = dict[Support, float](), start, np.inf
         queue = [(-np.inf, start), (-np.inf, least)]
@@ -150,22 +154,19 @@ class JointNeighbourhood(Neighbourhood):
                 done.add(base)
                 value, is_sound, _ = _extended(groups, base, values)
                 nearest = values.argsort()[:ADDITIONS_PER_MOVE].tolist()
-                for own, worth in [
-                    (base, value),
-                    *((tuple(sorted((*base, c))), values[c]) for c in nearest),
-                ]:
-                    if worth < np.inf and required <= {terms[i] for i in own}:
-                        if own is base and is_sound and worth < best_value:
-                            best, best_value = own, worth
-                        if own not in found:
-                            found[own] = worth
-                            heapq.heappush(queue, (worth, own))
+                if is_sound and value < best_value and is_complete(base):
+                    best, best_value = base, value
+                extended = [(tuple(sorted((*base, c))), values[c]) for c in nearest]
+                for met, worth in [(base, value), *extended]:
+                    if worth < np.inf and met not in found and is_complete(met):
+                        found[met] = worth
+                        heapq.heappush(queue, (worth, met))
 
-        def whole(own: Support) -> Support:
-            return tuple(sorted(others + tuple(block[list(own)].tolist())))
+        def whole(subset: Support) -> Support:
+            return tuple(sorted(others + tuple(block[list(subset)].tolist())))
 
         close = sorted(found, key=found.__getitem__)[: ADDITIONS_PER_MOVE * n_expansions]
-        self._values |= {whole(own): found[own] for own in [*close, best] if own in found}
+        self._values |= {whole(met): found[met] for met in [*close, best] if met in found}
         return whole(best)
 
     def search(self) -> None:
@@ -173,13 +174,15 @@ class JointNeighbourhood(Neighbourhood):
         # Rates that a dense fit holds at zero are as good as absent.
         is_kept = (guess.coef != 0) | self.model.prior.required[guess.terms]
         support = tuple(np.array(self.here, dtype=int)[is_kept].tolist())
-        alone = [self._best_of(*own, support, support) for own in blocks]
+        alone = [self._best_of(*block, support, support) for block in blocks]
         if len(blocks) == 1:
             return
         # The block that gains most goes first, since it may set constants that others share.
         order = sorted(range(len(blocks)), key=lambda k: self._values.get(alone[k], np.inf))
         support = alone[order[0]]
-        for k in order[1:] if self.key(support) != guess.key else ():
+        if self.key(support) == guess.key:
+            return
+        for k in order[1:]:
             support = self._best_of(*blocks[k], support, alone[k])
 
     def prove(self) -> None:
@@ -197,22 +200,21 @@ class JointNeighbourhood(Neighbourhood):
                 yield support, lag
 
     def guess(self, support: Support) -> Guess:
-        own, prior, at = self.candidates, self.model.prior, list(support)
-        members, terms = own.members[at], self.terms[at]
+        offers, prior, at = self.candidates, self.model.prior, list(support)
+        members, terms = offers.members[at], self.terms[at]
         solved = np.zeros(members.shape)
         solved[members >= 0] = _extended(self.groups, support)[2][: np.sum(members >= 0)]
         solved *= self.units[members]
         coef = np.clip(solved[:, 0], prior.lower[terms], prior.upper[terms])
-        moves = np.nan_to_num(np.clip(solved / coef[:, None], -own.reaches[at], own.reaches[at]))
+        reaches = offers.reaches[at]
+        moves = np.nan_to_num(np.clip(solved / coef[:, None], -reaches, reaches))
         values, columns = self.estimate.guess.constants.copy(), prior.terms.columns(terms).tolist()
-        curved = [
-            (i, prior.constants.uses[j]) for i, j in enumerate(columns) if j in prior.constants.uses
-        ]
-        for i, used in curved:
-            values[used] = prior.constants.moved(
-                used, own.values[at[i], used], moves[i, 1 : 1 + len(used)]
-            )
-        for i, _ in curved:
-            coef[i] *= own.rms[at[i]] / prior.constants.shape(columns[i], values).rms
+        constants = prior.constants
+        curved = {i: constants.uses[j] for i, j in enumerate(columns) if j in constants.uses}
+        for i, used in curved.items():
+            start = offers.values[at[i], used]
+            values[used] = constants.moved(used, start, moves[i, 1 : 1 + len(used)])
+        for i in curved:
+            coef[i] *= offers.rms[at[i]] / constants.shape(columns[i], values).rms
         coef = np.clip(coef, prior.lower[terms], prior.upper[terms])
         return replace(self.estimate.guess, terms=terms, coef=coef, constants=values)

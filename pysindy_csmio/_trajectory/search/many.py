@@ -10,9 +10,9 @@ class ManyNeighbourhood(PlainNeighbourhood):
     def _value(self, support: Support) -> float:
         """By one factorisation. Extending a support is too slow on hundreds of terms."""
         if support not in self._values:
-            own = self.problem.restricted(np.array(support, dtype=int))
-            coef = np.linalg.solve(own.gram + 1e-15 * np.eye(len(support)), own.cross)
-            self._values[support] = np.log(own.rss(coef)) + self.problem.cost_of(support)
+            chosen = self.problem.restricted(np.array(support, dtype=int))
+            coef = np.linalg.solve(chosen.gram + 1e-15 * np.eye(len(support)), chosen.cross)
+            self._values[support] = np.log(chosen.rss(coef)) + self.problem.cost_of(support)
         return self._values[support]
 
     def _best_for(self, equation: int, others: Support) -> Support:
@@ -28,6 +28,6 @@ class ManyNeighbourhood(PlainNeighbourhood):
         support = self.here
         for equation in range(len(self.model.prior.sizes)):
             self._solve_exactly(equation)
-            own = self._best_for(equation, self.others(equation, self.here))
-            support = tuple(sorted(self.others(equation, support) + own))
+            best = self._best_for(equation, self.others(equation, self.here))
+            support = tuple(sorted(self.others(equation, support) + best))
         self._value(support)

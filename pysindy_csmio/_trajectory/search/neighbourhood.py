@@ -75,6 +75,10 @@ class Neighbourhood(ABC):
     @abstractmethod
     def guess(self, support: Support) -> Guess: ...
 
+    def lead(self) -> float:
+        """How far the best other subset is predicted to lag."""
+        return next((lag for _, lag in self.ranked()), np.inf)
+
     def key(self, support: Support) -> Support:
         return tuple(self.terms[list(support)].tolist())
 

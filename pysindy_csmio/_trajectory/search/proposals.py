@@ -54,7 +54,7 @@ class PlainNeighbourhood(Neighbourhood):
             len(terms),
             lambda at: model.library.values(at, columns),
         )
-        known = (own[terms] for own in (prior.prices, prior.required, prior.lower, prior.upper))
+        known = (field[terms] for field in (prior.prices, prior.required, prior.lower, prior.upper))
         self.problem, self.units = posed(
             model, Coefficients(coef, with_tails(prior.widths[terms], coef), *known), gram
         )
@@ -80,11 +80,13 @@ class PlainNeighbourhood(Neighbourhood):
             return self._conditionals[equation, others]
         joint, places = self.problem, np.flatnonzero(self.equations == equation)
         rest = np.array(others, dtype=int)
-        own, rows = joint.restricted(places), joint.gram[rest]
+        alone, rows = joint.restricted(places), joint.gram[rest]
         shared = np.column_stack([rows[:, places], joint.cross[rest]])
         taken = shared.T @ np.linalg.solve(rows[:, rest] + 1e-15 * np.eye(len(rest)), shared)
-        gram = own.gram - taken[:-1, :-1]
-        problem = replace(own, gram=gram, cross=own.cross - taken[-1, :-1], total=1 - taken[-1, -1])
+        gram = alone.gram - taken[:-1, :-1]
+        problem = replace(
+            alone, gram=gram, cross=alone.cross - taken[-1, :-1], total=1 - taken[-1, -1]
+        )
         problem, sizes = problem.normalised(), self.model.prior.sizes[equation]
         largest = max(sizes.start, 2) + OVERSHOOT
         while True:

@@ -15,7 +15,8 @@ REPOOLING_GAIN = 50.0
 
 def _without_idle_limits(estimate: Estimate) -> Records:
     """A pile of values is no limit if the path rests on it, with too little noise to leave it."""
-    records, limits = estimate.model.grid.records, dict(estimate.model.grid.records.limits)
+    records = estimate.model.grid.records
+    limits = dict(records.limits)
     for state, limit in records.met_limits:
         ends, path = list(limits.get(state, (np.nan, np.nan))), estimate.guess.path[state]
         misses = np.interp(records.t[limit.rows], estimate.model.grid.t, path) - limit.value

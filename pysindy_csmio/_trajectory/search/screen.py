@@ -35,29 +35,25 @@ class _Screen:
         at = np.flatnonzero(~model.grid.last)
         at = at[:: len(at) * shape[1] // MAX_SCREENED_VALUES + 1]
         weights = np.sqrt(model.grid.steps[at])
-        self.columns = np.nan_to_num(
-            model.library.values(points[:, at], np.arange(shape[1])), copy=False
-        )
+        values = model.library.values(points[:, at], np.arange(shape[1]))
+        self.columns = np.nan_to_num(values, copy=False)
         self.columns *= weights
         self.lengths = np.sqrt(np.einsum("ij,ij->i", self.columns, self.columns)) + 1e-300
         self.columns /= self.lengths[:, None]
         self.targets = targets[:, at] * weights
         self.open, self.chosen = _cells(prior, is_screened(prior)), chosen.copy()
         self._bases = [
-            orth(self.columns[own].T).T if own.any() else self.columns[:0] for own in chosen
+            orth(self.columns[mask].T).T if mask.any() else self.columns[:0] for mask in chosen
         ]
         self._left, self._spanned = self.targets.copy(), np.zeros(shape)
         self._take(self._bases)
 
     def _take(self, added: list[np.ndarray]) -> None:
-        overlaps = np.split(
-            np.square(np.vstack(added) @ self.columns.T), np.cumsum([*map(len, added)])
-        )
-        for left, spanned, basis, own in zip(
-            self._left, self._spanned, added, overlaps, strict=False
-        ):
-            left -= basis @ left @ basis
-            spanned += own.sum(axis=0)
+        squares = np.square(np.vstack(added) @ self.columns.T)
+        overlaps = np.split(squares, np.cumsum([*map(len, added)]))
+        for equation, basis in enumerate(added):
+            self._left[equation] -= basis @ self._left[equation] @ basis
+            self._spanned[equation] += overlaps[equation].sum(axis=0)
 
     def gains(self) -> np.ndarray:
         gains = np.square(self._left @ self.columns.T) / np.maximum(1 - self._spanned, 1e-9)
@@ -66,13 +62,11 @@ class _Screen:
     def step(self, gains: np.ndarray) -> None:
         best, added = _best(gains, 1), []
         self.chosen |= best
-        for equation, own in enumerate(best):
-            new = (
-                self.columns[own]
-                - self.columns[own] @ self._bases[equation].T @ self._bases[equation]
-            )
+        for equation, mask in enumerate(best):
+            column, basis = self.columns[mask], self._bases[equation]
+            new = column - column @ basis.T @ basis
             added.append(new / (np.linalg.norm(new) + 1e-300))
-            self._bases[equation] = np.vstack([self._bases[equation], added[-1]])
+            self._bases[equation] = np.vstack([basis, added[-1]])
         self._take(added)
 
 
@@ -104,9 +98,9 @@ def shortlist(estimate: Estimate) -> np.ndarray:
     gains = screen.gains()
     linear_gains, more = np.where(_cells(prior, prior.degrees) <= 1, gains, -np.inf), _always(prior)
     # Equations that still take kicks share a second helping.
-    for own in (np.ones(d, dtype=bool), estimate.kicked):
-        count = max(N_PROMISING // max(own.sum(), 1), 1)
-        more |= own[:, None] & (_best(gains, count) | _best(linear_gains, max(count // 2, 1)))
+    for served in (np.ones(d, dtype=bool), estimate.kicked):
+        count = max(N_PROMISING // max(served.sum(), 1), 1)
+        more |= served[:, None] & (_best(gains, count) | _best(linear_gains, max(count // 2, 1)))
     for step in range(FORWARD_STEPS):
         screen.step(screen.gains() if step else gains)
     _cells(prior, kept)[more | screen.chosen] = True
@@ -119,13 +113,12 @@ def screened_start(model: Model) -> np.ndarray:
     A generous one starts worse, since its false terms bend the path.
     """
     prior, grid, first = model.prior, model.grid, model.first
-    slopes = np.array([np.interp(grid.t, grid.records.t, own) for own in first.slopes])
+    slopes = np.array([np.interp(grid.t, grid.records.t, slope) for slope in first.slopes])
     screen = _Screen(model, np.vstack([grid.path, grid.inputs(1)[0]]), slopes, _always(prior))
     for _ in range(FORWARD_STEPS):
         screen.step(screen.gains())
     coef = np.zeros(len(prior.allowed))
-    for row, own, target in zip(_cells(prior, coef), screen.chosen, screen.targets, strict=True):
-        row[own] = (
-            np.linalg.lstsq(screen.columns[own].T, target, rcond=1e-8)[0] / screen.lengths[own]
-        )
+    for row, mask, target in zip(_cells(prior, coef), screen.chosen, screen.targets, strict=True):
+        scaled = np.linalg.lstsq(screen.columns[mask].T, target, rcond=1e-8)[0]
+        row[mask] = scaled / screen.lengths[mask]
     return coef

@@ -1,7 +1,8 @@
 """The whole search: starts, climbs, and the kind of noise."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -40,41 +41,43 @@ HOPELESS_SHARE = 0.3
 
 
 def _settled(optimum: Optimum) -> Optimum:
-    """Climb again for as long as the optimum shows the noise to be of another kind."""
-    for is_first in () if optimum.estimate.model.budget.is_late else (True, False):
-        estimate = with_settled_forcing(reread(optimum.estimate) if is_first else optimum.estimate)
-        estimate = with_settled_kicks(estimate)
-        if is_first or estimate.model.colour:
-            estimate = with_settled_colour(estimate)
-        if estimate is optimum.estimate:
-            break
-        optimum = climb(estimate)
-    return optimum
+    """Climb again, twice at most, if the optimum shows the noise to be of another kind."""
+    if optimum.estimate.model.budget.is_late:
+        return optimum
+    estimate = with_settled_forcing(reread(optimum.estimate))
+    estimate = with_settled_colour(with_settled_kicks(estimate))
+    if estimate is optimum.estimate:
+        return optimum
+    optimum = climb(estimate)
+    estimate = with_settled_kicks(with_settled_forcing(optimum.estimate))
+    if estimate.model.colour:
+        estimate = with_settled_colour(estimate)
+    return optimum if estimate is optimum.estimate else climb(estimate)
+
+
+def _leaves_noise(estimate: Estimate) -> bool:
+    model, variances = estimate.model, estimate.model.first.spreads**2
+    if len(model.grid.t) >= LONG_RECORD:  # There, a wrong optimum needs large kicks.
+        is_quiet = (estimate.levels < 0.01 * variances).all()
+        if is_quiet and kick_shares(estimate).max() < SMALL_KICKS / 2:
+            return True
+    if model.is_wide:  # One of many states fails a test by chance.
+        return bool(np.mean(estimate.kicked | ~is_white(estimate)) < STRAY_STATES)
+    # Noise that makes up most of a state may be its motion, if that is coloured or driven.
+    is_slight = (estimate.levels < variances / 2).all()
+    if estimate.kicked.any() or (not is_slight and (model.colour or model.grid.forcing.ways)):
+        return False
+    return bool(model.colour > 0 or is_white(estimate).all())
 
 
 def _is_convincing(optimum: Optimum) -> bool:
-    estimate = optimum.estimate
-    # Noise that makes up most of a state may be its motion, if that is coloured or driven.
-    is_slight = (estimate.levels < estimate.model.first.spreads**2 / 2).all()
-    is_slight |= not (estimate.model.colour or estimate.model.grid.forcing.ways)
-    is_known = estimate.model.colour > 0 or is_white(estimate).all()
-    is_noise = bool(is_slight and is_known and not estimate.kicked.any())
-    if estimate.model.is_wide:  # One of many states fails a test by chance.
-        is_noise = bool(np.mean(estimate.kicked | ~is_white(estimate)) < STRAY_STATES)
-    if len(estimate.model.grid.t) >= LONG_RECORD:  # There, a wrong optimum needs large kicks.
-        is_quiet = (estimate.levels < (0.1 * estimate.model.first.spreads) ** 2).all()
-        is_noise |= bool(is_quiet and kick_shares(estimate).max() < SMALL_KICKS / 2)
-    lead = next(optimum.neighbourhood.ranked(), ((), np.inf))[1]
-    return bool(optimum.score < np.inf and is_noise and lead > 0)
+    lead = optimum.neighbourhood.lead()
+    return optimum.score < np.inf and lead > 0 and _leaves_noise(optimum.estimate)
 
 
 def _with_other_starts(best: Optimum, starts: Iterable[Guess]) -> Optimum:
     model = best.estimate.model
-
-    def begin(start: Guess) -> Estimate | None:
-        return refit(model, start, tolerance=START_TOLERANCE)
-
-    for _, estimate in model.budget.in_order(begin, starts):
+    for _, estimate in model.budget.in_order(partial(_begun, model), starts):
         if estimate is not None:
             model.budget.spend(estimate.work)
             best = best.joined(climb(estimate, best))
@@ -112,9 +115,8 @@ def _plain_first(model: Model, given: Start | None) -> Optimum | None:
     allowed = model.prior.allowed & (~model.prior.is_speculative | model.prior.required)
     if (allowed == model.prior.allowed).all():
         return None
-    if (
-        plain := search(replace(model, prior=replace(model.prior, allowed=allowed)), given)
-    ) is None:
+    plain = search(replace(model, prior=replace(model.prior, allowed=allowed)), given)
+    if plain is None:
         return None
     whole = replace(plain.estimate.model, prior=model.prior)
     model.budget.renew(len(model.grid.t))
@@ -133,32 +135,60 @@ def search(model: Model, given: Start | None, may_give_up: bool = False) -> Opti
     return second if second and second.score < first.score else first
 
 
-def _from_starts(model: Model, given: Start | None, may_give_up: bool) -> Optimum | None:
-    is_hidden, starts = bool(model.grid.records.hidden), starts_of(model, given)
-    model.budget.spend(-HIDDEN_WORK * is_hidden)
-    for number, start in enumerate(starts):
-        start = _unless_hopeless(model, start) if may_give_up and not number else start
-        if estimate := refit(model, start, tolerance=START_TOLERANCE):
-            break
-    else:
+def _begun(model: Model, start: Guess) -> Estimate | None:
+    return refit(model, start, tolerance=START_TOLERANCE)
+
+
+def _first_climb(
+    model: Model, starts: Iterator[Guess], may_give_up: bool
+) -> tuple[Optimum | None, int]:
+    """From the first of the `starts` that can be followed, and how many that took."""
+    for count, start in enumerate(starts, 1):
+        if may_give_up and count == 1:
+            start = _unless_hopeless(model, start)
+        if estimate := _begun(model, start):
+            return climb(estimate), count
+    return None, 0
+
+
+def _search_measured(model: Model, given: Start | None, may_give_up: bool) -> Optimum | None:
+    """Further starts are tried only if the first leaves doubt."""
+    first, n_used = _first_climb(model, starts_of(model, given), may_give_up)
+    if first is None:
         return None
-    if is_hidden:
-        best = _with_other_starts(climb(estimate), starts)
-        model.budget.renew(len(model.grid.t))  # The starts may have used up all the work.
-        # An idle state needs a source and a loss at once, which no linearisation proposes.
-        acting = model.law(best.estimate.guess)[1].equations
-        if not set(model.grid.records.hidden) <= set(acting):
-            model.budget.spend(-HIDDEN_WORK)
-            best = _with_other_starts(best, starts_with_hidden(model, best.estimate.guess))
-        best = thinned(_settled(explored(best, [])))
+    best = _settled(first)
+    if _is_convincing(best):
+        return best
+    other = _with_other_starts(best, islice(starts_of(best.estimate.model, given), n_used, None))
+    return other if other.estimate is best.estimate else _settled(other)
+
+
+def _search_hidden(model: Model) -> Optimum | None:
+    """With unmeasured states, every start is tried."""
+    model.budget.grant(HIDDEN_WORK)
+    starts = iter(starts_with_hidden(model, None))
+    first, _ = _first_climb(model, starts, may_give_up=False)
+    if first is None:
+        return None
+    best = _with_other_starts(first, starts)
+    model.budget.renew(len(model.grid.t))  # The starts may have used up all the work.
+    # An idle state needs a source and a loss at once, which no linearisation proposes.
+    acting = model.law(best.estimate.guess)[1].equations
+    if not set(model.grid.records.hidden) <= set(acting):
+        model.budget.grant(HIDDEN_WORK)
+        best = _with_other_starts(best, starts_with_hidden(model, best.estimate.guess))
+    return thinned(_settled(explored(best, [])))
+
+
+def _from_starts(model: Model, given: Start | None, may_give_up: bool) -> Optimum | None:
+    if model.grid.records.hidden:
+        best = _search_hidden(model)
     else:
-        best = _settled(climb(estimate))
-    if not is_hidden and not _is_convincing(best):
-        starts = islice(starts_of(best.estimate.model, given), number + 1, None)
-        other = _with_other_starts(best, starts)
-        best = other if other.estimate is best.estimate else _settled(other)
+        best = _search_measured(model, given, may_give_up)
+    if best is None or not best.score < np.inf:
+        return None
     is_joint = model.prior.has_joint_terms
-    if best.score < np.inf and (is_joint or _has_few_values(model, 3 * FEW_VALUES)):
-        is_lost = _has_few_values(model, FEW_VALUES) or (is_joint and best.estimate.kicked.any())
-        best = explored(best, seeds_of(best.estimate.model) if is_lost else [])
-    return best if best.score < np.inf else None
+    if not is_joint and not _has_few_values(model, 3 * FEW_VALUES):
+        return best
+    is_lost = _has_few_values(model, FEW_VALUES) or (is_joint and best.estimate.kicked.any())
+    return explored(best, seeds_of(best.estimate.model) if is_lost else [])

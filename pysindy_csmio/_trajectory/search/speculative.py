@@ -45,8 +45,8 @@ def with_few_speculative(estimate: Estimate, terms: np.ndarray) -> np.ndarray:
     kept[guess.terms] = True
     for e in np.flatnonzero(model.kicked):
         cells = e * prior.terms.shape[1] + np.array(prior.speculative)
-        own = np.vstack([linear[:1], present[law.equations == e]])
-        for known, target in ((own, gradients[e] * weights), (linear, slopes[e])):
+        in_law = np.vstack([linear[:1], present[law.equations == e]])
+        for known, target in ((in_law, gradients[e] * weights), (linear, slopes[e])):
             gains = np.maximum.reduceat(_gains(columns, known, target), firsts)
             kept[cells[np.argsort(-gains * prior.allowed[cells])[:N_SPECULATIVE]]] = True
     return terms[kept[terms]]

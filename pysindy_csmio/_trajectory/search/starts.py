@@ -47,9 +47,7 @@ def _first_noise(model: Model, outliers: np.ndarray) -> Noise:
 def _on_first_path(model: Model, mask: np.ndarray, coef: np.ndarray | float = 0.0) -> Guess:
     """With the allowed terms of `mask`, and the required ones."""
     prior, first, grid = model.prior, model.first, model.grid
-    substeps = (
-        1 if grid.records.is_map else int(np.ceil(grid.steps.max() * first.rate / FIRST_SUBSTEP))
-    )
+    substeps = 1 if grid.records.is_map else np.ceil(grid.steps.max() * first.rate / FIRST_SUBSTEP)
     terms = np.flatnonzero(mask & prior.allowed | prior.required)
     return Guess(
         terms,
@@ -57,7 +55,7 @@ def _on_first_path(model: Model, mask: np.ndarray, coef: np.ndarray | float = 0.
         grid.path,
         _first_noise(model, grid.suspect),
         np.maximum(FIRST_KICKS * model.loose_kicks, model.min_kicks),
-        min(substeps, MAX_SUBSTEPS),
+        min(int(substeps), MAX_SUBSTEPS),
         prior.constants.first_values,
     )
 
@@ -76,7 +74,7 @@ def _raw(model: Model, guess: Guess) -> Guess:
     noise = _first_noise(model, np.zeros_like(model.counted))
     rows = zip(model.grid.measured.x, model.counted, guess.path, strict=True)
     t = model.grid.t
-    path = np.array([np.interp(t, t[at], x[at]) if at.any() else own for x, at, own in rows])
+    path = np.array([np.interp(t, t[at], x[at]) if at.any() else old for x, at, old in rows])
     guess = replace(guess, path=path, noise=noise)
     if not (model.prior.fixed[guess.terms].all() or model.is_wide or model.grid.records.is_map):
         guess = regressed(model, guess)[1]
@@ -89,9 +87,8 @@ def given_start(model: Model, given: Start) -> Guess:
     # Most of a regression's misses are noise, and no kicks. On long steps it is biased as well.
     is_dense = guess.substeps == 1 and not model.grid.records.is_map
     if given.misses is not None and (is_dense or model.is_wide):
-        kicks = np.minimum(
-            guess.kicks, np.maximum(given.misses**2, LEAST_KICKS) * model.loose_kicks
-        )
+        missed = np.maximum(given.misses**2, LEAST_KICKS) * model.loose_kicks
+        kicks = np.minimum(guess.kicks, missed)
         guess = replace(guess, kicks=np.maximum(kicks, model.min_kicks))
     return guess if given.constants is None else replace(guess, constants=given.constants)
 
@@ -104,15 +101,12 @@ def starts_with_hidden(model: Model, best: Guess | None) -> list[Guess]:
 def starts_of(model: Model, given: Start | None) -> Iterator[Guess]:
     """The given law, then all terms of low degree or else what a screen finds."""
     first = model.first
-    if model.grid.records.hidden:
-        yield from starts_with_hidden(model, None)
-        return
     # Heavy noise empties many of a regression's equations, and then a screen comes before it.
     is_poor = model.is_wide and given and given.misses is not None and given.misses.max() > 0.5
     if given and not is_poor:
         yield given_start(model, given)
-    dense = [_dense(model, top) for top in START_DEGREES]
-    dense = list({own.key: own for own in dense if len(own.terms) <= UNSCREENED_TERMS}.values())
+    distinct = {guess.key: guess for guess in (_dense(model, top) for top in START_DEGREES)}
+    dense = [guess for guess in distinct.values() if len(guess.terms) <= UNSCREENED_TERMS]
     if model.is_wide or not dense:
         coef = screened_start(model)
         dense = [_on_first_path(model, coef != 0, coef)]

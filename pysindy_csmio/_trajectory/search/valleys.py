@@ -20,11 +20,11 @@ SPREAD_SLACK = 30.0
 
 def _without(estimate: Estimate, place: int) -> Estimate | None:
     model, guess, goal = estimate.model, estimate.guess, estimate.score + MAX_LAG
-    goal += SPREAD_SLACK * bool(model.varying)
+    if model.varying:
+        goal += SPREAD_SLACK
     for share in SHRINKINGS:
-        coef = np.where(
-            np.arange(len(guess.coef)) == place, share * estimate.guess.coef, guess.coef
-        )
+        coef = guess.coef.copy()
+        coef[place] = share * estimate.guess.coef[place]
         held = replace(model, prior=model.prior.holding(guess.terms[place], coef[place]))
         if (trial := refit(held, replace(guess, coef=coef))) is None or trial.score > goal:
             return None

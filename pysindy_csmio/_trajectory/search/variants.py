@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -30,21 +30,19 @@ class Variants(NamedTuple):
     shape: Shape
 
 
+def _best_combinations(choices: Sequence[np.ndarray]) -> list[tuple[float, ...]]:
+    """One value for each constant, by the sum of their ranks."""
+    rows = sorted(product(*map(enumerate, choices)), key=lambda row: sum(rank for rank, _ in row))
+    return [tuple(value for _, value in row) for row in rows[:MAX_VARIANTS]]
+
+
 def variants_of(
     constants: Constants, column: int, now: np.ndarray, active: np.ndarray
 ) -> np.ndarray:
-    used = constants.uses[column]
-    starts = constants.starts(column)
+    used, starts = constants.uses[column], constants.starts(column)
     # Constants that other terms have settled are tried where they are.
-    held = [now[[k]] if k in active else own for k, own in zip(used, starts, strict=True)]
-    grids = (
-        islice(
-            sorted(product(*map(enumerate, own)), key=lambda row: sum(rank for rank, _ in row)),
-            MAX_VARIANTS,
-        )
-        for own in (held, starts)
-    )
-    rows = [tuple(now[used]), *(tuple(value for _, value in row) for grid in grids for row in grid)]
+    held = [now[[k]] if k in active else values for k, values in zip(used, starts, strict=True)]
+    rows = [tuple(now[used]), *_best_combinations(held), *_best_combinations(starts)]
     return np.array(list(dict.fromkeys(rows)))
 
 
@@ -100,9 +98,8 @@ def _offer(
     reaches, widths = np.zeros((count, 1 + len(used))), np.full((count, 1), prior.widths[term])
     if variants is not None:
         values[:, used], shape = variants.values[:count], variants.shape
-        prices += np.square(
-            constants.deviations(used, values[:, used]) / constants.widths[used]
-        ).sum(axis=1)
+        deviations = constants.deviations(used, values[:, used])
+        prices += np.square(deviations / constants.widths[used]).sum(axis=1)
         rms, reaches[:, 1:] = shape.rms[:count], shape.reaches.T[:count]
         widths = widths / shape.size[:count, None]
         likely = np.where(is_present[:, None], abs(now or 0.0), widths / TERM_SIZE)
@@ -130,20 +127,20 @@ def _stacked(parts: Sequence[np.ndarray], fill: float) -> np.ndarray:
 
 
 def candidates_of(model: Model, guess: Guess, terms: np.ndarray) -> Candidates:
-    prior, constants, own = model.prior, model.prior.constants, model.prior.terms.entries(terms)
+    prior, constants, cells = model.prior, model.prior.constants, model.prior.terms.entries(terms)
     active = constants.active(model.law(guess)[1].columns)
-    plain = np.setdiff1d(own.columns, list(constants.uses))
+    plain = np.setdiff1d(cells.columns, list(constants.uses))
     curved = {
         j: _variants(constants, j, guess.constants, active)
-        for j in np.setdiff1d(own.columns, plain).tolist()
+        for j in np.setdiff1d(cells.columns, plain).tolist()
     }
     counts = [len(variants.values) * (1 + len(constants.uses[j])) for j, variants in curved.items()]
     first_rows = dict(zip(curved, len(plain) + np.cumsum([0, *counts]), strict=False))
     coef = dict(zip(guess.key, guess.coef.tolist(), strict=True))
-    edges = np.searchsorted(own.owners, np.arange(len(terms) + 1))
+    edges = np.searchsorted(cells.owners, np.arange(len(terms) + 1))
     offers, owners, entries, n_columns = [], [], [], 0
     for place, term in enumerate(terms.tolist()):
-        _, equations, columns, weights = (part[edges[place] : edges[place + 1]] for part in own)
+        _, equations, columns, weights = (part[edges[place] : edges[place + 1]] for part in cells)
         used, variants = constants.uses.get(columns[0], []), curved.get(columns[0])
         offers.append(offer := _offer(prior, term, coef.get(term), used, variants))
         owners.append(n_columns + np.arange(offer.widths.size).reshape(offer.widths.shape))
