@@ -2,20 +2,13 @@
 
 from ._common import CSMIOWarning
 from ._differentiation import PenalizedDerivative
-from ._fields import FieldSINDy
+from ._estimators import CSMIOOptimizer, FieldSINDy, TrajectorySINDy
+from ._forecast import Forecast
 from ._inputs import Constraints
-from ._model import Forecast, FormulaLibrary, Outputs, ReactionLibrary, TrajectorySINDy, to_sympy
-from ._optimizer import CSMIOOptimizer
-from ._report import (
-    EquationResult,
-    Rival,
-    SizeResult,
-    Summary,
-    plot_fit,
-    plot_inclusion,
-    plot_scores,
-    summary,
-)
+from ._libraries import FormulaLibrary, ReactionLibrary
+from ._posing import Outputs
+from ._report import Summary, plot_fit, plot_inclusion, plot_scores, summary, to_sympy
+from ._result import EquationResult, Rival, SizeResult
 
 __version__ = "0.4.0"
 __all__ = [

@@ -9,7 +9,7 @@ import numpy as np
 from ._common import Progress
 from ._inputs import Data, Inputs, check_inputs, residuals
 from ._regression import regress
-from ._report import CLOSE_RIVAL, EquationFit, Fit, Leftover
+from ._result import CLOSE_RIVAL, EquationFit, Fit, Leftover
 from ._structure import Formulas, Products, Structure, Timeline, read_formulas, read_structure
 from ._trajectory import (
     FEW_STATES,

@@ -1,5 +1,6 @@
 """Arrays from whatever the user passes."""
 
+from collections.abc import Iterator, KeysView, ValuesView
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,11 @@ from scipy import sparse
 
 # The median of a squared standard normal, by which a median square gives a variance.
 MEDIAN_SQUARE = 0.455
+
+
+def listed(values: Any) -> Any:
+    """A list in place of a generator, which can be read only once, or of a view of a dict."""
+    return list(values) if isinstance(values, Iterator | KeysView | ValuesView) else values
 
 
 def real_array(values: Any, name: str) -> np.ndarray:

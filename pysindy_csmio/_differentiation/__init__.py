@@ -1,5 +1,3 @@
 """A smoothing differentiator for PySINDy."""
 
 from .penalized import PenalizedDerivative
-
-__all__ = ["PenalizedDerivative"]

@@ -1,5 +1,4 @@
 """Partial differential equations, scored by the likelihood of their weak residuals."""
 
-from .field_sindy import FieldSINDy
-
-__all__ = ["FieldSINDy"]
+from .fit import fit_fields
+from .posing import check_field_sizes, pose_fields

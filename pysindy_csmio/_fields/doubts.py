@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._report import CLOSE_RIVAL, percent
+from .._result import CLOSE_RIVAL, Doubt, Severity, percent
 from .._search import Evidence, quick_choice
 from .denoise import cosines
 from .library import Derivative
@@ -104,19 +104,21 @@ def _dropped_terms(found: Contest) -> list[int]:
     return np.setdiff1d(candidates[list(chosen)], estimate.support).tolist()
 
 
-def solver_doubt(found: Contest, task: FieldTask) -> str:
-    where = f"In the equation of {task.names[found.estimate.equation.target.variable]},"
+def solver_doubts(found: Contest, task: FieldTask) -> Iterator[Doubt]:
+    equation = found.estimate.equation.target.variable
+    where = f"In the equation of {task.names[equation]},"
     if doubted := ", ".join(f"[{task.terms[j]}]" for j in _solver_terms(found)):
-        return (
+        words = (
             f"{where} a solver's own error on this grid could be nearly as large as {doubted}. If "
             "the fields were simulated, try a finer grid."
         )
-    if dropped := ", ".join(f"[{task.terms[j]}]" for j in _dropped_terms(found)):
-        return (
+        yield Doubt(Severity.APPROXIMATE, words, (equation,))
+    elif dropped := ", ".join(f"[{task.terms[j]}]" for j in _dropped_terms(found)):
+        words = (
             f"{where} {dropped} was left out as slight, and of the size of a solver's own error on "
             "this grid. If the fields were measured, it may be real: require it, or give n_terms."
         )
-    return ""
+        yield Doubt(Severity.APPROXIMATE, words, (equation,))
 
 
 def _too_fine(field: Variable, n_tests: np.ndarray) -> float:
@@ -128,15 +130,26 @@ def _too_fine(field: Variable, n_tests: np.ndarray) -> float:
     )
 
 
-def field_doubts(task: FieldTask, patches: list[Patch], is_doubtful: bool) -> Iterator[str]:
-    for k, name in enumerate(task.names[: len(task.orders)]):
-        share = max(_too_fine(own.variables[k], own.n_tests) for own in patches)
-        if share > MAX_TOO_FINE:
-            yield (
-                f"{percent(share)} of the variance of {name} is too fine for the fit, so terms may "
-                "be lost or false. Sample more finely or, if the grid is large, crop it."
+def field_doubts(task: FieldTask, patches: list[Patch]) -> Iterator[Doubt]:
+    for text, _ in task.library.table.texts():
+        if unknown := [name for name, said in text.constants.items() if not said.is_known]:
+            yield Doubt(
+                Severity.CAUTION,
+                f"FieldSINDy does not fit constants, so {unknown[0]} kept its start, and the terms "
+                "may be false. Give it equal bounds.",
             )
-    for name, own in zip(task.names, patches[0].variables, strict=True):
-        mean, moves = own.smooth.mean(), np.ptp(own.smooth) > own.spread
-        if is_doubtful and moves and abs(mean) > FAR * own.spread:
-            yield f"{name} varies little about {mean:.4g}, so its powers look alike. Subtract that."
+    for k, name in enumerate(task.names[: len(task.orders)]):
+        share = max(_too_fine(patch.variables[k], patch.n_tests) for patch in patches)
+        if share > MAX_TOO_FINE:
+            yield Doubt(
+                Severity.CAUTION,
+                f"{percent(share)} of the variance of {name} is too fine for the fit, so terms may "
+                "be lost or false. Sample more finely or, if the grid is large, crop it.",
+            )
+    for name, field in zip(task.names, patches[0].variables, strict=True):
+        mean, moves = field.smooth.mean(), np.ptp(field.smooth) > field.spread
+        if moves and abs(mean) > FAR * field.spread:
+            yield Doubt(
+                Severity.ADVICE,
+                f"{name} varies little about {mean:.4g}, so its powers look alike. Subtract that.",
+            )

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._common import Progress, clock
 from .._inputs import Resolved
-from .._report import EquationFit, Fit, Leftover, with_verdicts
+from .._result import EquationFit, Fit, Leftover, with_close_rivals
 from .._search import Terms
 from .._structure import Products, make_prices
-from .doubts import Twins, field_doubts, look_alikes, solver_doubt
+from .doubts import Twins, field_doubts, look_alikes, solver_doubts
 from .library import Derivative
 from .patch import make_patch
 from .refit import Equation, Estimate
@@ -73,11 +73,9 @@ def _under_smooth_noise(
     return optima if all(best.support for best, *_ in optima) else first
 
 
-def _with_leftover(own: EquationFit, is_smooth: bool, doubt: str) -> EquationFit:
-    if is_smooth and own.misses:
-        misses = own.misses._replace(noise_kind="correlated")
-        return replace(own, leftover=Leftover.SMOOTH_NOISE, noise="correlated", misses=misses)
-    return replace(own, leftover=Leftover.SOLVER_ERROR) if doubt else own
+def _with_smooth_noise(equation: EquationFit) -> EquationFit:
+    misses = equation.misses and equation.misses._replace(noise_kind="correlated")
+    return replace(equation, leftover=Leftover.SMOOTH_NOISE, noise="correlated", misses=misses)
 
 
 def fit_fields(task: FieldTask, progress: Progress) -> tuple[Fit, list[np.ndarray]]:
@@ -97,16 +95,16 @@ def fit_fields(task: FieldTask, progress: Progress) -> tuple[Fit, list[np.ndarra
         estimates, squares = linked(estimates, known)
         contests = [contest(own, allowed[k], settings) for k, own in enumerate(estimates)]
 
-    states, doubts, fits = states_of(task, estimates), [solver_doubt(c, task) for c in contests], []
-    for found, (_, *others), doubt in zip(contests, optima, doubts, strict=True):
+    states, fits = states_of(task, estimates), []
+    for found, (_, *others) in zip(contests, optima, strict=True):
         own = equation_fit(found, others, *misses_of(task, found.estimate, states))
         if known.linear is not None:  # The rivals that were found would break the constraints.
             own = replace(own, rival_sizes=range(0), by_size={own.size: own.chosen}, refitted={})
-        fits.append(_with_leftover(own, optima is not first, doubt))
+        fits.append(own if optima is first else _with_smooth_noise(own))
     coef = as_matrix(estimates, [own.coef for own in estimates])
     errors = np.sqrt(as_matrix(estimates, squares)) * (coef != 0)
-    fit = Fit(coef, errors, tuple(fits), None, timed_out=clock() > deadline)
-    fit = with_verdicts(fit, Twins(products.first_copies, list(map(look_alikes, contests))), known)
-    is_doubtful = any(own.verdict != "adequate" for own in fit.equations)
-    doubts += field_doubts(task, [form.patch for form in forms], is_doubtful)
-    return replace(fit, remarks=tuple(filter(None, doubts))), states
+    doubts = [doubt for found in contests for doubt in solver_doubts(found, task)]
+    doubts += field_doubts(task, [form.patch for form in forms])
+    fit = Fit(coef, errors, tuple(fits), None, timed_out=clock() > deadline, doubts=tuple(doubts))
+    twins = Twins(products.first_copies, list(map(look_alikes, contests)))
+    return with_close_rivals(fit, twins, known), states

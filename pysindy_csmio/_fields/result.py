@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._inputs import Resolved, Settings
-from .._report import EquationFit, Leftover, Misses, SizeFit
+from .._result import EquationFit, Leftover, Misses, SizeFit
 from .._search import (
     Evidence,
     Limits,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._report import Misses
+from .._result import Misses
 from .axes import along, stencils
 from .refit import Estimate
 from .task import FieldTask

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._inputs import Resolved, Settings, check_sizes, resolve
-from .._report import percent
+from .._result import percent
 from .._structure import Products, read_products
 from .library import Columns, Derivative
 from .patch import Record

@@ -96,7 +96,7 @@ class WeakForm:
         """Whether a variable changes along each axis of a derivative by more than rounding."""
         field = self.smooth[slope.variable]
         changes = (np.ptp(field, axis=a).max() for a in np.flatnonzero(slope.orders))
-        return min(changes) > 1e-9 * np.abs(field).max()
+        return min(changes, default=np.inf) > 1e-9 * np.abs(field).max()
 
     def _flux(self, term: int) -> tuple[int, Derivative] | None:
         """The factors of a term such as `u u_x`, which is a derivative, and holds at a shock."""

@@ -1,20 +1,3 @@
-"""A fitted law, run on in time. `run_band` gives the `Band` of an `Ensemble` under a `Signal`."""
+"""A fitted law, run on in time. `forecast` gives a `Forecast` from a `TrajectoryResult`."""
 
-from .band import MAX_LEVEL, Band, run_band
-from .ensemble import Ensemble
-from .function import read_function
-from .samples import Habit, read_samples
-from .signal import Signal, constant, joined
-
-__all__ = [
-    "MAX_LEVEL",
-    "Band",
-    "Ensemble",
-    "Habit",
-    "Signal",
-    "constant",
-    "joined",
-    "read_function",
-    "read_samples",
-    "run_band",
-]
+from .forecast import Forecast, forecast, free_run_of

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import chi2
 
-from .._trajectory import Entries, KnownLibrary, Library, Posterior, ensemble_slopes, moved_by
+from .._result import Posterior
+from .._trajectory import Entries, KnownLibrary, Library, ensemble_slopes, moved_by
 
 # Pairs of opposite draws. A 95% band then has its width to about 4%.
 N_PAIRS = 250

@@ -67,6 +67,12 @@ def texts(values: Any, name: str) -> tuple[str, ...]:
     return tuple(map(str, items))
 
 
+def ordered_texts(values: Any, name: str) -> tuple[str, ...]:
+    if isinstance(values, set | frozenset) and len(values) > 1:
+        raise TypeError(f"{name} must be a list in the model's order, got a set.")
+    return texts(values, name)
+
+
 def _declared(name: str, given: Any) -> Declared:
     if given is None:
         return Declared()
@@ -86,6 +92,8 @@ def _declared(name: str, given: Any) -> Declared:
 
 
 def read_constants(constants: Any) -> tuple[tuple[str, Declared], ...]:
+    if hasattr(constants, "to_dict") and not all(isinstance(item, str) for item in constants):
+        constants = constants.to_dict()  # A series of starts.
     names = texts(() if constants is None else constants, "constants")
     return tuple(
         (name, _declared(name, constants[name] if isinstance(constants, Mapping) else None))

@@ -1,8 +1,10 @@
 """The formulas of `FormulaLibrary.common`, and which of their columns suit the data."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from .columns import Columns
+from .columns import Column
 from .domain import is_defined, is_past_pole
 from .tree import VARIABLE, evaluate
 
@@ -37,15 +39,30 @@ COMMON_FORMULAS = (
 # Noise may take a positive variable below zero by this share of its largest value.
 STRAY_NOISE = 0.15
 N_PROBES = 200
+# A spike leaves its neighbours by this many times their own distance, and the usual step.
+SPIKE = 4.0
+
+
+def _without_spikes(series: np.ndarray) -> np.ndarray:
+    """One wild value must not decide which signs a variable takes."""
+    if len(series := series[np.isfinite(series)]) < 5:
+        return series if len(series) else np.array([np.nan])
+    before, after = np.r_[series[2], series[:-1]], np.r_[series[1:], series[-3]]
+    heights = np.minimum(np.abs(series - before), np.abs(series - after))
+    steps = np.maximum(np.abs(after - before), np.median(np.abs(np.diff(series))))
+    is_plain = heights <= SPIKE * steps
+    return series[is_plain] if np.ptp(series[is_plain]) else series
 
 
 @np.errstate(all="ignore")
-def unsuited(columns: Columns, points: np.ndarray, values: dict[str, float]) -> tuple[int, ...]:
+def unsuited(
+    columns: Sequence[Column], points: np.ndarray, values: dict[str, float]
+) -> tuple[int, ...]:
     """The columns that are not finite on the data, pass a pole, or repeat an earlier one.
 
     `values` are those of the constants, and none is a whole number.
     """
-    least, most = np.fmin.reduce(points, axis=1), np.fmax.reduce(points, axis=1)
+    least, most = np.transpose([(row.min(), row.max()) for row in map(_without_spikes, points)])
     # A variable that is unknown, or takes both signs, may go anywhere.
     is_signed = ~(least >= -STRAY_NOISE * most)
     reach = np.nan_to_num(np.fmax(-least, most), nan=1.0)
@@ -57,7 +74,7 @@ def unsuited(columns: Columns, points: np.ndarray, values: dict[str, float]) -> 
         list[np.ndarray](),
         [],
     )
-    for j, node in enumerate(own.node for own in columns.columns):
+    for j, node in enumerate(column.node for column in columns):
         row = evaluate(node, probes, values)
         is_sound = (is_defined(node, probes, values) & ~is_past_pole(node, probes, values)).all()
         is_sound = is_sound and all(

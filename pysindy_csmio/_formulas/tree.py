@@ -1,7 +1,7 @@
 """A formula as a tree, with its value and its derivatives at any points."""
 
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +31,19 @@ class Node(NamedTuple):
         if not self.parts:
             return change(self)
         return self._replace(parts=tuple(part.with_leaves(change) for part in self.parts))
+
+    def with_variables(self, places: Sequence[int]) -> "Node":
+        """With the variable `k` at `places[k]`."""
+        return self._with_keys(VARIABLE, places)
+
+    def with_numbered_constants(self, names: Iterable[str]) -> "Node":
+        """With each constant's place among `names` for its key."""
+        return self._with_keys(CONSTANT, {name: place for place, name in enumerate(names)})
+
+    def _with_keys(self, kind: str, keys: Any) -> "Node":
+        return self.with_leaves(
+            lambda leaf: leaf._replace(key=keys[leaf.key]) if leaf.kind == kind else leaf
+        )
 
 
 class Rule(NamedTuple):

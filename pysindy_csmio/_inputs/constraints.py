@@ -135,8 +135,8 @@ class Constraints:
             required=mask(required),
             lower=bounds(np.maximum, -np.inf, lower, fixed),
             upper=bounds(np.minimum, np.inf, upper, fixed),
-            equality=linear(equality),
-            inequality=linear(inequality),
+            equality=linear(list(equality)),
+            inequality=linear(list(inequality)),
         )
 
 

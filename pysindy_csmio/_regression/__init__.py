@@ -2,5 +2,3 @@
 
 from .pde import with_pde_doubts
 from .regress import regress
-
-__all__ = ["regress", "with_pde_doubts"]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from .._inputs import Data, Limit
-from .._report import Clipping
+from .._result import Clipping
 from .study import Study
 
 N_DRAWS = 25

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._report import EquationFit, Fit, Leftover, SizeFit
+from .._result import EquationFit, Fit, Leftover, SizeFit
 from .._search import Score, deciding_score
 from .._structure import in_time_order
 from .equation import Outcome

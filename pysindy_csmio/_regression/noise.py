@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._report import Leftover
+from .._result import Leftover
 from .._search import Evidence, Terms, coefficients, make_evidence, quick_choice
 from .._structure import Origin
 from .diagnosis import Error, mirrors_fit

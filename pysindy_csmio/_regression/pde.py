@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._report import EquationFit, Fit, Leftover
+from .._result import Doubt, EquationFit, Fit, Leftover, Severity, verdicts_of
 from .._search import coefficients
 
 # By their rms, as shares of the target: a miss that is large, and a term that is slight.
@@ -24,12 +24,9 @@ def _is_doubtful(equation: EquationFit) -> bool:
 
 
 def with_pde_doubts(fit: Fit) -> Fit:
-    """`fit` has its verdicts."""
-    equations = tuple(
-        replace(own, leftover=Leftover.DOUBTFUL_PDE, verdict="approximate")
-        if own.verdict in ("adequate", "unchecked") and _is_doubtful(own)
-        else own
-        for own in fit.equations
-    )
-    is_doubted = any(own.verdict not in ("adequate", "unchecked") for own in equations)
-    return replace(fit, equations=equations, remarks=fit.remarks + (ADVICE,) * is_doubted)
+    """Of the equations that have no other doubt."""
+    equations = list(fit.equations)
+    for target, verdict in enumerate(verdicts_of(fit)):
+        if verdict in ("adequate", "unchecked") and _is_doubtful(equations[target]):
+            equations[target] = replace(equations[target], leftover=Leftover.DOUBTFUL_PDE)
+    return replace(fit, equations=tuple(equations)).with_doubts([Doubt(Severity.ADVICE, ADVICE)])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._inputs import Data
-from .._report import Leftover
+from .._result import Leftover
 from .._search import GRAM_RESOLUTION, coefficients
 from .equation import Outcome
 

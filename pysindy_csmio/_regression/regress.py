@@ -6,7 +6,7 @@ import numpy as np
 
 from .._common import Progress
 from .._inputs import Inputs
-from .._report import Fit
+from .._result import Fit
 from .._structure import Structure
 from .candidates import first_candidates
 from .clipping import without_clipping

@@ -7,12 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .confidence import CLOSE_RIVAL, Rival, inclusion_probabilities
-from .doubts import describe_change, doubts, general_doubts, percent
-from .findings import Misses
-from .fit import Fit
-from .names import Named, named
-from .results import EquationResult
+from .._result import (
+    CLOSE_RIVAL,
+    Doubt,
+    EquationResult,
+    Fit,
+    Misses,
+    Result,
+    Rival,
+    describe_change,
+    equation_result,
+    inclusion_probabilities,
+    percent,
+)
+from .labels import Labels, labelled_result
 
 LOW_R2 = 0.5
 # Filtering leaves few effective rows, on which a random walk reaches 0.8 by chance.
@@ -115,8 +123,8 @@ def _left_over(result: EquationResult, misses: Misses | None) -> str:
     if np.isnan(misses.noise):
         return f"not measured; {kicks}"
     # Differences of white noise are correlated, and make R2 low.
-    is_differenced = not misses.noise_kind.startswith(result.noise)
-    rows = "; the differences have correlated noise" * is_differenced
+    is_same = misses.noise_kind.startswith(result.noise)
+    rows = "" if is_same else "; the differences have correlated noise"
     return f"R2 {result.r2:.4f}; {describe_noise(misses)}; {kicks}{rows}"
 
 
@@ -128,94 +136,85 @@ def _proof(result: EquationResult) -> str:
     return f"not proven ({result.status.replace('_', ' ')}, gap {result.gap:.2g})"
 
 
-def _sections(model: Named, digits: int, n_rivals: int) -> Iterator[_Section]:
-    optimizer, names = model.optimizer, model.optimizer._fitted.labelled(model.terms)
-    errors, probabilities = optimizer.standard_errors_, optimizer.inclusion_probabilities_
-    for i, result in enumerate(optimizer.results_):
-        coef, nearest = optimizer.coef_[i], optimizer.rivals(i, max(n_rivals, 1))
-        cautions = [sentence for _, sentence in doubts(optimizer._fitted, i, names)]
-        if result.r2 < LOW_R2 and (result.filtered_r2 or 0) < LOW_FILTERED_R2:
+def _row(name: str, value: float, error: float, probability: float, digits: int) -> tuple[str, ...]:
+    return name, f"{value:.{digits}g}", f"{error:.2g}", f"{probability:.2f}"
+
+
+def _equations(
+    result: Result, labels: Labels, doubts: list[Doubt], digits: int, n_rivals: int
+) -> Iterator[_Section]:
+    fit, names = result.fit, result.fit.labelled(labels.terms)
+    for i, probabilities in enumerate(result.inclusion_probabilities()):
+        equation, coef, rivals = equation_result(result, i), fit.coef[i], result.rivals(i)
+        cautions = [doubt.words for doubt in doubts if doubt.kind and doubt.concerns(i)]
+        if equation.r2 < LOW_R2 and (equation.filtered_r2 or 0) < LOW_FILTERED_R2:
             cautions.append(
                 "This equation explains little of its target: the target is mostly noise, or "
                 "terms are missing."
             )
-        if result.verdict == "unchecked" and nearest and nearest[0].behind < CLOSE_RIVAL:
+        if equation.verdict == "unchecked" and rivals and rivals[0].behind < CLOSE_RIVAL:
             cautions.append("There is a close rival; the data do not clearly prefer these terms.")
-        left = _left_over(result, optimizer._fitted.equations[i].misses)
+        left = _left_over(equation, fit.equations[i].misses)
         yield _Section(
-            f"{model.left_sides[i]} = {_right_side(coef, model.terms, digits)}",
-            f"{result.verdict}; {left}; {_proof(result)}",
+            f"{labels.left_sides[i]} = {_right_side(coef, labels.terms, digits)}",
+            f"{equation.verdict}; {left}; {_proof(equation)}",
             [
-                (
-                    names[j],
-                    f"{coef[j]:.{digits}g}",
-                    f"{errors[i, j]:.2g}",
-                    f"{probabilities[i, j]:.2f}",
-                )
-                for j in result.terms
+                _row(names[j], coef[j], fit.errors[i, j], probabilities[j], digits)
+                for j in equation.terms
             ],
-            [_describe(rival, result.terms, names) for rival in nearest[:n_rivals]],
+            [_describe(rival, equation.terms, names) for rival in rivals[:n_rivals]],
             cautions,
         )
 
 
-def _reactions(fit: Fit, names: list[str], digits: int, n_rivals: int) -> _Section:
-    chosen = [own for own in fit.reactions if own.rate]
-    probabilities = inclusion_probabilities([Rival(*own) for own in fit.networks], len(names))
+def _reactions(fit: Fit, terms: list[str], digits: int, n_rivals: int) -> _Section:
+    chosen, names = [reaction for reaction in fit.reactions if reaction.rate], fit.labelled(terms)
+    shares = inclusion_probabilities([Rival(*network) for network in fit.networks], len(names))
+    rivals = [Rival(*network) for network in fit.network_rivals()[:n_rivals]]
     return _Section(
         "Reactions",
         f"{len(chosen)} of {len(fit.reactions)} candidates",
-        [
-            (label, f"{rate:.{digits}g}", f"{error:.2g}", f"{probabilities[j]:.2f}")
-            for j, label, rate, error in chosen
-        ],
-        [
-            _describe(Rival(*own), fit.network, fit.labelled(names))
-            for own in fit.network_rivals()[:n_rivals]
-        ],
+        [_row(label, rate, error, shares[j], digits) for j, label, rate, error in chosen],
+        [_describe(rival, fit.network, names) for rival in rivals],
         [],
         ("reaction", "rate", *COLUMNS[2:]),
     )
 
 
 def _constants(fit: Fit, digits: int) -> _Section:
-    unsettled = [own.name for own in fit.constants if own.doubt]
-    unsettled += [k for own in fit.alternatives for k, _ in own.constants if k not in unsettled]
+    unsettled = [constant.name for constant in fit.constants if constant.doubt]
+    unsettled += [k for other in fit.alternatives for k, _ in other.constants if k not in unsettled]
     facts = f"the data do not settle {', '.join(unsettled)}" if unsettled else "settled by the data"
-    rows: list[tuple[str, ...]] = [
-        (own.name, f"{own.value:.{digits}g}", f"{own.error:.2g}") for own in fit.constants
-    ]
+    rows = [_row(name, value, error, 0.0, digits)[:3] for name, value, error, *_ in fit.constants]
     return _Section("Constants", facts, rows, [], [], ("constant", "value", COLUMNS[2]))
 
 
 def _outputs(fit: Fit) -> _Section:
     lines = [
-        f"{o.name} = {o.formula}; R2 {o.r2:.4f}; {describe_noise(o.misses)}" for o in fit.outputs
+        f"{name} = {formula}; R2 {r2:.4f}; {describe_noise(misses)}"
+        for name, formula, r2, misses in fit.outputs
     ]
     return _Section("Outputs", "\n  ".join(lines), [], [], [])
 
 
-def _spreads(fit: Fit, model: Named) -> _Section:
-    names, reactions = fit.labelled(model.terms), {own.column for own in fit.reactions}
-    rows: list[tuple[str, ...]] = [
-        (
-            constant or names[j] + f" in {model.left_sides[e]}" * (j not in reactions),
-            "none" if not size else percent(size) if is_relative else f"{size:.2g}",
-        )
-        for e, j, constant, size, is_relative in fit.spreads
-    ]
-    facts = (
-        "the records differ" if any(own.size for own in fit.spreads) else "the records are alike"
-    )
+def _spreads(fit: Fit, labels: Labels) -> _Section:
+    names, reactions = fit.labelled(labels.terms), {reaction.column for reaction in fit.reactions}
+    rows = list[tuple[str, ...]]()
+    for e, j, constant, size, is_relative in fit.spreads:
+        term = names[j] if j in reactions else f"{names[j]} in {labels.left_sides[e]}"
+        spread = percent(size) if is_relative else f"{size:.2g}"
+        rows.append((constant or term, spread if size else "none"))
+    do_differ = any(spread.size for spread in fit.spreads)
+    facts = "the records differ" if do_differ else "the records are alike"
     return _Section("Between records", facts, rows, [], [], ("value", "spread"))
 
 
-def _closing_lines(fit: Fit, names: list[str], states: list[str]) -> Iterator[str]:
+def _closing_lines(fit: Fit, doubts: list[Doubt], states: list[str]) -> Iterator[str]:
     for state, value, count in fit.clippings:
         name = fit.outputs[state].name if fit.outputs else states[state]
         yield f"{count} values of {name} at {value:.6g} were taken to rest against a limit."
     yield from (f"The input {name} is {way} between samples." for name, way, _ in fit.inputs)
-    yield from (f"Caution: {doubt}" for doubt in general_doubts(fit, fit.labelled(names), states))
+    yield from (f"Caution: {doubt.words}" for doubt in doubts if not doubt.kind)
     if fit.why_not_refined:
         yield f"Not refined by the trajectory fit: {fit.why_not_refined}."
     elif fit.refined:
@@ -235,14 +234,16 @@ def summary(
     `model` is a fitted PySINDy model or a fitted `CSMIOOptimizer`. `terms` and `equations`
     replace its names. `digits` counts significant digits.
     """
-    model = named(model, terms, equations)
-    fit, sections = model.optimizer._fitted, list(_sections(model, digits, n_rivals))
+    result, labels = labelled_result(model, terms, equations)
+    fit = result.fit
+    doubts = result.doubts(labels.terms, labels.equations)
+    sections = list(_equations(result, labels, doubts, digits, n_rivals))
     if fit.reactions:
-        sections.insert(0, _reactions(fit, model.terms, digits, n_rivals))
+        sections.insert(0, _reactions(fit, labels.terms, digits, n_rivals))
     if fit.outputs:
         sections.append(_outputs(fit))
     if fit.spreads:
-        sections.append(_spreads(fit, model))
+        sections.append(_spreads(fit, labels))
     if fit.constants:
         sections.append(_constants(fit, digits))
-    return Summary(tuple(sections), "\n".join(_closing_lines(fit, model.terms, model.equations)))
+    return Summary(tuple(sections), "\n".join(_closing_lines(fit, doubts, labels.equations)))

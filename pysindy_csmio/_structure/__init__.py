@@ -7,20 +7,3 @@ from .products import Products, product_rows, read_products
 from .read import MAX_STATES, Origin, Structure, read_structure
 from .records import in_time_order
 from .timeline import Timeline
-
-__all__ = [
-    "MAX_STATES",
-    "Differencing",
-    "Formulas",
-    "Origin",
-    "Products",
-    "Structure",
-    "Timeline",
-    "centred",
-    "in_time_order",
-    "make_prices",
-    "product_rows",
-    "read_formulas",
-    "read_products",
-    "read_structure",
-]

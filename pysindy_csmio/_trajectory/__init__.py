@@ -17,11 +17,9 @@ from .estimate import ensemble_slopes
 from .model import (
     FEW_STATES,
     Entries,
-    JoinedLibrary,
     KnownLibrary,
     Library,
-    OpaqueLibrary,
-    TreeLibrary,
+    compiled,
     moved_by,
 )
 from .result import (
@@ -30,7 +28,6 @@ from .result import (
     Failed,
     Hopeless,
     Mechanism,
-    Posterior,
     Step,
     TrajectoryFit,
     TrajectoryTask,

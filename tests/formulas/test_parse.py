@@ -12,6 +12,7 @@ from sklearn.base import clone
 
 from pysindy_csmio import FormulaLibrary, ReactionLibrary
 from pysindy_csmio._formulas import CONSTANT, VARIABLE, differentiate
+from pysindy_csmio._libraries import given_text
 
 # Names that sympify or Python would misread.
 VARIABLES, CONSTANTS = ["S", "I", "lambda"], {"E": 0.7, "gamma": 1.3}
@@ -76,7 +77,7 @@ def test_values_and_derivatives_are_sympys(seed):
     assert np.asarray(library.fit_transform(point[None]))[0, 0] == pytest.approx(
         float(meaning.subs(at))
     )
-    node = library._columns.columns[0].node
+    node = given_text(library).columns[0].node
     for kind, keys in (
         (VARIABLE, dict(enumerate(VARIABLES))),
         (CONSTANT, {k: k for k in CONSTANTS}),
@@ -202,7 +203,7 @@ def test_mass_action_and_all_plausible_steps():
     np.testing.assert_array_equal(
         np.asarray(library.fit_transform(np.array([[3.0, 2]]))), [[18, 1, 2]]
     )
-    assert [own.direction for own in library._columns.columns] == [(-2, -1), (1, 0), (0.5, -1)]
+    assert [own.direction for own in given_text(library).columns] == [(-2, -1), (1, 0), (0.5, -1)]
     steps = ReactionLibrary.all(list("ABCDE")).reactions
     assert len(set(steps)) == len(steps) == 155
     assert {"A + B -> 2 B", "2 A -> B", "C -> A + B", "A ->", "-> A", "A -> 2 A"} < set(steps)
@@ -223,11 +224,11 @@ def test_a_declared_name_is_that_name(name):
     steps = [f"E + S -> {name}", f"2 {name}+E->S", f"{name}->", f"{name} -> E; S*{name}"]
     library = ReactionLibrary(steps, variables)
     directions = [(-1, -1, 1), (-1, 1, -2), (0, 0, -1), (1, 0, -1)]
-    assert [own.direction for own in library._columns.columns] == directions
+    assert [own.direction for own in given_text(library).columns] == directions
     np.testing.assert_allclose(np.asarray(library.fit_transform(x)), [[6, 98, 7, 21]])
     odd, plain = (ReactionLibrary.all(own, exchanges=True) for own in (variables, list("ESN")))
-    assert [own[2::2] for own in odd._columns.columns] == [
-        own[2::2] for own in plain._columns.columns
+    assert [own[2::2] for own in given_text(odd).columns] == [
+        own[2::2] for own in given_text(plain).columns
     ]
 
 

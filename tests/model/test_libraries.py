@@ -19,7 +19,7 @@ from pysindy_csmio import (
     summary,
     to_sympy,
 )
-from pysindy_csmio._model import formula_library
+from pysindy_csmio._libraries import text
 
 from ..helpers import assert_model, doubts_allowed, integrate, noisy, verdicts, warnings_of
 from ..report.test_storage import FORMAT_3
@@ -323,7 +323,7 @@ def test_a_tank_runs_empty_and_a_law_ends_with_its_domain():
 
 
 def test_too_many_curved_terms_are_refused_before_any_start_is_sought(monkeypatch):
-    monkeypatch.setattr(formula_library, "suit", None)
+    monkeypatch.setattr(text, "suit", None)
     library = FormulaLibrary(["{x}*{y}/(K + {x})"], [f"x{i}" for i in range(40)], ["K"])
     with pytest.raises(ValueError, match="62,400 terms with constants are past the limit"):
         TrajectorySINDy(None, library).fit(np.random.default_rng(0).uniform(1, 2, (50, 40)), 0.1)

@@ -13,14 +13,22 @@ STAGES = [
     "_formulas",
     "_search",
     "_inputs",
-    "_report",
+    "_data",
+    "_libraries",
+    "_result",
     "_structure",
     "_regression",
     "_trajectory",
     "_forecast",
+    "_fields",
+    "_refine",
+    "_posing",
+    "_report",
+    "_differentiation",
+    "_estimators",
+    "__init__",
 ]
-FACES = ["_differentiation", "_refine", "_optimizer", "_model", "_fields", "__init__"]
-ORDER = STAGES + FACES
+USE_PYSINDY = ["_libraries", "_posing", "_differentiation", "_estimators"]
 LAYERS = ["data", "model", "estimate", "search", "result", "__init__"]
 FILES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 
@@ -34,9 +42,9 @@ def test_imports_go_one_way(file):
     own = Path(file.parts[0]).stem
     for node in ast.walk(ast.parse((PACKAGE / file).read_text("utf-8"))):
         if isinstance(node, ast.ImportFrom) and node.level == len(file.parts):
-            assert node.module in before(own, ORDER)
+            assert (node.module or node.names[0].name) in before(own, STAGES)
         elif isinstance(node, ast.ImportFrom) and node.level == len(file.parts) - 1:
             assert own != "_trajectory" or node.module in before(file.parts[1], LAYERS)
         elif isinstance(node, ast.Import | ast.ImportFrom):
             name = getattr(node, "module", None) or node.names[0].name
-            assert own in FACES or not name.startswith("pysindy")
+            assert own in USE_PYSINDY or not name.startswith("pysindy")

@@ -3,7 +3,8 @@
 from .budget import MIN_WORK, Budget
 from .constants import MAX_VARIANTS, Constants, Shape, moved_by, with_waves_chosen
 from .directions import with_directions
-from .library import JoinedLibrary, KnownLibrary, Law, Library, OpaqueLibrary, Slopes, TreeLibrary
+from .from_table import compiled
+from .library import KnownLibrary, Law, Library, Slopes
 from .model import FEW_STATES, FEW_VALUES, UNSCREENED_TERMS, Deviation, Guess, Model, Variances
 from .noise import KINDS, Noise
 from .prior import BASE_PRICE, TERM_SIZE, Prior, make_prior, with_tails, with_velocities

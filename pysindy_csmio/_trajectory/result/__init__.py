@@ -1,7 +1,6 @@
 """The whole fit, and what is reported of it."""
 
 from .fit import TrajectoryFit, fit_trajectory
-from .posterior import Posterior
 from .task import (
     MAX_JOINT_COLUMNS,
     CannotFit,

@@ -6,7 +6,7 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from ..._report import CLOSE_RIVAL, Alternative
+from ..._result import CLOSE_RIVAL, Alternative
 from ..estimate import Estimate, refit, run_forward, with_enough_substeps
 from ..model import Guess, Model
 from ..search import LOOSE

@@ -16,7 +16,7 @@ from scipy.optimize import nnls
 from scipy.signal import lfilter
 from scipy.special import chdtrc
 
-from ..._report import Cause, Culprit
+from ..._result import Cause, Culprit
 from ..data import typical_step
 from ..estimate import Estimate, Narrow, unknowns_of
 from .task import TrajectoryTask

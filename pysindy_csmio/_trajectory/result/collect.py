@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from ..._report import Clipping, Culprit, EquationFit, Fit, InputWay, Leftover, Misses
+from ..._result import Clipping, Culprit, EquationFit, Fit, InputWay, Leftover, Misses
 from ..estimate import (
     LEAST_SPREAD,
     Estimate,

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._common import Progress, one_blas_thread
-from ..._report import Fit
+from ..._result import Fit, Posterior
 from ..estimate import Estimate, fails, refit
 from ..model import Budget, Model
 from ..search import discounted
 from .collect import collect
-from .posterior import Posterior, read_posterior
+from .posterior import read_posterior
 from .rescale import best_optimum
 from .states import States, read_states
 from .task import Failed, TrajectoryTask

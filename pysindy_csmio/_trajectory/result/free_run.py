@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._report import Escape
+from ..._result import Escape
 from ..data import piece_bounds
 from ..estimate import Estimate, refit, run_forward
 from ..model import KINDS, Law, Library

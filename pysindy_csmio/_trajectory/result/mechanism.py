@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._report import FittedConstant, Network, Reaction, Spread
+from ..._result import FittedConstant, Network, Reaction, Spread
 from ..._search import Support
 from ..estimate import LEAST_SPREAD, Estimate
 from ..model import Prior

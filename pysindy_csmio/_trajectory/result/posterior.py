@@ -1,48 +1,9 @@
-"""What a forecast needs of a fit, as plain arrays that a pickle can hold."""
-
-from typing import Any, NamedTuple
+"""From the last estimate to what a forecast needs of it."""
 
 import numpy as np
 
-from ..._report import Fit
+from ..._result import Fit, Posterior
 from ..estimate import LEAST_SPREAD, Estimate, Narrow, unknowns_of
-
-
-class Posterior(NamedTuple):
-    """`covariance` is that of `coef`, and then of the coordinates of the `active` constants.
-    By those, the logarithm of the size of each term's column has the slopes `growths`.
-
-    Each record ends in one of `states`, `times` after its start. Given the unknowns, that state
-    has one of `state_covariances`, and it moves with them by one of `state_slopes`. `step` is a
-    substep that suits the data, and `freedom` the number of values from which the noise is known.
-
-    Where records differ, `by_record` has each one's own values of some fields, and `between` the
-    spread of each unknown's logarithm or coordinate.
-    """
-
-    entries: tuple[np.ndarray, ...]
-    coef: np.ndarray
-    bounds: np.ndarray
-    constants: np.ndarray
-    constant_bounds: np.ndarray
-    active: np.ndarray
-    is_log: np.ndarray
-    growths: np.ndarray
-    covariance: np.ndarray
-    times: np.ndarray
-    states: np.ndarray
-    state_slopes: np.ndarray
-    state_covariances: np.ndarray
-    kicks: np.ndarray
-    spreads: np.ndarray
-    step: float
-    freedom: float
-    by_record: dict[str, np.ndarray] | None = None
-    between: np.ndarray | None = None
-
-    def of_record(self, record: int) -> "Posterior":
-        fields: dict[str, Any] = {k: rows[record] for k, rows in (self.by_record or {}).items()}
-        return self._replace(**fields, between=None)
 
 
 def _with_records(posterior: Posterior, estimate: Estimate) -> Posterior:

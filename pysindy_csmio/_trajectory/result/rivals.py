@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._report import SizeFit
+from ..._result import SizeFit
 from ..._search import WINDOW, Score, SubsetProblem, Support, coefficients
 from ..model import Model
 from ..search import MIN_GAIN, Neighbourhood, Optimum, PlainNeighbourhood

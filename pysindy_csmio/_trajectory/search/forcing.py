@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._report import NOISY_INPUT
+from ..._result import NOISY_INPUT
 from ..data import INTERPOLATED, SMOOTHED, Forcing
 from ..estimate import Estimate, refit
 from .climb import climb

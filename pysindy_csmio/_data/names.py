@@ -1,0 +1,129 @@
+"""Matching what has labels to a model's states or inputs. What has none is taken by position."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._common import CSMIOWarning, listed
+from .._formulas import ordered_texts
+from .containers import entry, labels_of, read_array, shape_of
+
+
+class Names(NamedTuple):
+    """Of the states or the inputs: the model's `own`, and the labels that it `fitted`."""
+
+    own: Sequence[str] = ()
+    fitted: Sequence[str] = ()
+
+    @property
+    def aliases(self) -> list[str]:
+        """Velocities are no columns of a frame."""
+        return [*self.fitted, *self.own[len(self.fitted) :]]
+
+    def first(self, count: int) -> "Names":
+        return Names(self.own[:count], self.fitted[:count])
+
+    def are_among(self, labels: Sequence[str]) -> bool:
+        return set(self.own) <= set(labels) or set(self.aliases) <= set(labels)
+
+    def overlap(self, labels: Sequence[str]) -> bool:
+        return bool(set(labels) & {*self.own, *self.fitted})
+
+    def match(self, values: Any, what: str, is_strict: bool = False) -> list[str] | None:
+        """The labels in the model's order, or None to go by position, if none is the model's."""
+        labels, is_dict = labels_of(values), isinstance(values, Mapping)
+        if not self.own or not (is_dict or (labels and is_strict) or self.overlap(labels)):
+            return None
+        # Where the two use the same names differently, a frame is read as in the fit.
+        choices = [list(self.own), self.aliases] if is_dict else [self.aliases, list(self.own)]
+        best = max(choices, key=lambda choice: len(set(choice) & set(labels)))
+        if missing := [name for name in best if name not in labels]:
+            wanted = " or ".join(dict.fromkeys(map(str, [list(self.own), self.aliases])))
+            raise ValueError(
+                f"{what} must have the names {wanted}, got {labels}, which lacks {missing}."
+            )
+        if twice := [name for name in best if labels.count(name) > 1]:
+            raise ValueError(f"{what} has the name {twice[0]!r} more than once.")
+        return best
+
+
+def read_named(values: Any, what: str, names: Names, is_strict: bool = False) -> np.ndarray:
+    """An array whose last axis is in the order of `names`. A number among samples holds for all."""
+    if (labels := names.match(values := listed(values), what, is_strict)) is None:
+        return read_array(values, what)
+    columns = [read_array(entry(values, label), what) for label in labels]
+    columns = [c[..., 0] if c.shape[1:][-1:] == (1,) else c for c in columns]
+    if len({column.shape for column in columns if column.size != 1}) > 1:
+        raise ValueError(
+            f"{what} must have one value, or equally many, under each name; got the shapes "
+            f"{[column.shape for column in columns]}."
+        )
+    return np.stack(np.broadcast_arrays(*columns), axis=-1)
+
+
+def read_start(x0: Any, names: Names, is_strict: bool) -> np.ndarray:
+    """Labels that are not the model's are refused if it `is_strict`, and otherwise doubted."""
+    labels = labels_of(x0 := listed(x0))
+    start = read_named(x0, "x0", names, is_strict).ravel()
+    if len(start) != len(names.own) or not np.isfinite(start).all():
+        raise ValueError(f"x0 must have a finite value for each of {list(names.own)}, got {start}.")
+    if labels and not names.overlap(labels) and names.own[0] != "x0":
+        message = f"x0 has the names {labels}, and is taken for {list(names.own)}, in that order."
+        warnings.warn(message, CSMIOWarning, stacklevel=4)
+    return start
+
+
+def read_feature_names(given: Any) -> list[str] | None:
+    if given is None or isinstance(given, str | set | frozenset):
+        return None if given is None else list(ordered_texts(given, "feature_names"))
+    names = list(given)
+    if any(isinstance(name, float) or np.ndim(name) for name in names):
+        raise TypeError(
+            "feature_names must be a list of strings, got numbers. The third argument of fit is u, "
+            "and there is no x_dot."
+        )
+    return [str(name) for name in names]
+
+
+class Header(NamedTuple):
+    """The labels of the data of a fit. Only `titles`, such as a frame's, name the variables."""
+
+    labels: Sequence[str] = ()
+    are_titles: bool = False
+
+    @property
+    def titles(self) -> list[str]:
+        return list(self.labels) if self.are_titles else []
+
+
+def _header(values: Any, grid: tuple[int, ...]) -> Header:
+    shape, is_dict = shape_of(values), isinstance(values, Mapping)
+    if shape == grid and not is_dict:  # A single variable. The path of a dataset is no name.
+        name = getattr(values, "name", None) if len(grid) == 1 else None
+        return Header([name], True) if isinstance(name, str) and name[:1] not in "/" else Header()
+    if (len(labels := labels_of(values)),) != shape[-1:]:
+        return Header()
+    row = values[0] if isinstance(values, list | tuple) else values
+    are_titles = isinstance(row, Mapping | np.ndarray) or hasattr(row, "columns")
+    return Header(labels, are_titles)
+
+
+def read_header(
+    records: Sequence[Any], grids: Sequence[Any], what: str, declared: Sequence[str]
+) -> Header:
+    """Labels that are all `declared` as variables take that order. `grids` are those of x."""
+    headers = [_header(*pair) for pair in zip(records, grids, strict=True)]
+    first = next((header for header in headers if header.labels), Header())
+    for k, header in enumerate(headers):
+        if header.labels and sorted(header.labels) != sorted(first.labels):
+            if not labels_of(records[k]) or len(shape_of(records[k])) == len(header.labels) == 1:
+                return Header()  # Series may be named for their record, and then name no state.
+            raise ValueError(
+                f"{what} of record {k} has the columns {header.labels}, but an earlier record has "
+                f"{first.labels}."
+            )
+    if set(first.labels) <= set(declared):
+        first = first._replace(labels=sorted(first.labels, key=declared.index))
+    return first._replace(are_titles=headers[0].are_titles)

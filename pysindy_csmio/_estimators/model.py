@@ -1,0 +1,240 @@
+"""What `TrajectorySINDy` and `FieldSINDy` share: each owns one frozen result."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
+
+import numpy as np
+import pysindy as ps
+from pysindy.feature_library.base import BaseFeatureLibrary
+from sklearn.base import clone
+from sklearn.metrics import r2_score
+
+from .._common import listed
+from .._data import Names, Samples, read_variables
+from .._libraries import Outline, outline_of
+from .._result import (
+    ModelResult,
+    load_result,
+    model_result_of_formats_2_to_4,
+    result_of,
+    store_result,
+)
+from .optimizer import CSMIOOptimizer
+from .position import ByPosition, derivative_doubts
+from .views import ResultViews
+
+Kind = TypeVar("Kind", bound=ModelResult)
+# Attributes that formats 2 to 4 stored.
+NOW_VIEWS = ("times_", "measurements_", "inputs_", "states_", "outliers_", "noise_levels_")
+
+
+class Model(ResultViews, ps.SINDy, Generic[Kind]):
+    """`feature_library` and `optimizer` are the user's to edit or to use again, so nothing that a
+    fitted model does rests on them.
+    """
+
+    feature_library: Any
+    _kind: ClassVar[type]
+    _result: Kind | None = None
+    # The attributes of the optimizer as this model's fit left them.
+    _shown: dict[str, Any] | None = None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, listed(value))
+
+    @property
+    def optimizer(self) -> Any:
+        """The one that was given. If that has since been fitted elsewhere, a copy from before."""
+        optimizer = vars(self)["optimizer"]
+        if self._shown and optimizer.__csmio_result__ is not self._shown["_result"]:
+            optimizer = self.__dict__["optimizer"] = object.__new__(type(optimizer))
+            vars(optimizer).update(self._shown)
+        return optimizer
+
+    @optimizer.setter
+    def optimizer(self, optimizer: Any) -> None:
+        if optimizer is not vars(self).get("optimizer"):
+            self.__dict__["optimizer"], self._shown = optimizer, None
+
+    @property
+    def __csmio_result__(self) -> Kind | None:
+        """PySINDy lets users rename the variables after a fit, by an attribute of two spellings."""
+        if (result := self._result) is None:
+            return None
+        for names in (self.feature_names, self.feature_names_):
+            if tuple(names) != result.variables:
+                return replace(result, variables=tuple(names))
+        return result
+
+    @property
+    def _fitted(self) -> Kind:
+        return cast(Kind, result_of(self))
+
+    def _checked_outline(self) -> Outline:
+        """Of the library, once the parameters have been checked."""
+        if not isinstance(optimizer := self.optimizer, CSMIOOptimizer):
+            raise TypeError(f"optimizer must be a CSMIOOptimizer, got {type(optimizer).__name__}.")
+        if optimizer.selection == "cv" or optimizer.refine is False:
+            raise ValueError(
+                f'{type(self).__name__} scores terms by their likelihood, which selection="cv", '
+                "refine=False and paper() switch off. Use ps.SINDy with them."
+            )
+        if not isinstance(library := self.feature_library, BaseFeatureLibrary):
+            raise TypeError(
+                f"feature_library must be a PySINDy library, got {type(library).__name__}."
+            )
+        return outline_of(library)
+
+    def _warned(self, result: Kind, samples: Samples, u: Any, states: Any) -> Kind:
+        """With the doubt about a `u` that may be `x_dot`. A warning may be turned into an error,
+        so this comes before the first change to the model.
+        """
+        if isinstance(u, ByPosition):
+            doubts = derivative_doubts(samples, result.noise_levels)
+            result = replace(result, fit=result.fit.with_doubts(doubts))
+        result.warn(result.terms(), states, stacklevel=4)
+        return result
+
+    def _keep(self, result: Kind, rows: np.ndarray) -> None:
+        """`rows` are the library's, for the optimizer's `Theta_`."""
+        optimizer = self.optimizer
+        optimizer.__csmio_result__, optimizer.Theta_ = result, rows
+        vars(optimizer).pop("feature_names_in_", None)
+        self._result, self._shown = result, dict(vars(optimizer))
+        self.feature_names, self.feature_names_ = list(result.variables), list(result.variables)
+        self.n_features_in_, self.n_output_features_ = len(result.variables), len(result.table)
+        self.n_control_features_ = len(result.input_names.own)
+
+    def coefficients(self) -> np.ndarray:
+        """A copy, with a row for each equation and a column for each term."""
+        return self._fitted.fit.coef.copy()
+
+    @property
+    def complexity(self) -> int:
+        return int(np.count_nonzero(self._fitted.fit.coef))
+
+    def get_feature_names(self) -> list[str]:
+        """The names of the library's columns, with the fitted values of any chosen constants."""
+        return self._fitted.terms()
+
+    def equations(self, precision: int = 3) -> list[str]:
+        """The right side of each equation, with `precision` decimals in its coefficients."""
+        names, sides = self.get_feature_names(), []
+        for row in self._fitted.fit.coef:
+            shown = np.flatnonzero(row.round(precision))
+            side = " + ".join(f"{row[j]: .{precision}f} {names[j]}" for j in shown)
+            sides.append(side or f"{0: .{precision}f}")
+        return sides
+
+    def print(self, lhs: Any = None, precision: int = 3, **kwargs: Any) -> None:
+        """The equations, with `lhs` in place of their left sides."""
+        pairs = zip(self._fitted.variables, self._fitted.primes(), strict=False)
+        lhs = [f"({name}){primes}" for name, primes in pairs] if lhs is None else lhs
+        super().print(lhs, precision, **kwargs)
+
+    def _variables(self, x: Any, u: Any) -> tuple[list[np.ndarray], bool]:
+        result = self._fitted
+        return read_variables(x, u, result.state_names, result.input_names, result.space)
+
+    def _slopes_of(self, x: Any, t: Any, u: Any) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """For each record, the variables and the derivatives that the data show there."""
+        raise NotImplementedError
+
+    def score(
+        self,
+        x: Any,
+        t: Any,
+        x_dot: Any = None,
+        u: Any = None,
+        metric: Callable[..., Any] = r2_score,
+        **metric_kws: Any,
+    ) -> Any:
+        """Compare `predict` with `x_dot`, or else with the derivatives of `x`, where known.
+
+        Those are a smoothing spline's for records, which may be as for `fit` or hold every state,
+        and differences in time of the fitted order for fields.
+        """
+        result = self._fitted
+        if x_dot is None:
+            variables, slopes = self._slopes_of(x, t, u)
+        else:
+            variables, _ = self._variables(x, u)
+            slopes, _ = read_variables(x_dot, None, result.state_names, Names(), result.space)
+        if (shapes := [s.shape[:-1] for s in slopes]) != [v.shape[:-1] for v in variables]:
+            raise ValueError(
+                f"x_dot must have the records and times of x, got the shapes {shapes}."
+            )
+        true = np.vstack([record.reshape(-1, record.shape[-1]) for record in slopes])
+        found = np.vstack(
+            [result.slopes(record).reshape(-1, true.shape[1]) for record in variables]
+        )
+        rows = np.isfinite(true + found).all(axis=1)
+        return metric(true[rows], found[rows], **metric_kws)
+
+    @property
+    def noise_levels_(self) -> np.ndarray:
+        return self._fitted.noise_levels.copy()
+
+    @property
+    def times_(self) -> list[np.ndarray]:
+        return [record.t.copy() for record in self._fitted.records]
+
+    @property
+    def measurements_(self) -> list[np.ndarray]:
+        return [record.x.copy() for record in self._fitted.records]
+
+    @property
+    def states_(self) -> list[np.ndarray]:
+        return [record.states.copy() for record in self._fitted.records]
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {"optimizer": self.optimizer} | vars(self) | {"_shown": bool(self._shown)}
+        return state | {"_result": self._result and store_result(self._result)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        optimizer, stored = state["optimizer"], state.get("_result")
+        result = stored and load_result(self._kind, stored)
+        if "states_" in state and (shown := getattr(optimizer, "__csmio_result__", None)):
+            result = model_result_of_formats_2_to_4(state, shown)
+            state = {k: v for k, v in state.items() if k[0] != "_" and k not in NOW_VIEWS}
+            state |= {"feature_names_": list(result.variables), "_shown": True}
+        self.__dict__.update(state)
+        self._result, self._shown = result, dict(vars(optimizer)) if state.get("_shown") else None
+        outline_of(self.feature_library).restore_grids()
+
+    # Some of PySINDy's libraries cannot list their parameters, which all of these would ask.
+    def _has_plain_library(self) -> bool:
+        try:
+            clone(self.feature_library)
+        except (AttributeError, RuntimeError, TypeError):
+            return False
+        return True
+
+    def __sklearn_clone__(self) -> Self:
+        if self._has_plain_library():
+            return super().__sklearn_clone__()
+        parameters = self.get_params(deep=False)
+        return type(self)(clone(parameters.pop("optimizer")), **deepcopy(parameters))
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        if not deep or self._has_plain_library():
+            return super().get_params(deep)
+        inner = {f"optimizer__{k}": value for k, value in self.optimizer.get_params().items()}
+        return super().get_params(deep=False) | inner
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        if self._has_plain_library():
+            return super().__repr__(N_CHAR_MAX)
+        library = type(self.feature_library).__name__
+        return f"{type(self).__name__}({self.optimizer!r}, {library}(...), order={self.order!r})"
+
+    def _repr_mimebundle_(self, **settings: Any) -> dict[str, str]:
+        if self._has_plain_library():
+            return super()._repr_mimebundle_(**settings)
+        return {"text/plain": repr(self)}
+
+    @property
+    def _repr_html_(self) -> Any:
+        return super()._repr_html_ if self._has_plain_library() else None

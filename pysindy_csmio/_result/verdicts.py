@@ -1,0 +1,65 @@
+"""From the doubts of a fit to its verdicts and its one warning."""
+
+import warnings
+from collections.abc import Sequence
+
+from .._common import CSMIOWarning
+from .doubts import MAX_LISTED, equation_doubts, general_doubts
+from .findings import Doubt, Severity
+from .fit import Fit
+
+Names = Sequence[str] | None
+
+
+def _doubts(fit: Fit, terms: Names, states: Names) -> list[Doubt]:
+    terms = None if terms is None else fit.labelled(terms)
+    found = list(general_doubts(fit, terms, states))
+    for target in range(len(fit.equations)):
+        found += equation_doubts(fit, target, terms)
+    return found
+
+
+def verdicts_of(fit: Fit, is_judged: bool = True) -> tuple[str, ...]:
+    """A fit whose terms the score did not choose cannot be judged by it."""
+    if not is_judged:
+        return ("unchecked",) * len(fit.equations)
+    doubts, verdicts = _doubts(fit, None, None), []
+    for target in range(len(fit.equations)):
+        worst = max([Severity.CAUTION, *(d.severity for d in doubts if d.concerns(target))])
+        verdicts.append("adequate" if worst is Severity.CAUTION else worst.name.lower())
+    return tuple(verdicts)
+
+
+def told_doubts(fit: Fit, verdicts: Sequence[str], terms: Names, states: Names) -> list[Doubt]:
+    """Those that the user is told of, with the names of the `terms` and the `states`."""
+    doubtful = [e for e, verdict in enumerate(verdicts) if verdict in ("ambiguous", "approximate")]
+    return [
+        doubt
+        for doubt in _doubts(fit, terms, states)
+        if doubt.words and (doubt.severity > Severity.ADVICE or any(map(doubt.concerns, doubtful)))
+    ]
+
+
+def _listed(targets: list[str]) -> str:
+    if len(targets) > MAX_LISTED:
+        return f"{len(targets)} more"
+    *first, last = targets
+    return f"equations {', '.join(first)} and {last}" if first else f"equation {last}"
+
+
+def warn_of(doubts: Sequence[Doubt], states: Names, stacklevel: int) -> None:
+    """Each kind of doubt once, however many equations share it."""
+    parts, by_kind = list[str](), dict[str, dict[str, str]]()
+    for _, words, equations, kind in doubts:
+        if kind and equations:
+            label = str(equations[0]) if states is None else f"{states[equations[0]]}'"
+            by_kind.setdefault(kind, {})[label] = words
+        else:
+            parts.append(words)
+    for sentences in by_kind.values():
+        first, *others = sentences
+        also = f" The same holds for {_listed(others)}." if others else ""
+        parts.append(f"Equation {first}: {sentences[first]}{also}")
+    if parts:
+        message = " ".join([*parts, "See summary(model)."])
+        warnings.warn(message, CSMIOWarning, stacklevel=stacklevel + 1)
