@@ -16,6 +16,7 @@ from .._data import Names, Samples, read_variables
 from .._libraries import Outline, outline_of
 from .._result import (
     ModelResult,
+    Result,
     load_result,
     model_result_of_formats_2_to_4,
     result_of,
@@ -100,7 +101,8 @@ class Model(ResultViews, ps.SINDy, Generic[Kind]):
     def _keep(self, result: Kind, rows: np.ndarray) -> None:
         """`rows` are the library's, for the optimizer's `Theta_`."""
         optimizer = self.optimizer
-        optimizer.__csmio_result__, optimizer.Theta_ = result, rows
+        optimizer.__csmio_result__ = Result(fit=result.fit, verdicts=result.verdicts)
+        optimizer.Theta_ = rows
         vars(optimizer).pop("feature_names_in_", None)
         self._result, self._shown = result, dict(vars(optimizer))
         self.feature_names, self.feature_names_ = list(result.variables), list(result.variables)
@@ -205,36 +207,32 @@ class Model(ResultViews, ps.SINDy, Generic[Kind]):
         outline_of(self.feature_library).restore_grids()
 
     # Some of PySINDy's libraries cannot list their parameters, which all of these would ask.
-    def _has_plain_library(self) -> bool:
-        try:
-            clone(self.feature_library)
-        except (AttributeError, RuntimeError, TypeError):
-            return False
-        return True
-
     def __sklearn_clone__(self) -> Self:
-        if self._has_plain_library():
-            return super().__sklearn_clone__()
         parameters = self.get_params(deep=False)
-        return type(self)(clone(parameters.pop("optimizer")), **deepcopy(parameters))
+        try:
+            return super().__sklearn_clone__()
+        except (AttributeError, RuntimeError, TypeError):
+            return type(self)(clone(parameters.pop("optimizer")), **deepcopy(parameters))
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        if not deep or self._has_plain_library():
+        try:
             return super().get_params(deep)
-        inner = {f"optimizer__{k}": value for k, value in self.optimizer.get_params().items()}
-        return super().get_params(deep=False) | inner
+        except AttributeError:
+            inner = {f"optimizer__{k}": value for k, value in self.optimizer.get_params().items()}
+            return super().get_params(deep=False) | inner
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
-        if self._has_plain_library():
+        try:
             return super().__repr__(N_CHAR_MAX)
-        library = type(self.feature_library).__name__
-        return f"{type(self).__name__}({self.optimizer!r}, {library}(...), order={self.order!r})"
+        except AttributeError:
+            library = type(self.feature_library).__name__
+            return f"{type(self).__name__}({self.optimizer!r}, {library}(...), order={self.order})"
 
     def _repr_mimebundle_(self, **settings: Any) -> dict[str, str]:
-        if self._has_plain_library():
+        try:
             return super()._repr_mimebundle_(**settings)
-        return {"text/plain": repr(self)}
+        except AttributeError:
+            return {"text/plain": repr(self)}
 
-    @property
-    def _repr_html_(self) -> Any:
-        return super()._repr_html_ if self._has_plain_library() else None
+    def _repr_html_(self) -> str | None:
+        return self._repr_mimebundle_().get("text/html")

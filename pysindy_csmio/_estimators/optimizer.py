@@ -251,9 +251,7 @@ class CSMIOOptimizer(ResultViews, BaseOptimizer):
 
     def __getstate__(self) -> dict[str, Any]:
         state = {k: v for k, v in vars(self).items() if k not in ("Theta_", "_result")}
-        if (result := self._result) is not None:
-            state["_fitted"] = store_result(Result(fit=result.fit, verdicts=result.verdicts))
-        return state
+        return state if self._result is None else state | {"_fitted": store_result(self._result)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Parameters added since the pickle was made take their defaults.

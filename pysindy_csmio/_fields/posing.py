@@ -22,7 +22,7 @@ MAX_AXIS = 20_000
 MAX_VALUES = 50_000_000
 MIN_SEEN = 0.2
 # The points at which a library is fitted.
-N_LIBRARY_POINTS = 20_000
+N_LIBRARY_POINTS = 5000
 
 
 def check_field_sizes(shapes: list[Shape], n_inputs: int) -> None:

@@ -80,5 +80,11 @@ def constraints_of(task: FieldTask, forms: list[WeakForm], products: Products) -
     firsts = np.array(products.first_copies)
     is_copy = (firsts != np.arange(len(firsts))) & known.allowed[:, firsts] & ~known.required
     known = known._replace(allowed=known.allowed & ~is_copy) if known.linear is None else known
+    for name, allowed in zip(task.names, known.allowed, strict=False):
+        if not allowed.any():
+            raise ValueError(
+                f"The equation of {name} has no allowed term that varies on these fields. If its "
+                "law is not sought, pass it as an input."
+            )
     check_sizes(task.settings, known)
     return known

@@ -69,13 +69,10 @@ def unsuited(
     ends = np.where(is_signed, [-3 * reach, 3 * reach], [np.maximum(least, 1e-30 * most), most])
     shares = np.random.default_rng(0).random((len(points), N_PROBES))
     shares[:, :2] = 0, 1
-    probes, kept, left_out = (
-        ends[0, :, None] + shares * np.diff(ends, axis=0).T,
-        list[np.ndarray](),
-        [],
-    )
+    probes = ends[0, :, None] + shares * np.diff(ends, axis=0).T
+    kept, left_out = list[np.ndarray](), []
     for j, node in enumerate(column.node for column in columns):
-        row = evaluate(node, probes, values)
+        row = evaluate(node, probes, values) + np.zeros(N_PROBES)
         is_sound = (is_defined(node, probes, values) & ~is_past_pole(node, probes, values)).all()
         is_sound = is_sound and all(
             most[k] > least[k] or is_signed[k] for k in node.leaves(VARIABLE)
@@ -85,11 +82,8 @@ def unsuited(
             edge = np.where(np.arange(len(points))[:, None] == k, ends[0, k], probes)
             is_sound &= np.abs(evaluate(node, edge, values)[1:]).max() <= 3 * np.abs(row[1:]).max()
         unit = row / (np.linalg.norm(row) or np.nan)
-        if (
-            is_sound
-            and np.isfinite(unit).all()
-            and all(abs(unit @ own) < 1 - 1e-14 for own in kept)
-        ):
+        is_new = all(abs(unit @ earlier) < 1 - 1e-14 for earlier in kept)
+        if is_sound and is_new and np.isfinite(unit).all():
             kept.append(unit)
         else:
             left_out.append(j)

@@ -20,7 +20,7 @@ from pysindy_csmio import (
 )
 
 from ..helpers import doubts_allowed, integrate, noisy, prey
-from ..report.test_storage import FORMAT_2
+from ..result.test_storage import FORMAT_2
 
 T = np.arange(200) * 0.1
 CLEAN = integrate(prey, [4.0, 1.0], T)

@@ -22,7 +22,7 @@ from pysindy_csmio import (
 from pysindy_csmio._libraries import text
 
 from ..helpers import assert_model, doubts_allowed, integrate, noisy, verdicts, warnings_of
-from ..report.test_storage import FORMAT_3
+from ..result.test_storage import FORMAT_3
 
 T = np.linspace(0, 6, 40)
 

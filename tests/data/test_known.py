@@ -14,7 +14,7 @@ from scipy.stats import norm
 from pysindy_csmio import CSMIOWarning, ReactionLibrary, TrajectorySINDy, plot_fit, summary
 
 from ..helpers import assert_model, doubts_allowed, integrate, prey, verdicts
-from .test_measurement import DRUG, linear, normal
+from ..model.test_measurement import DRUG, linear, normal
 
 matplotlib.use("Agg")
 T = np.linspace(0, 6, 25)
