@@ -55,8 +55,7 @@ def _unfitted_constants(names: list[Any], coef: np.ndarray) -> Iterator[FittedCo
 
 
 def _doubts(outline: Outline) -> Iterator[Doubt]:
-    said = (item for text in outline.texts for item in text.constants.items())
-    if unknown := [name for name, declared in said if not declared.is_known]:
+    if unknown := [name for text in outline.texts for name in text.unknown_constants]:
         yield Doubt(
             Severity.CAUTION,
             f"The library has constants, such as {unknown[0]}, that only TrajectorySINDy fits. "

@@ -47,11 +47,12 @@ class Model(ResultViews, ps.SINDy, Generic[Kind]):
 
     @property
     def optimizer(self) -> Any:
-        """The one that was given. If that has since been fitted elsewhere, a copy from before."""
+        """The one that was given. If that has since been fitted elsewhere, a copy that has not."""
         optimizer = vars(self)["optimizer"]
         if self._shown and optimizer.__csmio_result__ is not self._shown["_result"]:
+            attributes = self._shown | optimizer.get_params(deep=False)
             optimizer = self.__dict__["optimizer"] = object.__new__(type(optimizer))
-            vars(optimizer).update(self._shown)
+            vars(optimizer).update(attributes)
         return optimizer
 
     @optimizer.setter

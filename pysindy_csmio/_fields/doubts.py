@@ -131,13 +131,12 @@ def _too_fine(field: Variable, n_tests: np.ndarray) -> float:
 
 
 def field_doubts(task: FieldTask, patches: list[Patch]) -> Iterator[Doubt]:
-    for text, _ in task.library.table.texts():
-        if unknown := [name for name, said in text.constants.items() if not said.is_known]:
-            yield Doubt(
-                Severity.CAUTION,
-                f"FieldSINDy does not fit constants, so {unknown[0]} kept its start, and the terms "
-                "may be false. Give it equal bounds.",
-            )
+    if unknown := [k for text, _ in task.library.table.texts() for k in text.unknown_constants]:
+        yield Doubt(
+            Severity.CAUTION,
+            f"FieldSINDy does not fit constants, so {unknown[0]} kept its start, and the terms may "
+            "be false. Give it equal bounds.",
+        )
     for k, name in enumerate(task.names[: len(task.orders)]):
         share = max(_too_fine(patch.variables[k], patch.n_tests) for patch in patches)
         if share > MAX_TOO_FINE:

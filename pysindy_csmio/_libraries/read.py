@@ -20,11 +20,12 @@ from .text import Text
 
 
 def _members(library: Any) -> Iterator[Any]:
-    """The library, and all that are inside it."""
+    """The library, and all that are inside it, under any attribute but a fitted one."""
     yield library
-    inner = getattr(library, "function_library", None)
-    for member in getattr(library, "libraries", () if inner is None else [inner]):
-        yield from _members(member)
+    for name, value in getattr(library, "__dict__", {}).items():
+        for item in value if isinstance(value, list | tuple) else [value]:
+            if isinstance(item, BaseFeatureLibrary) and not name.endswith("_"):
+                yield from _members(item)
 
 
 class Outline(NamedTuple):
@@ -109,7 +110,7 @@ def _is_a(library: Any, kind: Any) -> bool:
     return all(getattr(type(library), name, None) is getattr(kind, name) for name in methods)
 
 
-def _borrowed(fitted: Any) -> Borrowed:
+def _with_known_products(fitted: Any) -> Borrowed:
     """Columns that are known as products are compiled in a fit, and written out for sympy."""
     variables = range(fitted.n_features_in_) if hasattr(fitted, "n_features_in_") else range(0)
     if _is_a(fitted, ps.PolynomialLibrary):
@@ -139,7 +140,7 @@ def _differences(library: Any, n_variables: int) -> Differences:
     )
 
 
-def _picked(variables: list[int], inputs: Any, member: int) -> list[int]:
+def _variables_of(variables: list[int], inputs: Any, member: int) -> list[int]:
     """The variables that `inputs_per_library` gives a member."""
     if inputs is None:
         return variables
@@ -179,7 +180,7 @@ class _Reader:
     def _by_kind(self, library: Any, variables: list[int]) -> list[Product]:
         def member(place: Any) -> list[Product]:
             inputs = getattr(library, "inputs_per_library", None)
-            return self.read(library.libraries[place], _picked(variables, inputs, place))
+            return self.read(library.libraries[place], _variables_of(variables, inputs, place))
 
         if not isinstance(library, BaseFeatureLibrary):
             raise TypeError(
@@ -197,9 +198,9 @@ class _Reader:
             return columns
         if self.reads_space and isinstance(library, ps.PDELibrary):
             return self._with_derivatives(library, variables)
-        return self._added(self.innermost(library, variables), variables)
+        return self._new_part(self.innermost(library, variables), variables)
 
-    def _added(self, functions: Text | Borrowed | Differences, at: list[int]) -> list[Product]:
+    def _new_part(self, functions: Text | Borrowed | Differences, at: list[int]) -> list[Product]:
         self.parts.append(Part(functions, at))
         return [Product((Factor(len(self.parts) - 1, j),)) for j in range(len(functions))]
 
@@ -213,7 +214,7 @@ class _Reader:
     def _with_derivatives(self, library: Any, variables: list[int]) -> list[Product]:
         slopes = []
         if len(library.multiindices):
-            slopes = self._added(_differences(library, len(variables)), variables)
+            slopes = self._new_part(_differences(library, len(variables)), variables)
         if not hasattr(library, "function_library"):  # As after PySINDy 2.1.
             return slopes
         plain = self.read(library.function_library, variables)
@@ -225,7 +226,7 @@ class _Reader:
         return columns
 
 
-def _apart(library: Any) -> dict[int, Text]:
+def _texts_by_id(library: Any) -> dict[int, Text]:
     """Each library of text, by its id. No two of them make up the same name for a constant."""
     texts = {id(m): given_text(m) for m in _members(library) if isinstance(m, TextLibrary)}
     taken = {name for text in texts.values() for name, _ in text.source.declared}
@@ -242,7 +243,7 @@ def read_library(
 
     `check_count` raises at too many columns, before they are made.
     """
-    texts = _apart(library)
+    texts = _texts_by_id(library)
 
     def innermost(member: Any, variables: list[int]) -> Text | Borrowed:
         if isinstance(member, TextLibrary):
@@ -252,7 +253,7 @@ def read_library(
         if _is_a(member, ps.PolynomialLibrary):  # Its own fit would count them one by one.
             kinds = member.include_bias, member.include_interaction, member.interaction_only
             check_count(n_poly_features(len(variables), int(member.degree), *kinds))
-        return _borrowed(deepcopy(member).fit(np.array(points[variables].T)))
+        return _with_known_products(deepcopy(member).fit(np.array(points[variables].T)))
 
     return _Reader(innermost, check_count, reads_space=True).table(library, len(points))
 
@@ -261,6 +262,10 @@ def read_fitted_library(library: Any, n_variables: int, reads_space: bool = Fals
     """As PySINDy has fitted it. Unless it `reads_space`, a derivative is an unknown function."""
 
     def innermost(member: Any, _: list[int]) -> Text | Borrowed:
-        return member.__csmio_text__ if isinstance(member, TextLibrary) else _borrowed(member)
+        return (
+            member.__csmio_text__
+            if isinstance(member, TextLibrary)
+            else _with_known_products(member)
+        )
 
     return _Reader(innermost, lambda _: None, reads_space).table(library, n_variables)

@@ -84,6 +84,10 @@ class Text:
     def constants(self) -> dict[str, Declared]:
         return _parsed(self.source, self.taken, self.left_out).constants
 
+    @property
+    def unknown_constants(self) -> list[str]:
+        return [name for name, said in self.constants.items() if not said.is_known]
+
     def __len__(self) -> int:
         return len(self.columns)
 

@@ -19,10 +19,12 @@ def _exact_zeros(samples: Samples, names: list[str]) -> Iterator[Doubt]:
     """A deviation that was worked out from each value vanishes with it, which is seldom meant."""
     if not samples.sigma:
         return
+    # A first value of zero may well be exact.
     x, sigma = (np.vstack([record[1:] for record in part]) for part in (samples.x, samples.sigma))
     vanishes = ((sigma == 0) & (x == 0)).any(axis=0) & (sigma > 0).any(axis=0)
     for column in np.flatnonzero(vanishes).tolist():
-        if not samples.limits.get(column, (np.nan,))[0] >= 0:
+        are_censored = column in samples.limits and samples.limits[column][0] >= 0
+        if not are_censored:
             yield Doubt(
                 Severity.CAUTION,
                 f"sigma is zero where {names[column]} is zero, which makes those values exact and "

@@ -13,10 +13,16 @@ from .._trajectory import MAX_JOINT_COLUMNS, CannotFit, Mechanism, Step
 def _check_summed(table: ColumnTable) -> None:
     multiplied = {part for factors, _ in table.columns if len(factors) > 1 for part, _ in factors}
     for place, (functions, _) in enumerate(table.parts):
-        texts = [functions] if isinstance(functions, Text) and place in multiplied else []
         if isinstance(functions, Borrowed):
             texts = outline_of(functions.library).texts
-        if any(text.constants or text.source.are_reactions for text in texts):
+            if any(text.unknown_constants or text.source.are_reactions for text in texts):
+                raise ValueError(
+                    f"Constants and reactions inside a {type(functions.library).__name__} cannot "
+                    "be fitted. Add their library to the others with +."
+                )
+        if not isinstance(functions, Text) or place not in multiplied:
+            continue
+        if functions.constants or functions.source.are_reactions:
             raise ValueError(
                 "Reactions, and formulas with constants, can be added to other libraries but not "
                 "multiplied by them. Write the product as a formula."

@@ -240,7 +240,7 @@ def _leftover(fit: Fit, target: int) -> str:
 
 
 def equation_doubts(fit: Fit, target: int, names: Sequence[str] | None) -> Iterator[Doubt]:
-    """Those that are told under one equation."""
+    """Those that are told under one equation. `names` is None while verdicts are worked out."""
 
     def doubt(severity: Severity, kind: str, words: str) -> Doubt:
         return Doubt(severity, words, (target,), kind)
@@ -249,7 +249,7 @@ def equation_doubts(fit: Fit, target: int, names: Sequence[str] | None) -> Itera
     chosen, problem = equation.chosen, equation.score.problem
     # A size that the clock cut short might have won, had it been finished.
     stopped = [model for model in equation.by_size.values() if model.status == "time_limit"]
-    for model in [chosen] if chosen.status in _UNPROVEN else stopped[:1]:
+    if model := chosen if chosen.status in _UNPROVEN else next(iter(stopped), None):
         words = f"The terms are not proven best (gap {model.gap:.2g}): {_UNPROVEN[model.status]}."
         yield doubt(Severity.CAUTION, model.status, words)
     if equation.at_max_terms:

@@ -7,7 +7,7 @@ import pysindy as ps
 import pytest
 from pysindy.utils import AxesArray, comprehend_axes
 
-from pysindy_csmio import FormulaLibrary
+from pysindy_csmio import FormulaLibrary, TrajectorySINDy
 from pysindy_csmio._common import from_plain, to_plain
 from pysindy_csmio._libraries import ColumnTable, read_library
 from pysindy_csmio._trajectory import compiled
@@ -77,3 +77,28 @@ def test_a_table_has_the_names_and_values_of_its_library(kind):
 def test_a_library_that_takes_more_variables_than_there_are_is_named():
     with pytest.raises(ValueError, match="has only 3 states and inputs. Pass any parameters as u"):
         read_library(ps.ParameterizedLibrary(), np.ones((3, 9)), lambda _: None)
+
+
+class Wrapper(ps.feature_library.base.BaseFeatureLibrary):
+    def __init__(self, inner):
+        self.inner = inner
+
+    def fit(self, x, y=None):
+        self.n_output_features_ = self.inner.fit(x).n_output_features_
+        return self
+
+    def transform(self, x):
+        return self.inner.transform(x)
+
+    def get_feature_names(self, input_features=None):
+        return self.inner.get_feature_names(input_features)
+
+
+def test_a_constant_inside_an_unknown_kind_is_known_or_refused():
+    def fit(said):
+        library = Wrapper(FormulaLibrary(["x/K"], ["x"], {"K": said}))
+        return TrajectorySINDy(None, library).fit(np.exp(-SPACE), SPACE)
+
+    assert fit((2, 2)).coefficients() == pytest.approx(-2, rel=1e-3)
+    with pytest.raises(ValueError, match="inside a Wrapper cannot be fitted"):
+        fit(None)

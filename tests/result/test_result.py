@@ -72,7 +72,8 @@ def test_an_optimizer_that_is_used_again_leaves_each_model_its_view(fit, through
     second = fit(shared, speed=2)
     assert second.optimizer is shared
     np.testing.assert_allclose(shared.coef_, 2 * coef, rtol=1e-3)
-    shared.fit(*planted(0)[:2])
+    shared.set_params(max_terms=9).fit(*planted(0)[:2])
+    assert second.optimizer.max_terms == 9
     for model, speed in (first, 1), (second, 2):
         np.testing.assert_allclose(model.optimizer.coef_, speed * coef, rtol=1e-3)
         assert len(model.optimizer.results_) == len(coef)
