@@ -8,4 +8,4 @@ from .inputs import is_function, read_function_of_time, read_input_samples
 from .known import with_known
 from .names import Header, Names, read_feature_names, read_start
 from .records import Shape, read_record_times, split_records
-from .samples import Samples, read_order, read_samples, read_variables
+from .samples import Samples, read_derivatives, read_order, read_samples, read_variables

@@ -1,12 +1,15 @@
 """Shapes, labels and numbers from arrays, lists, frames, series, dicts and the like."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 
 from .._common import listed, real_array
+
+# Starts the stand-in for a label that is no text.
+TAG = "column number "
 
 
 def is_list(values: Any) -> bool:
@@ -23,8 +26,11 @@ def _labels(values: Any) -> Any:
         return values.indexes.get(values.dims[-1], ()) if values.dims else ()
     if hasattr(values, "keys"):  # A series. Looking through a long index of numbers would be slow.
         return () if values.keys().dtype.kind in "iufmM" else values.keys()
-    if is_list(values):  # Rows, each of which may be a dict or a series.
-        return _labels(values[0]) if values else ()
+    if isinstance(values, tuple) and hasattr(values, "_fields"):
+        return values._fields
+    if is_list(values) and values:  # Rows, of which a dict may lack a name.
+        rows = values if isinstance(values[0], Mapping) else values[:1]
+        return dict.fromkeys(label for row in rows for label in _labels(row))
     return getattr(getattr(values, "dtype", None), "names", None) or ()
 
 
@@ -33,13 +39,34 @@ def labels_of(values: Any) -> list[str]:
     return [label for label in _labels(values) if isinstance(label, str)]
 
 
+def tags_of(values: Any) -> list[str]:
+    """The labels, with a stand-in for each column of a frame whose own is no text."""
+    if not hasattr(values, "iloc") or not hasattr(values, "columns"):
+        return labels_of(values)
+    return [label if isinstance(label, str) else f"{TAG}{label}" for label in values.columns]
+
+
 def entry(values: Any, label: str) -> Any:
     """What stands under one of the labels. A row that lacks it has a missing value."""
+    if label in getattr(values, "_fields", ()):
+        return getattr(values, label)
     if is_list(values):
         return [entry(row, label) if label in labels_of(row) else np.nan for row in values]
     if hasattr(values, "indexes") and not isinstance(values, Mapping):
         return values.sel({values.dims[-1]: label})
-    return listed(values[label])
+    if label.startswith(TAG):
+        return values.iloc[:, tags_of(values).index(label)]
+    found = values[label]
+    return list(found.values()) if isinstance(found, dict) else listed(found)
+
+
+def check_dimensions(records: Sequence[Any]) -> None:
+    """Axes go by position, so xarray's names for them must come in one order."""
+    arrays = [a for r in records for a in (r.values() if isinstance(r, Mapping) else [r])]
+    orders = [tuple(array.dims) for array in arrays if hasattr(array, "indexes")]
+    for dims in orders:
+        if [name for name in dims if name in orders[0]] != [n for n in orders[0] if n in dims]:
+            raise ValueError(f"The axes {orders[0]} and {dims} are in two orders. Transpose one.")
 
 
 def shape_of(values: Any) -> tuple[int, ...]:
@@ -49,7 +76,9 @@ def shape_of(values: Any) -> tuple[int, ...]:
         shape = max(shapes, key=len, default=())
         return (*(shape[:-1] if shape[1:][-1:] == (1,) else shape), len(shapes))
     if is_list(values):
-        return (len(values), *shape_of(values[0])) if values else (0,)
+        inner = shape_of(values[0]) if values else ()
+        are_dict_rows = len(inner) == 1 and isinstance(values[0], Mapping)
+        return (len(values), len(_labels(values))) if are_dict_rows else (len(values), *inner)
     if fields := getattr(getattr(values, "dtype", None), "names", None):
         return (*values.shape, len(fields))
     return tuple(values.shape) if hasattr(values, "shape") else np.shape(values)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._common import listed
-from .containers import shape_of
+from .containers import labels_of, shape_of
 from .names import Names, read_named
 from .records import Shape, read_record, record_shape
 
@@ -30,6 +30,13 @@ def read_inputs(u: Any, grid: Shape, what: str, names: Names, is_of_many: bool) 
         if (count := record_shape(u, what, space)[-2]) != n_samples:
             raise ValueError(f"u must have the records and times of x, {n_samples}, got {count}.")
         return read_record(u, what, names, space)  # A field may have gaps.
+    if space and shape_of(u) in [(n,) for n in grid] and not labels_of(u):
+        raise ValueError(
+            f"{what} has as many values as an axis of x. An input that varies must have the shape "
+            "of a field: use np.broadcast_to."
+        )
+    if n_axes == 2 and (count := shape_of(u)[0]) not in (1, n_samples):
+        raise ValueError(f"{what} must have {n_samples} samples, as x has, got {count}.")
     table = read_record(u, what, names)
     if n_axes == 1 and (space or (is_of_many and len(table) < n_samples / 2)):
         table = table.reshape(1, -1)

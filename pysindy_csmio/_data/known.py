@@ -43,6 +43,8 @@ def _broadcast(sigma: np.ndarray, what: str, shape: tuple[int, ...]) -> np.ndarr
 
 def _deviations(sigma: Any, what: str, shape: tuple[int, ...], names: Names) -> np.ndarray:
     table, labels, given_shape = np.full(shape, np.nan), labels_of(sigma), shape_of(sigma)
+    if not labels:  # Its shape is checked before it is copied.
+        _broadcast(np.broadcast_to(0.0, given_shape), what, shape)
     labels_rows = given_shape == shape[:1] and not names.overlap(labels)
     if isinstance(sigma, Mapping) or (labels and len(given_shape) == 1 and not labels_rows):
         for column, values in _entries(sigma, what, names):
@@ -112,6 +114,8 @@ def with_known(
     names, deviations, ends = Names(columns, samples.x_header.labels), [], {}
     for k, given in enumerate([] if sigma is None else _sigma_by_record(sigma, samples)):
         deviations.append(_deviations(given, f"sigma of record {k}", samples.x[k].shape, names))
+        if samples.x_header.was_reordered and k == 0:
+            names.warn_of_position(given, "sigma", stacklevel=4)
     for column, given in () if limits is None else _entries(limits, "limits", names):
         values = np.concatenate([x[:, column] for x in samples.x])
         ends[column] = _limits(given, columns[column], values[~np.isnan(values)])

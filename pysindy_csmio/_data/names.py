@@ -8,14 +8,18 @@ import numpy as np
 
 from .._common import CSMIOWarning, listed
 from .._formulas import ordered_texts
-from .containers import entry, labels_of, read_array, shape_of
+from .containers import TAG, entry, labels_of, read_array, shape_of, tags_of
 
 
 class Names(NamedTuple):
-    """Of the states or the inputs: the model's `own`, and the labels that it `fitted`."""
+    """Of the states or the inputs: the model's `own`, and the labels that it `fitted`.
+
+    `others` are the model's other variables.
+    """
 
     own: Sequence[str] = ()
     fitted: Sequence[str] = ()
+    others: Sequence[str] = ()
 
     @property
     def aliases(self) -> list[str]:
@@ -23,7 +27,7 @@ class Names(NamedTuple):
         return [*self.fitted, *self.own[len(self.fitted) :]]
 
     def first(self, count: int) -> "Names":
-        return Names(self.own[:count], self.fitted[:count])
+        return Names(self.own[:count], self.fitted[:count], self.others)
 
     def are_among(self, labels: Sequence[str]) -> bool:
         return set(self.own) <= set(labels) or set(self.aliases) <= set(labels)
@@ -34,7 +38,12 @@ class Names(NamedTuple):
     def match(self, values: Any, what: str, is_strict: bool = False) -> list[str] | None:
         """The labels in the model's order, or None to go by position, if none is the model's."""
         labels, is_dict = labels_of(values), isinstance(values, Mapping)
-        if not self.own or not (is_dict or (labels and is_strict) or self.overlap(labels)):
+        tags = tags_of(values)
+        if len(tags) > len(labels) and sorted(tags) == sorted(self.aliases) == sorted(set(tags)):
+            return self.aliases  # Numbers are weak labels, which count only if all are there.
+        is_misplaced = bool(labels) and set(labels) <= set(self.others)
+        must_match = is_dict or is_misplaced or (labels and is_strict) or self.overlap(labels)
+        if not self.own or not must_match:
             return None
         # Where the two use the same names differently, a frame is read as in the fit.
         choices = [list(self.own), self.aliases] if is_dict else [self.aliases, list(self.own)]
@@ -45,8 +54,24 @@ class Names(NamedTuple):
                 f"{what} must have the names {wanted}, got {labels}, which lacks {missing}."
             )
         if twice := [name for name in best if labels.count(name) > 1]:
+            if labels == best:
+                return None
             raise ValueError(f"{what} has the name {twice[0]!r} more than once.")
         return best
+
+    def reorder(self, values: Any) -> bool:
+        """Whether matching changes the order of its columns."""
+        matched = self.match(values, "x") or []
+        return matched != [tag for tag in tags_of(values) if tag in matched]
+
+    def warn_of_position(self, values: Any, what: str, stacklevel: int) -> None:
+        """For what lies beside an `x` that was reordered, and may have been meant in its order."""
+        if shape_of(values)[1:][-1:] == (len(self.own),) and not self.match(values, what):
+            message = (
+                f"x was put in the order {list(self.own)} by its names. {what} has none of those, "
+                "and is taken to be in that order too. Give it the same names."
+            )
+            warnings.warn(message, CSMIOWarning, stacklevel=stacklevel + 1)
 
 
 def read_named(values: Any, what: str, names: Names, is_strict: bool = False) -> np.ndarray:
@@ -64,8 +89,11 @@ def read_named(values: Any, what: str, names: Names, is_strict: bool = False) ->
 
 
 def read_start(x0: Any, names: Names, is_strict: bool) -> np.ndarray:
-    """Labels that are not the model's are refused if it `is_strict`, and otherwise doubted."""
+    """Unknown labels are doubted, or refused if it `is_strict` and the model fitted labels."""
+    if hasattr(x0, "iloc") and shape_of(x0)[1:] == (1,) and not names.overlap(labels_of(x0)):
+        x0 = x0.iloc[:, 0]  # The names may be those of its rows.
     labels = labels_of(x0 := listed(x0))
+    is_strict = is_strict and any(not label.startswith(TAG) for label in names.fitted)
     start = read_named(x0, "x0", names, is_strict).ravel()
     if len(start) != len(names.own) or not np.isfinite(start).all():
         raise ValueError(f"x0 must have a finite value for each of {list(names.own)}, got {start}.")
@@ -92,6 +120,7 @@ class Header(NamedTuple):
 
     labels: Sequence[str] = ()
     are_titles: bool = False
+    was_reordered: bool = False
 
     @property
     def titles(self) -> list[str]:
@@ -103,11 +132,11 @@ def _header(values: Any, grid: tuple[int, ...]) -> Header:
     if shape == grid and not is_dict:  # A single variable. The path of a dataset is no name.
         name = getattr(values, "name", None) if len(grid) == 1 else None
         return Header([name], True) if isinstance(name, str) and name[:1] not in "/" else Header()
-    if (len(labels := labels_of(values)),) != shape[-1:]:
+    if (len(labels := tags_of(values)),) != shape[-1:]:
         return Header()
     row = values[0] if isinstance(values, list | tuple) else values
     are_titles = isinstance(row, Mapping | np.ndarray) or hasattr(row, "columns")
-    return Header(labels, are_titles)
+    return Header(labels, are_titles and labels == labels_of(values))
 
 
 def read_header(
@@ -118,8 +147,9 @@ def read_header(
     first = next((header for header in headers if header.labels), Header())
     for k, header in enumerate(headers):
         if header.labels and sorted(header.labels) != sorted(first.labels):
-            if not labels_of(records[k]) or len(shape_of(records[k])) == len(header.labels) == 1:
-                return Header()  # Series may be named for their record, and then name no state.
+            are_numbers = any(label.startswith(TAG) for label in [*header.labels, *first.labels])
+            if are_numbers or len(shape_of(records[k])) == len(header.labels) == 1:
+                return Header()  # Those, and the names of series, may tell of their record.
             raise ValueError(
                 f"{what} of record {k} has the columns {header.labels}, but an earlier record has "
                 f"{first.labels}."

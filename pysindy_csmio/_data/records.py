@@ -77,8 +77,8 @@ def record_shape(values: Any, what: str, space: Shape) -> Shape:
             f"shape {given}."
         )
     raise ValueError(
-        f"{what} must have a row for each sample, got shape {given}. Pass several records as a "
-        "list, and fields in space to FieldSINDy."
+        f"{what} must have a row for each sample, got a {type(values).__name__} of shape {given}. "
+        "Pass several records as a list, and fields in space to FieldSINDy."
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._common import listed
-from .containers import is_list, shape_of
+from .containers import check_dimensions, is_list, shape_of
 from .inputs import read_inputs
 from .names import Header, Names, read_header
 from .records import Shape, read_record, read_record_times, record_shape, split_records
@@ -47,13 +47,20 @@ def read_order(order: Any, count: int | None = None) -> np.ndarray:
 
 
 def _read(
-    x: list[Any], u: list[Any], is_many: bool, space: Shape, columns: Names, inputs: Names
+    x: list[Any],
+    u: list[Any],
+    is_many: bool,
+    space: Shape,
+    columns: Names,
+    inputs: Names,
+    name: str,
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    check_dimensions([*x, *u])
     records, drives = [], []
     for k in range(len(x)):
-        records.append(read_record(x[k], f"x of record {k}", columns, space))
+        records.append(read_record(x[k], f"{name} of record {k}", columns, space))
         drives.append(read_inputs(u[k], records[k].shape[:-1], f"u of record {k}", inputs, is_many))
-        for what, arrays in (("x", records), ("u", drives)):
+        for what, arrays in ((name, records), ("u", drives)):
             if (count := arrays[k].shape[-1]) != arrays[0].shape[-1]:
                 raise ValueError(
                     f"{what} of record {k} has {count} columns, but that of record 0 has "
@@ -88,16 +95,27 @@ def read_samples(
     u_header = Header(inputs.own, True) if inputs else read_header(u, grids, "u", declared)
     times = read_record_times(t, [grid[-1] for grid in grids], may_repeat=not space)
     columns, inputs = columns or Names(x_header.labels), inputs or Names(u_header.labels)
-    return Samples(times, *_read(x, u, is_many, space, columns, inputs), x_header, u_header)
+    records, drives = _read(x, u, is_many, space, columns, inputs, "x")
+    x_header = x_header._replace(was_reordered=not space and any(map(columns.reorder, x)))
+    return Samples(times, records, drives, x_header, u_header)
+
+
+def read_derivatives(x_dot: Any, x: Any, states: Names, space: Shape) -> list[np.ndarray]:
+    """For each record of `x`, which has been read already."""
+    x_dot = listed(x_dot)
+    first, beside = (split_records(v, None, None, space, len(states.own))[0][0] for v in (x, x_dot))
+    if len(states.own) > 1 and states.reorder(first):
+        states.warn_of_position(beside, "x_dot", stacklevel=3)
+    return read_variables(x_dot, None, states, Names(), space, "x_dot")[0]
 
 
 def read_variables(
-    x: Any, u: Any, states: Names, inputs: Names, space: Shape
+    x: Any, u: Any, states: Names, inputs: Names, space: Shape, name: str = "x"
 ) -> tuple[list[np.ndarray], bool]:
     """The states and inputs of a fitted model for each record, and whether `x` was a list."""
     x, u, is_many = split_records(x, None, u, space, len(states.own))
-    records, drives = _read(x, u, False, space, states, inputs)
-    for what, names, arrays in (("x", states, records), ("u", inputs, drives)):
+    records, drives = _read(x, u, False, space, states, inputs, name)
+    for what, names, arrays in ((name, states, records), ("u", inputs, drives)):
         if (count := arrays[0].shape[-1]) != len(names.own):
             raise ValueError(
                 f"{what} must have a column for each of {list(names.own)}, got {count}."

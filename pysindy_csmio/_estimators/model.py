@@ -12,7 +12,7 @@ from sklearn.base import clone
 from sklearn.metrics import r2_score
 
 from .._common import listed
-from .._data import Names, Samples, read_variables
+from .._data import Samples, read_derivatives, read_variables
 from .._libraries import Outline, outline_of
 from .._result import (
     ModelResult,
@@ -24,11 +24,10 @@ from .._result import (
 )
 from .optimizer import CSMIOOptimizer
 from .position import ByPosition, derivative_doubts
-from .views import ResultViews
+from .views import ResultViews, view
 
 Kind = TypeVar("Kind", bound=ModelResult)
-# Attributes that formats 2 to 4 stored.
-NOW_VIEWS = ("times_", "measurements_", "inputs_", "states_", "outliers_", "noise_levels_")
+VIEWS = ("times_", "measurements_", "inputs_", "states_", "outliers_", "noise_levels_")
 
 
 class Model(ResultViews, ps.SINDy, Generic[Kind]):
@@ -66,8 +65,8 @@ class Model(ResultViews, ps.SINDy, Generic[Kind]):
         if (result := self._result) is None:
             return None
         for names in (self.feature_names, self.feature_names_):
-            if tuple(names) != result.variables:
-                return replace(result, variables=tuple(names))
+            if names is not None and tuple(names) != result.variables:
+                return result.renamed(tuple(names))
         return result
 
     @property
@@ -105,6 +104,8 @@ class Model(ResultViews, ps.SINDy, Generic[Kind]):
         optimizer.__csmio_result__ = Result(fit=result.fit, verdicts=result.verdicts)
         optimizer.Theta_ = rows
         vars(optimizer).pop("feature_names_in_", None)
+        for name in VIEWS:
+            self.__dict__.pop(name, None)
         self._result, self._shown = result, dict(vars(optimizer))
         self.feature_names, self.feature_names_ = list(result.variables), list(result.variables)
         self.n_features_in_, self.n_output_features_ = len(result.variables), len(result.table)
@@ -163,8 +164,8 @@ class Model(ResultViews, ps.SINDy, Generic[Kind]):
         if x_dot is None:
             variables, slopes = self._slopes_of(x, t, u)
         else:
-            variables, _ = self._variables(x, u)
-            slopes, _ = read_variables(x_dot, None, result.state_names, Names(), result.space)
+            variables, _ = self._variables(x := listed(x), u)
+            slopes = read_derivatives(x_dot, x, result.state_names, result.space)
         if (shapes := [s.shape[:-1] for s in slopes]) != [v.shape[:-1] for v in variables]:
             raise ValueError(
                 f"x_dot must have the records and times of x, got the shapes {shapes}."
@@ -176,19 +177,19 @@ class Model(ResultViews, ps.SINDy, Generic[Kind]):
         rows = np.isfinite(true + found).all(axis=1)
         return metric(true[rows], found[rows], **metric_kws)
 
-    @property
+    @view
     def noise_levels_(self) -> np.ndarray:
         return self._fitted.noise_levels.copy()
 
-    @property
+    @view
     def times_(self) -> list[np.ndarray]:
         return [record.t.copy() for record in self._fitted.records]
 
-    @property
+    @view
     def measurements_(self) -> list[np.ndarray]:
         return [record.x.copy() for record in self._fitted.records]
 
-    @property
+    @view
     def states_(self) -> list[np.ndarray]:
         return [record.states.copy() for record in self._fitted.records]
 
@@ -199,9 +200,12 @@ class Model(ResultViews, ps.SINDy, Generic[Kind]):
     def __setstate__(self, state: dict[str, Any]) -> None:
         optimizer, stored = state["optimizer"], state.get("_result")
         result = stored and load_result(self._kind, stored)
-        if "states_" in state and (shown := getattr(optimizer, "__csmio_result__", None)):
-            result = model_result_of_formats_2_to_4(state, shown)
-            state = {k: v for k, v in state.items() if k[0] != "_" and k not in NOW_VIEWS}
+        is_old = "_result" not in state and "states_" in state
+        if is_old and (shown := getattr(optimizer, "__csmio_result__", None)):
+            # Those models used the optimizer's coefficients, which may have been edited.
+            fit = replace(shown.fit, coef=np.array(optimizer.coef_))
+            result = model_result_of_formats_2_to_4(state, replace(shown, fit=fit))
+            state = {k: v for k, v in state.items() if k[0] != "_" and k not in VIEWS}
             state |= {"feature_names_": list(result.variables), "_shown": True}
         self.__dict__.update(state)
         self._result, self._shown = result, dict(vars(optimizer)) if state.get("_shown") else None

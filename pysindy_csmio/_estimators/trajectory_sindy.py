@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -27,6 +28,7 @@ from .._trajectory import CannotFit, first_path, fit_trajectory
 from .model import Model
 from .optimizer import CSMIOOptimizer
 from .position import ByPosition, marking_third_argument
+from .views import view
 
 
 class TrajectorySINDy(Model[TrajectoryResult]):
@@ -121,12 +123,14 @@ class TrajectorySINDy(Model[TrajectoryResult]):
                 "ps.SINDy(optimizer=CSMIOOptimizer()), or FieldSINDy for a PDE."
             )
         order, given = data.read_order(self.order), data.read_feature_names(feature_names)
+        is_off = isinstance(self.varying, bool | np.bool_) and not self.varying
+        varying = None if is_off else self.varying
         lists = [list(text.source.variables) for text in outline.texts]
         samples = data.read_samples(
             x,
             t,
             u.u if isinstance(u, ByPosition) else u,
-            check_record_sizes,
+            partial(check_record_sizes, order=1 if outputs else order, varying=varying is not None),
             columns=data.Names(list(outputs.formulas)) if outputs else None,
             declared=given or max(lists, key=len, default=[]),
         )
@@ -136,14 +140,14 @@ class TrajectorySINDy(Model[TrajectoryResult]):
         samples = data.with_known(samples, layout.column_names, states, sigma, limits, x0)
         parameters = self.optimizer.get_params(deep=False)
         try:
-            posed = pose(samples, layout, self.feature_library, parameters, self.varying)
+            posed = pose(samples, layout, self.feature_library, parameters, varying)
             rows = posed.library.rows
             with Progress(self.optimizer.verbose) as progress:
                 found = fit_trajectory(posed.task, progress)
                 fit = judged_by_regression(found, posed.task, rows, parameters, progress)
         except CannotFit as reason:
             message = f"TrajectorySINDy cannot fit this: {reason}."
-            if not outputs and self.varying is False:
+            if not outputs and varying is None:
                 message += " ps.SINDy(optimizer=CSMIOOptimizer()) has a regression to fall back on."
             raise ValueError(message) from None
         names = layout.names if layout.are_named else None
@@ -159,11 +163,11 @@ class TrajectorySINDy(Model[TrajectoryResult]):
         if table.constants:
             self.feature_library = deepcopy(self.feature_library).fit(variables, table)
 
-    @property
+    @view
     def inputs_(self) -> list[np.ndarray]:
         return [record.u.copy() for record in self._fitted.records]
 
-    @property
+    @view
     def outliers_(self) -> list[np.ndarray]:
         return [record.outliers.copy() for record in self._fitted.records]
 
@@ -209,10 +213,16 @@ class TrajectorySINDy(Model[TrajectoryResult]):
         """PySINDy's, with `x0` and `u` read as in `forecast`."""
         states, inputs = self._fitted.state_names, self._fitted.input_names
         start, times = data.read_start(x0, states, is_strict=False), data.read_times(t, "t")
-        if times.ndim != 1:
-            raise ValueError(f"t must be the times at which to simulate, got shape {times.shape}.")
+        if times.ndim != 1 or len(times) < 2:
+            raise ValueError(f"t must be two or more times to simulate, got shape {times.shape}.")
         if u is not None and inputs.own:
             u = _input_for_simulation(listed(u), len(times), inputs)
+            is_cubic = not callable(u) and len(arguments) < 2 and not keywords.get("interpolator")
+            if is_cubic and not 3 < len(times) == len(set(times)):
+                raise ValueError(
+                    "PySINDy draws a cubic through samples of u, which takes four or more times, "
+                    "none repeated. Give u as a function, or use forecast."
+                )
         return super().simulate(start, times, u, *arguments, **keywords)
 
     def _usable_inputs(self, x: Any, u: Any) -> Any:

@@ -1,8 +1,21 @@
 """What the optimizer and both models show of their result."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from .._result import result_of
+
+
+class view:
+    """A property that can be set like a plain attribute, which then hides it."""
+
+    def __init__(self, read: Callable[[Any], Any]) -> None:
+        self.read, self.__doc__ = read, read.__doc__
+
+    def __get__(self, owner: Any, _: type | None = None) -> Any:
+        return self if owner is None else self.read(owner)
 
 
 class ResultViews:

@@ -188,7 +188,7 @@ def forecast(
         now = _last_state_time(result, record, times[0])
         ensemble, before = _ensemble(result, int(record), record), result.records[record]
     else:
-        start = read_start(x0, result.state_names, is_strict=bool(result.state_labels))
+        start = read_start(x0, result.state_names, is_strict=True)
         now, ensemble, before = times[0], _ensemble(result, start, None), None
     if times[-1] - now > MAX_SPAN * posterior.step:
         raise ValueError(

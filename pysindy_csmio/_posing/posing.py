@@ -10,12 +10,12 @@ from .._data import Samples
 from .._formulas import STRAY_NOISE, texts
 from .._inputs import check_settings, check_sizes, count_allowed, name_index, resolve
 from .._libraries import ColumnTable, read_library
-from .._trajectory import FEW_STATES, Mechanism, Records, TrajectoryTask, Varying, check_size
+from .._trajectory import Mechanism, Records, TrajectoryTask, Varying, check_size
 from .layout import Layout
 from .library import LibraryOnRecords, on_records
 from .mechanism import check_curved_terms, check_reactions, read_mechanism
 from .outputs import gauge_starts
-from .records import rough_variables
+from .records import check_varying_size, rough_variables
 from .unmeasured import with_ranges
 
 
@@ -31,8 +31,7 @@ class Posed(NamedTuple):
 
 
 def _varying(given: Any, terms: list[str], mechanism: Mechanism, n_states: int) -> Varying:
-    if n_states > FEW_STATES:
-        raise ValueError(f"varying takes up to {FEW_STATES} states and outputs, got {n_states}.")
+    check_varying_size(n_states)
     constants = list(mechanism.constants)
     if isinstance(given, bool | np.bool_):
         return Varying(list(range(len(terms))), constants)
@@ -70,7 +69,7 @@ def _fitted(table: ColumnTable, variables: np.ndarray) -> ColumnTable:
 def pose(
     samples: Samples, layout: Layout, library: Any, parameters: dict[str, Any], varying: Any
 ) -> Posed:
-    """`parameters` are the optimizer's."""
+    """`parameters` are the optimizer's, and `varying` is None if nothing varies."""
     records, names = layout.inner_records(samples), layout.inner_names
     variables, n_states = rough_variables(records), records.x.shape[1]
     check_size(n_states, 0)
@@ -99,7 +98,7 @@ def pose(
         check_sizes(settings, constraints)
     given = read.function, read.products, constraints, settings, names[n_states:]
     task = TrajectoryTask(records, *given, mechanism=mechanism)
-    if varying is not None and varying is not False and varying is not np.False_:
+    if varying is not None:
         terms = layout.user_table(table).names(layout.names)
         task = replace(task, varying=_varying(varying, terms, mechanism, n_states))
     return Posed(samples, layout, variables, table, read, task)

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from math import prod
+from typing import Any
 
 import numpy as np
 
 from .._common import require_memory
 from .._data import Samples, Shape
 from .._structure import MAX_STATES
-from .._trajectory import Records, are_replicates, one_clock, with_hidden_spread
+from .._trajectory import FEW_STATES, Records, are_replicates, one_clock, with_hidden_spread
 from .unmeasured import expected_range
 
 MIN_RECORD_LENGTH = 2
@@ -26,14 +27,22 @@ def _check_length(count: int, record: int) -> None:
         )
 
 
-def check_record_sizes(shapes: list[Shape], n_inputs: int) -> None:
-    for k, (n_samples, n_states) in enumerate(shapes):
+def check_varying_size(n_states: int) -> None:
+    if n_states > FEW_STATES:
+        raise ValueError(f"varying takes up to {FEW_STATES} states and outputs, got {n_states}.")
+
+
+def check_record_sizes(shapes: list[Shape], _: int, order: Any = 1, varying: bool = False) -> None:
+    for k, (n_samples, n_columns) in enumerate(shapes):
         _check_length(n_samples, k)
+        n_states = int(np.sum(order) if np.ndim(order) else order * n_columns)
         if n_states > MAX_STATES:
             raise ValueError(
-                f"x of record {k} has {n_states} states, and the limit is {MAX_STATES}. Time runs "
-                "along its first axis. For more states, use ps.SINDy(optimizer=CSMIOOptimizer())."
+                f"x of record {k} makes {n_states} states, and the limit is {MAX_STATES}. Time "
+                "runs along its first axis. For more, use ps.SINDy(optimizer=CSMIOOptimizer())."
             )
+        if varying:
+            check_varying_size(n_states)
     n_values = sum(map(prod, shapes))
     require_memory(BYTES_PER_VALUE * n_values, f"A fit of {n_values:,} values", "thin the records")
 

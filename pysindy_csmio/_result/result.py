@@ -1,9 +1,9 @@
 """The one result of a fit. It never changes, and hands out only copies of its arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.exceptions import NotFittedError
@@ -75,11 +75,23 @@ class ModelResult(Result):
 
     @property
     def state_names(self) -> Names:
-        return Names(self.variables[: len(self.fit.coef)], self.state_labels)
+        n = len(self.fit.coef)
+        return Names(self.variables[:n], self.state_labels, self.variables[n:] + self.input_labels)
 
     @property
     def input_names(self) -> Names:
-        return Names(self.variables[len(self.fit.coef) :], self.input_labels)
+        n = len(self.fit.coef)
+        return Names(self.variables[n:], self.input_labels, self.variables[:n] + self.state_labels)
+
+    def renamed(self, variables: tuple[str, ...]) -> Self:
+        if len(set(variables)) != len(self.variables):
+            raise ValueError(
+                f"feature_names must have {len(self.variables)} different names, of the states and "
+                f"then the inputs, got {list(variables)}."
+            )
+        if set(variables) & {*self.state_labels, *self.input_labels}:  # The new meaning wins.
+            return replace(self, variables=variables, state_labels=(), input_labels=())
+        return replace(self, variables=variables)
 
     def terms(self) -> list[str]:
         return self.table.names(self.variables)

@@ -179,8 +179,62 @@ def test_labels_take_the_order_of_the_names():
     assert_model(linear().fit(frame, T, feature_names=["a", "b"]), [{"a": -0.2}, {"b": -0.7}])
     library = FormulaLibrary(["a", "b"], ["a", "b"])
     assert_model(TrajectorySINDy(None, library).fit(frame, T), [{"a": -0.2}, {"b": -0.7}])
+    twice = frame.rename(columns={"b": "a"})
+    assert_model(linear().fit(twice, T, feature_names=["p", "q"]), [{"p": -0.7}, {"q": -0.2}])
     with pytest.raises(ValueError, match="'a' more than once"):
-        linear().fit(frame.rename(columns={"b": "a"}), T)
+        linear().fit(frame, T).predict(frame[["a", "b", "a"]])
+
+
+PAIR = np.column_stack([decay(0.2), decay(0.7, 1)])
+
+
+@pytest.mark.parametrize("labels", [[340, 280], [0, 1], ["a", 280], [("v", "a"), ("v", "b")]])
+def test_labels_that_are_no_text_are_matched_if_all_are_there(labels):
+    frame = pd.DataFrame(PAIR, columns=pd.Index(labels))
+    model = linear().fit([frame, frame.iloc[:, ::-1]], T)
+    np.testing.assert_array_equal(model.measurements_, [PAIR, PAIR])
+    assert model.feature_names == ["x0", "x1"]
+    for given in frame.iloc[:, ::-1], pd.DataFrame(PAIR, columns=[1, 2]):
+        np.testing.assert_array_equal(model.predict(given), model.predict(PAIR))
+
+
+def test_a_first_row_may_lack_a_name():
+    rows = pd.DataFrame(PAIR, columns=["a", "b"]).to_dict("records")
+    del rows[0]["a"]
+    assert_model(linear().fit(rows, T), [{"b": -0.7}, {"a": -0.2}], rel=0.02)
+
+
+def test_other_named_containers(driven):
+    frame = pd.DataFrame({"b": [2.0, 0.0], "a": [1.0, 0.0]})
+    for x in list(frame.itertuples()), frame.to_dict():
+        np.testing.assert_allclose(
+            np.asarray(driven.predict(x, [3, 4])), [[5, 0], [6, 4]], atol=0.03
+        )
+    for x0 in next(frame.itertuples(index=False)), frame[:1].T:
+        assert driven.forecast([0], x0, [0, 0]).mean.tolist() == [[1, 2]]
+    with pytest.raises(ValueError, match=r"must have the names \['a', 'b'\], got \['p', 'q'\]"):
+        driven.predict(frame.set_axis(["p", "q"], axis=1), frame)
+
+
+def test_what_lies_beside_a_reordered_frame_is_not_taken_by_position_in_silence():
+    frame = pd.DataFrame(PAIR, columns=["a", "b"])
+    model, other = linear().fit(frame, T), frame[["b", "a"]]
+    assert (
+        model.score(other, T, other * [-0.7, -0.2])
+        > 0.99
+        < model.score(frame, T, PAIR * [-0.2, -0.7])
+    )
+    assert "x_dot has none of those" in warnings_of(
+        model.score, other, T, np.gradient(other, T, axis=0)
+    )
+    said = warnings_of(model.fit, other, T, None, ["a", "b"], sigma=np.full((15, 2), 0.02))
+    assert "sigma has none of those" in said
+
+
+def test_simulate_names_what_pysindy_cannot_interpolate(driven):
+    for t in [0, 10], [0, 5, 5, 10]:
+        with pytest.raises(ValueError, match="four or more times, none repeated"):
+            driven.simulate([1, 2], t, np.ones((len(t), 2)))
 
 
 def test_parameters_are_matched_by_name_between_records():
@@ -193,12 +247,18 @@ def test_parameters_are_matched_by_name_between_records():
 
 
 @pytest.mark.parametrize(
-    "shape, message", [((1000,) * 3, "a row for each sample"), ((10**6, 1000), "limit is 100")]
+    "shape, settings, message",
+    [
+        ((1000,) * 3, {}, "a row for each sample"),
+        ((10**6, 1000), {}, "limit is 100"),
+        ((10**6, 60), {"order": 2}, "120 states"),
+        ((10**6, 20), {"varying": True}, "varying takes up to 10"),
+    ],
 )
-def test_what_is_past_a_limit_is_not_copied(shape, message):
+def test_what_is_past_a_limit_is_not_copied(shape, settings, message):
     def refuse():
         with pytest.raises(ValueError, match=message):
-            TrajectorySINDy().fit(np.broadcast_to(np.uint8(1), shape), 0.1)
+            TrajectorySINDy(**settings).fit(np.broadcast_to(np.uint8(1), shape), 0.1)
 
     assert peak_megabytes(refuse) < 1
 

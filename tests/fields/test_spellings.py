@@ -7,6 +7,7 @@ import pandas as pd
 import pysindy as ps
 import pytest
 import sympy
+import xarray as xr
 
 from pysindy_csmio import Constraints, CSMIOOptimizer, FieldSINDy, FormulaLibrary, to_sympy
 
@@ -80,6 +81,16 @@ def test_fields_are_matched_by_name():
     model = fit({"b": b, "a": a}, names=["a", "b"])
     assert_model(model, [{"a_1": -1, "a_11": 0.1}, {"b_1": 0.5, "b_11": 0.1}], rel=0.03)
     np.testing.assert_array_equal(model.predict({"b": b, "a": a}), model.predict(np.dstack([a, b])))
+
+
+def test_axes_in_two_orders_and_an_input_along_one_axis_are_refused():
+    x = waves(t=np.linspace(0, 2, 64))
+    both = xr.Dataset({"a": (["x", "t"], x), "b": (["t", "x"], x.T)})
+    for given, names in (both, None), ([both["a"], both["b"]], ["u"]):
+        with pytest.raises(ValueError, match="in two orders"):
+            fit(given, 0.03, names=names)
+    with pytest.raises(ValueError, match="must have the shape of a field"):
+        fit(waves(), u=np.sin(T), names=None)
 
 
 def test_predicting_changes_no_law():

@@ -91,6 +91,16 @@ def test_variables_may_be_renamed_as_in_pysindy():
     model.feature_names = ["hare", "lynx"]
     assert "hare lynx" in model.equations()[0] and str(summary(model)).startswith("hare' =")
     assert model.forecast([0], {"lynx": 2, "hare": 1}).mean.tolist() == [[1, 2]]
+    model.feature_names = ["hare"]
+    with pytest.raises(ValueError, match="must have 2 different names"):
+        model.equations()
+
+
+def test_an_attribute_may_be_set_until_the_next_fit():
+    before = behaviour(model := fit_record())
+    model.times_ = "mine"
+    assert pickle.loads(pickle.dumps(model)).times_ == "mine" and behaviour(model) == before
+    np.testing.assert_array_equal(model.fit(RECORD, 5 * T).times_, [5 * T])
 
 
 @pytest.mark.parametrize(
