@@ -12,6 +12,8 @@ MEDIAN_SQUARE = 0.455
 
 def listed(values: Any) -> Any:
     """A list in place of a generator, which can be read only once, or of a view of a dict."""
+    if isinstance(values, dict) and any(isinstance(item, Iterator) for item in values.values()):
+        return {name: listed(item) for name, item in values.items()}
     return list(values) if isinstance(values, Iterator | KeysView | ValuesView) else values
 
 

@@ -46,6 +46,12 @@ def tags_of(values: Any) -> list[str]:
     return [label if isinstance(label, str) else f"{TAG}{label}" for label in values.columns]
 
 
+def as_row(values: Any) -> Any:
+    """A series that is labelled by numbers as a frame of one row, whose labels can be matched."""
+    is_series = hasattr(values, "iloc") and values.ndim == 1
+    return values.to_frame().T if is_series and not labels_of(values) else values
+
+
 def entry(values: Any, label: str) -> Any:
     """What stands under one of the labels. A row that lacks it has a missing value."""
     if label in getattr(values, "_fields", ()):
@@ -60,13 +66,15 @@ def entry(values: Any, label: str) -> Any:
     return list(found.values()) if isinstance(found, dict) else listed(found)
 
 
-def check_dimensions(records: Sequence[Any]) -> None:
-    """Axes go by position, so xarray's names for them must come in one order."""
+def dimensions_of(records: Sequence[Any], fitted: tuple[str, ...] = ()) -> tuple[str, ...]:
+    """xarray's names for the axes. Those go by position, so they must come in one order."""
     arrays = [a for r in records for a in (r.values() if isinstance(r, Mapping) else [r])]
-    orders = [tuple(array.dims) for array in arrays if hasattr(array, "indexes")]
+    orders = [fitted] if fitted else []
+    orders += [tuple(map(str, array.dims)) for array in arrays if hasattr(array, "indexes")]
     for dims in orders:
         if [name for name in dims if name in orders[0]] != [n for n in orders[0] if n in dims]:
             raise ValueError(f"The axes {orders[0]} and {dims} are in two orders. Transpose one.")
+    return orders[0] if orders else ()
 
 
 def shape_of(values: Any) -> tuple[int, ...]:

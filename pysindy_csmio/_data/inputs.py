@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._common import listed
-from .containers import labels_of, shape_of
+from .containers import is_list, labels_of, shape_of
 from .names import Names, read_named
 from .records import Shape, read_record, record_shape
 
@@ -48,7 +48,9 @@ def read_inputs(u: Any, grid: Shape, what: str, names: Names, is_of_many: bool) 
 
 def read_input_samples(u: Any, n_times: int, names: Names) -> np.ndarray:
     """For a run of the law: a row for each time, or a vector if the inputs are constant."""
-    shape, n_inputs = shape_of(u := listed(u)), len(names.own)
+    if is_list(u := listed(u)) and {getattr(item, "name", None) for item in u} == set(names.own):
+        u = {series.name: series for series in u}
+    shape, n_inputs = shape_of(u), len(names.own)
     if isinstance(u, Mapping) and len(shape) > 1:
         counts = [np.size(u[label]) for label in names.match(u, "u") or ()]
         if not set(counts) <= {1, n_times}:

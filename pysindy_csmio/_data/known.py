@@ -8,7 +8,7 @@ import numpy as np
 
 from .._common import listed
 from .._inputs import name_index
-from .containers import entry, is_list, labels_of, read_array, shape_of
+from .containers import as_row, entry, is_list, labels_of, read_array, shape_of
 from .names import Names, read_named
 from .records import per_record
 from .samples import Samples
@@ -42,6 +42,8 @@ def _broadcast(sigma: np.ndarray, what: str, shape: tuple[int, ...]) -> np.ndarr
 
 
 def _deviations(sigma: Any, what: str, shape: tuple[int, ...], names: Names) -> np.ndarray:
+    if shape_of(sigma) == shape[1:]:
+        sigma = as_row(sigma)
     table, labels, given_shape = np.full(shape, np.nan), labels_of(sigma), shape_of(sigma)
     if not labels:  # Its shape is checked before it is copied.
         _broadcast(np.broadcast_to(0.0, given_shape), what, shape)
@@ -95,6 +97,8 @@ def _limits(given: Any, name: str, values: np.ndarray) -> tuple[float, float]:
 
 def _starts(x0: Any, n_records: int, names: Names) -> np.ndarray:
     starts = np.full((n_records, len(names.own)), np.nan)
+    if n_records > 1 and hasattr(x0, "iterrows") and len(x0) == n_records:
+        x0 = [row for _, row in x0.iterrows()]
     is_each = is_list(x0 := listed(x0)) and not any(map(np.isscalar, x0))
     for k, given in enumerate(per_record(x0, "x0", n_records) if is_each else [x0] * n_records):
         for state, value in () if given is None else _entries(given, "x0", names):

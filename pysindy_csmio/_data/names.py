@@ -1,14 +1,16 @@
 """Matching what has labels to a model's states or inputs. What has none is taken by position."""
 
+import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._common import CSMIOWarning, listed
 from .._formulas import ordered_texts
-from .containers import TAG, entry, labels_of, read_array, shape_of, tags_of
+from .._inputs import in_order_of
+from .containers import TAG, as_row, entry, labels_of, read_array, shape_of, tags_of
 
 
 class Names(NamedTuple):
@@ -74,9 +76,43 @@ class Names(NamedTuple):
             warnings.warn(message, CSMIOWarning, stacklevel=stacklevel + 1)
 
 
+def _doubt_position(labels: Sequence[str], names: Sequence[str], what: str) -> None:
+    """Labels that go by position are doubted if one resembles the name of another place."""
+    if len(labels) != len(names):
+        return
+    labels = [label.removeprefix(TAG) for label in labels]
+    for label, own in zip(labels, names, strict=True):
+        words = {label.lower(), *re.split(r"[\W_]+", label.lower())}
+        if own.lower() not in words and words & {name.lower() for name in names}:
+            message = (
+                f"{what} has the names {list(labels)}, and is taken for {list(names)}, in that "
+                "order. Give it the same names."
+            )
+            return warnings.warn(message, CSMIOWarning, stacklevel=2)
+
+
+def by_name(setting: Any, names: Sequence[str]) -> Any:
+    """A setting with an entry for each variable, as a list if it is a series with their names."""
+    labels = labels_of(setting) if hasattr(setting, "iloc") else []
+    names = list(names[: len(labels)])
+    return setting[names].tolist() if labels and sorted(labels) == sorted(names) else setting
+
+
+def named_parameters(
+    parameters: dict[str, Any], equations: Sequence[str], terms: Callable[[], list[str]]
+) -> dict[str, Any]:
+    """The optimizer's, with what was given by name in the model's order."""
+    return parameters | {
+        "n_terms": by_name(parameters["n_terms"], equations),
+        "constraints": in_order_of(parameters["constraints"], equations, terms),
+    }
+
+
 def read_named(values: Any, what: str, names: Names, is_strict: bool = False) -> np.ndarray:
     """An array whose last axis is in the order of `names`. A number among samples holds for all."""
     if (labels := names.match(values := listed(values), what, is_strict)) is None:
+        if what != "x0":  # That has its own warning.
+            _doubt_position(tags_of(values), names.aliases, what)
         return read_array(values, what)
     columns = [read_array(entry(values, label), what) for label in labels]
     columns = [c[..., 0] if c.shape[1:][-1:] == (1,) else c for c in columns]
@@ -90,8 +126,9 @@ def read_named(values: Any, what: str, names: Names, is_strict: bool = False) ->
 
 def read_start(x0: Any, names: Names, is_strict: bool) -> np.ndarray:
     """Unknown labels are doubted, or refused if it `is_strict` and the model fitted labels."""
-    if hasattr(x0, "iloc") and shape_of(x0)[1:] == (1,) and not names.overlap(labels_of(x0)):
-        x0 = x0.iloc[:, 0]  # The names may be those of its rows.
+    if hasattr(x0, "squeeze") and shape_of(x0)[1:] == (1,) and not names.overlap(labels_of(x0)):
+        x0 = x0[x0.columns[0]] if hasattr(x0, "columns") else x0[:, 0]  # Its rows may have names.
+    x0 = as_row(x0)
     labels = labels_of(x0 := listed(x0))
     is_strict = is_strict and any(not label.startswith(TAG) for label in names.fitted)
     start = read_named(x0, "x0", names, is_strict).ravel()
@@ -156,4 +193,6 @@ def read_header(
             )
     if set(first.labels) <= set(declared):
         first = first._replace(labels=sorted(first.labels, key=declared.index))
+    elif what == "x":
+        _doubt_position(first.labels, declared[: len(first.labels)], what)
     return first._replace(are_titles=headers[0].are_titles)

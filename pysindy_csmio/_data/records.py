@@ -88,6 +88,8 @@ def read_record(values: Any, what: str, names: Names, space: Shape = ()) -> np.n
     if space or n_axes > 2:
         record_shape(values, what, space)
     is_one_field = bool(space) and n_axes == len(space) + 1  # Any labels are then of its times.
+    if is_one_field and isinstance(values, Mapping):
+        raise ValueError(f"The fields of {what} need an axis for time, after those of space.")
     array = read_named(values, what, Names() if is_one_field else names)
     if array.ndim < len(space) + 2:
         is_row = not space and array.size == max(len(names.own), 1)

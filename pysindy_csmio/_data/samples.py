@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._common import listed
-from .containers import check_dimensions, is_list, shape_of
+from .containers import dimensions_of, is_list, shape_of
 from .inputs import read_inputs
 from .names import Header, Names, read_header
 from .records import Shape, read_record, read_record_times, record_shape, split_records
@@ -26,6 +26,7 @@ class Samples:
     u: list[np.ndarray]
     x_header: Header
     u_header: Header
+    dimensions: tuple[str, ...] = ()
     sigma: list[np.ndarray] = field(default_factory=list)
     limits: dict[int, tuple[float, float]] = field(default_factory=dict)
     starts: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
@@ -55,7 +56,6 @@ def _read(
     inputs: Names,
     name: str,
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    check_dimensions([*x, *u])
     records, drives = [], []
     for k in range(len(x)):
         records.append(read_record(x[k], f"{name} of record {k}", columns, space))
@@ -95,29 +95,39 @@ def read_samples(
     u_header = Header(inputs.own, True) if inputs else read_header(u, grids, "u", declared)
     times = read_record_times(t, [grid[-1] for grid in grids], may_repeat=not space)
     columns, inputs = columns or Names(x_header.labels), inputs or Names(u_header.labels)
+    dimensions = dimensions_of([*x, *u])
     records, drives = _read(x, u, is_many, space, columns, inputs, "x")
     x_header = x_header._replace(was_reordered=not space and any(map(columns.reorder, x)))
-    return Samples(times, records, drives, x_header, u_header)
+    return Samples(times, records, drives, x_header, u_header, dimensions)
 
 
 def read_derivatives(x_dot: Any, x: Any, states: Names, space: Shape) -> list[np.ndarray]:
     """For each record of `x`, which has been read already."""
     x_dot = listed(x_dot)
     first, beside = (split_records(v, None, None, space, len(states.own))[0][0] for v in (x, x_dot))
+    dimensions_of([first, beside])
     if len(states.own) > 1 and states.reorder(first):
         states.warn_of_position(beside, "x_dot", stacklevel=3)
     return read_variables(x_dot, None, states, Names(), space, "x_dot")[0]
 
 
 def read_variables(
-    x: Any, u: Any, states: Names, inputs: Names, space: Shape, name: str = "x"
+    x: Any,
+    u: Any,
+    states: Names,
+    inputs: Names,
+    space: Shape,
+    name: str = "x",
+    dimensions: tuple[str, ...] = (),
 ) -> tuple[list[np.ndarray], bool]:
     """The states and inputs of a fitted model for each record, and whether `x` was a list."""
     x, u, is_many = split_records(x, None, u, space, len(states.own))
+    dimensions_of([*x, *u], dimensions)
     records, drives = _read(x, u, False, space, states, inputs, name)
     for what, names, arrays in ((name, states, records), ("u", inputs, drives)):
         if (count := arrays[0].shape[-1]) != len(names.own):
+            axes = " Its axes are those of space, then time, then the fields." if space else ""
             raise ValueError(
-                f"{what} must have a column for each of {list(names.own)}, got {count}."
+                f"{what} must have a column for each of {list(names.own)}, got {count}.{axes}"
             )
     return [np.concatenate(pair, axis=-1) for pair in zip(records, drives, strict=True)], is_many

@@ -6,7 +6,14 @@ from typing import Any, Self
 import numpy as np
 
 from .._common import Progress, one_blas_thread
-from .._data import Samples, read_feature_names, read_order, read_record_times, read_samples
+from .._data import (
+    Samples,
+    by_name,
+    read_feature_names,
+    read_order,
+    read_record_times,
+    read_samples,
+)
 from .._fields import check_field_sizes, fit_fields, pose_fields
 from .._result import FieldResult, FittedField, verdicts_of
 from .model import Model
@@ -72,10 +79,8 @@ class FieldSINDy(Model[FieldResult]):
         lists = (text.source.variables for text in outline.texts)
         space, declared = tuple(map(len, axes)), given or max(lists, key=len, default=())
         samples = read_samples(x, t, inputs, check_field_sizes, space=space, declared=declared)
-        names, orders = (
-            _names(given, samples),
-            read_order(self.order, samples.x[0].shape[-1]).tolist(),
-        )
+        names = _names(given, samples)
+        orders = read_order(by_name(self.order, names), samples.x[0].shape[-1]).tolist()
         parameters = self.optimizer.get_params(deep=False)
         task = pose_fields(samples, axes, names, orders, self.feature_library, parameters)
         with Progress(self.optimizer.verbose) as progress, one_blas_thread():
@@ -92,6 +97,7 @@ class FieldSINDy(Model[FieldResult]):
             noise_levels=np.array(levels),
             records=tuple(map(FittedField, samples.t, samples.x, states)),
             axes=tuple(axes),
+            dimensions=samples.dimensions,
         )
         result = self._warned(result, samples, u, names)
         # A few times are enough for PySINDy to count the columns.

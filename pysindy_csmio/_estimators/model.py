@@ -140,7 +140,8 @@ class Model(ResultViews, ps.SINDy, Generic[Kind]):
 
     def _variables(self, x: Any, u: Any) -> tuple[list[np.ndarray], bool]:
         result = self._fitted
-        return read_variables(x, u, result.state_names, result.input_names, result.space)
+        names = result.state_names, result.input_names
+        return read_variables(x, u, *names, result.space, dimensions=result.dimensions)
 
     def _slopes_of(self, x: Any, t: Any, u: Any) -> tuple[list[np.ndarray], list[np.ndarray]]:
         """For each record, the variables and the derivatives that the data show there."""

@@ -134,6 +134,8 @@ class TrajectorySINDy(Model[TrajectoryResult]):
             columns=data.Names(list(outputs.formulas)) if outputs else None,
             declared=given or max(lists, key=len, default=[]),
         )
+        known = given or (lists[0] if outputs and lists else samples.x_header.labels)
+        order = data.read_order(data.by_name(self.order, known))
         layout = read_layout(samples, outputs, order, given, lists)
         labels = () if outputs else samples.x_header.labels
         states = data.Names(layout.names[: len(layout.states)], labels)
@@ -144,7 +146,7 @@ class TrajectorySINDy(Model[TrajectoryResult]):
             rows = posed.library.rows
             with Progress(self.optimizer.verbose) as progress:
                 found = fit_trajectory(posed.task, progress)
-                fit = judged_by_regression(found, posed.task, rows, parameters, progress)
+                fit = judged_by_regression(found, posed.task, rows, posed.parameters, progress)
         except CannotFit as reason:
             message = f"TrajectorySINDy cannot fit this: {reason}."
             if not outputs and varying is None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import binary_opening
 
-from .._data import Samples, Shape
+from .._data import Samples, Shape, named_parameters
 from .._inputs import check_settings
 from .._libraries import read_library
 from .library import Columns
@@ -108,6 +108,7 @@ def pose_fields(
     columns = Columns(read_library(library, points, _check_count).fitted_to(points))
     for record in records:
         _check_points(list(map(len, record.axes)), [*columns.highest_orders()[:-1], max(orders)])
-    settings = check_settings(parameters, len(orders), len(columns.table))
     terms = columns.table.names(names)
+    parameters = named_parameters(parameters, names[: len(orders)], lambda: terms)
+    settings = check_settings(parameters, len(orders), len(terms))
     return FieldTask(records, grids, samples.x, columns, orders, settings, names, terms)

@@ -1,7 +1,7 @@
 """What users know of their equations beforehand."""
 
 import difflib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -34,6 +34,11 @@ def _matches(names: Sequence[str], name: str) -> Iterator[list[int]]:
     yield [i for i, own in enumerate(names) if sorted(own.split()) == sorted(str(name).split())]
 
 
+def _plain_name(name: str) -> str:
+    """One that does not hang on the values of any constants."""
+    return str(getattr(name, "reaction", "") or getattr(name, "formulas", [name])[0])
+
+
 def name_index(names: Sequence[str], name: str, kind: str) -> int:
     """The position of `name`. The factors of a product may come in any order.
 
@@ -41,9 +46,7 @@ def name_index(names: Sequence[str], name: str, kind: str) -> int:
     """
     if len(matches := next(filter(None, _matches(names, name)), [])) == 1:
         return matches[0]
-    own = [
-        getattr(known, "reaction", "") or getattr(known, "formulas", [known])[0] for known in names
-    ]
+    own = list(map(_plain_name, names))
     if matches:
         others = [own[i] for i in matches]
         advice = f" Name one of {others}." if len(set(others)) > 1 else ""
@@ -130,7 +133,7 @@ class Constraints:
 
         limited = np.zeros((len(equations), 1), dtype=bool)
         limited[[name_index(equations, name, "equation") for name in allowed or {}]] = True
-        return cls(
+        constraints = cls(
             allowed=(mask(allowed) | ~limited) & ~mask(forbidden),
             required=mask(required),
             lower=bounds(np.maximum, -np.inf, lower, fixed),
@@ -138,6 +141,32 @@ class Constraints:
             equality=linear(list(equality)),
             inequality=linear(list(inequality)),
         )
+        vars(constraints)["_names"] = [[*map(_plain_name, names)] for names in (equations, terms)]
+        return constraints
+
+
+def _order(given: Sequence[str], names: Sequence[str]) -> np.ndarray:
+    """Where each of `names` stands among the `given`. Names that are others go by position."""
+    if [*map(_plain_name, names)] != list(given):
+        places = [next(filter(None, _matches(names, name)), [-1])[0] for name in given]
+        if sorted(places) == list(range(len(names))):
+            return np.argsort(places)
+    return np.arange(len(given))
+
+
+def in_order_of(constraints: Any, equations: Sequence[str], terms: Callable[[], list[str]]) -> Any:
+    """Constraints that were given by name, in the order in which a model has those names."""
+    if (names := getattr(constraints, "_names", None)) is None:
+        return constraints
+    cells = np.arange(constraints.lower.size).reshape(constraints.lower.shape)
+    cells = cells[np.ix_(_order(names[0], equations), _order(names[1], terms()))]
+    moved: dict[str, Any] = {}
+    for name in ("allowed", "required", "lower", "upper"):
+        moved[name] = getattr(constraints, name).flat[cells]
+    for name in ("equality", "inequality"):
+        if pair := getattr(constraints, name):
+            moved[name] = pair[0][:, cells.ravel()], pair[1]
+    return Constraints(**moved)
 
 
 class Resolved(NamedTuple):

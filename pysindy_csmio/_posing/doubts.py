@@ -1,5 +1,6 @@
 """What is doubtful about the records and the formulas that the user gave a trajectory fit."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -80,6 +81,8 @@ def _one_signed_constants(fit: Fit, posed: Posed) -> Iterator[Doubt]:
 
 
 def given_doubts(fit: Fit, posed: Posed) -> Iterator[Doubt]:
+    if twice := [name for name, count in Counter(posed.layout.names).items() if count > 1]:
+        yield Doubt(Severity.CAUTION, f"Two variables are named {twice[0]!r}. Rename one.")
     yield from _exact_zeros(posed.samples, posed.layout.column_names)
     yield from _far_waves(fit, posed)
     yield from _signed_powers(posed)

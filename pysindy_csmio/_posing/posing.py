@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data import Samples
+from .._data import Samples, named_parameters
 from .._formulas import STRAY_NOISE, texts
 from .._inputs import check_settings, check_sizes, count_allowed, name_index, resolve
 from .._libraries import ColumnTable, read_library
@@ -28,6 +29,7 @@ class Posed(NamedTuple):
     table: ColumnTable
     library: LibraryOnRecords
     task: TrajectoryTask
+    parameters: dict[str, Any]
 
 
 def _varying(given: Any, terms: list[str], mechanism: Mechanism, n_states: int) -> Varying:
@@ -81,7 +83,10 @@ def pose(
     points = _with_likely_signs(variables, records).T
     table = read_library(layout.inner_library(library), points, check_count)
     n_columns, mechanism = len(table), read_mechanism(table, names, n_states)
-    settings = check_settings(layout.inner_parameters(parameters, n_columns), n_states, n_columns)
+    terms = partial(layout.user_table(table).names, layout.names)
+    parameters = named_parameters(parameters, layout.names[: len(layout.states)], terms)
+    parameters = layout.inner_parameters(parameters, n_columns)
+    settings = check_settings(parameters, n_states, n_columns)
     check_size(n_states, count_allowed(settings.constraints, n_states, n_columns))
     outputs = {a: n_columns - len(layout.carried) + k for k, a in enumerate(layout.carried)}
     if records.hidden or mechanism.formulas or mechanism.reactions:
@@ -99,6 +104,6 @@ def pose(
     given = read.function, read.products, constraints, settings, names[n_states:]
     task = TrajectoryTask(records, *given, mechanism=mechanism)
     if varying is not None:
-        terms = layout.user_table(table).names(layout.names)
-        task = replace(task, varying=_varying(varying, terms, mechanism, n_states))
-    return Posed(samples, layout, variables, table, read, task)
+        fitted_terms = layout.user_table(table).names(layout.names)
+        task = replace(task, varying=_varying(varying, fitted_terms, mechanism, n_states))
+    return Posed(samples, layout, variables, table, read, task, parameters)

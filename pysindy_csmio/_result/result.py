@@ -67,6 +67,7 @@ class ModelResult(Result):
     orders: tuple[int, ...]
     noise_levels: np.ndarray
     records: tuple[Any, ...]
+    dimensions: tuple[str, ...] = ()  # As xarray named the axes of a field.
     axes: tuple[np.ndarray, ...] = ()
 
     @property

@@ -4,9 +4,12 @@ import numpy as np
 import pandas as pd
 import pysindy as ps
 import pytest
+import xarray as xr
 from sklearn.base import clone
 
 from pysindy_csmio import (
+    Constraints,
+    CSMIOOptimizer,
     CSMIOWarning,
     FormulaLibrary,
     Outputs,
@@ -269,3 +272,56 @@ def test_a_warning_that_is_an_error_leaves_the_model_as_it_was():
         model.fit(decay(0.8), T, np.gradient(decay(0.8), T))
     assert_model(model, [{"x0": -0.4}])
     assert model.optimizer.coef_.shape == (1, 2) and model.feature_library.n_features_in_ == 1
+
+
+def test_settings_that_were_given_by_name_follow_their_names(driven):
+    known = Constraints.from_names(
+        driven.get_feature_names(),
+        ["a", "b"],
+        upper={"a": {"a": -1.1}},
+        fixed={"b": {"q": 1.1}},
+        inequality=[({("a", "p"): 1}, 1.7)],
+    )
+    x = pd.DataFrame(driven.measurements_[0], columns=["a", "b"])[["b", "a"]]
+    u = pd.DataFrame(driven.inputs_[0], columns=["p", "q"])[["q", "p"]]
+    optimizer = CSMIOOptimizer(pd.Series({"a": 2, "b": 3}), constraints=known)
+    model = TrajectorySINDy(optimizer, ps.PolynomialLibrary(1))
+    assert "No small model" in warnings_of(model.fit, x, LONG, u=u)
+    b, a = named_terms(model)
+    assert a == pytest.approx({"a": -1.1, "p": 1.7}) and len(b) == 3
+    assert b["q"] == pytest.approx(1.1)
+
+
+def test_an_order_may_be_a_series():
+    x = pd.DataFrame({"x": np.cos(2 * LONG), "z": np.exp(-0.3 * LONG)}) + noise((80, 2)) / 10
+    model = linear(order=pd.Series({"z": 1, "x": 2})).fit(x, LONG)
+    assert_model(model, [{"x_dot": 1}, {"z": -0.3}, {"x": -4}])
+
+
+def test_labels_that_resemble_the_names_in_another_order_are_doubted(driven):
+    x, u = driven.states_[0], driven.inputs_[0]
+    for labels in (["B", "A"], ["b_dot", "a_dot"], [("m", "b"), ("m", "a")]):
+        assert "in that order" in warnings_of(driven.predict, pd.DataFrame(x, columns=labels), u)
+    assert not warnings_of(driven.predict, pd.DataFrame(x, columns=["A", "B"]), u)
+    frame = pd.DataFrame(driven.measurements_[0], columns=["b", "a"])
+    assert "in that order" in warnings_of(linear().fit, frame, LONG, u, ["a", "B", "p", "q"])
+    assert "named 'a'" in warnings_of(linear().fit, frame.to_numpy(), LONG, u, list("abaq"))
+
+
+def test_rows_columns_and_generators_keep_their_labels(driven):
+    x, u = pd.DataFrame(driven.measurements_[0]), driven.inputs_[0]
+    numbered, plain = linear().fit(x, LONG, u), driven.forecast([0, 1], [1, 3], [[1, 2], [3, 4]])
+    found = numbered.forecast([0, 1], pd.Series({1: 3, 0: 1}), [[1, 2], [3, 4]])
+    np.testing.assert_allclose(found, plain)
+    column = xr.DataArray([[3], [1]], {"state": ["b", "a"], "run": [0]})
+    inputs = [pd.Series([2, 4], name="q"), pd.Series([1, 3], name="p")]
+    np.testing.assert_allclose(driven.forecast([0, 1], column, inputs), plain)
+    told = linear().fit(x, LONG, u, sigma=pd.Series({1: 0.005, 0: 0.003}))
+    assert told.noise_levels_ == pytest.approx([0.003, 0.005], rel=1e-3)
+    assert_same(linear().fit({"a": iter(x[0]), "b": iter(x[1])}, LONG, u), driven)
+
+
+def test_starts_may_be_a_frame_with_a_row_for_each_record():
+    x0 = pd.DataFrame({"c": [4, 2]})
+    model = linear().fit([decay(), decay(seed=1) / 2], T, feature_names=["c"], x0=x0)
+    assert [states[0, 0] for states in model.states_] == pytest.approx([4, 2], abs=1e-3)

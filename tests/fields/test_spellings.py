@@ -157,3 +157,15 @@ def test_what_is_past_a_limit_is_refused_at_once(shape, message):
             FieldSINDy(None, library).fit(x, 0.1)
 
     assert peak_megabytes(refuse) < 100
+
+
+def test_axes_in_another_order_than_was_fitted_are_refused():
+    t = np.linspace(0, 2, 64)
+    field = xr.DataArray(waves(t=t), dims=["x", "t"])
+    model = pickle.loads(pickle.dumps(fit(field, t)))
+    with pytest.raises(ValueError, match="two orders"):
+        model.predict(field.T)
+    with pytest.raises(ValueError, match="two orders"):
+        model.score(field, t, x_dot=field.T)
+    with pytest.raises(ValueError, match="axis for time"):
+        model.predict(xr.Dataset({"u": field}).isel(t=3))

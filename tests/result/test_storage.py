@@ -22,6 +22,8 @@ FORMAT_2 = pickle.loads((FIXTURES / "format-2.pickle").read_bytes())
 FORMAT_3 = pickle.loads((FIXTURES / "format-3.pickle").read_bytes())
 # With outputs, records that differ, and what is known of a measurement.
 FORMAT_4 = pickle.loads((FIXTURES / "format-4.pickle").read_bytes())
+# With a result that the model owns.
+FORMAT_5 = pickle.loads((FIXTURES / "format-5.pickle").read_bytes())
 
 
 @pytest.mark.parametrize("stored_again", [False, True])
@@ -71,6 +73,12 @@ def test_a_pickle_names_only_public_classes():
             named.add((module, name))
             return super().find_class(module, name)
 
+    for stored in FORMAT_5["models"].values():
+        Recording(io.BytesIO(pickle.dumps(pickle.loads(stored)))).load()
+    assert ("pysindy_csmio", "TrajectorySINDy") in named
+    assert not [module for module, _ in named if module.startswith("pysindy_csmio.")]
+
+    named.clear()
     optimizer = CSMIOOptimizer().fit(*planted(0)[:2])
     assert optimizer.rivals(0)
     for stored in pickle.dumps(optimizer), STORED.read_bytes():
@@ -130,9 +138,12 @@ def test_format_3_gives_the_results_that_its_release_gave(name):
     assert (np.abs(model.forecast(then["t"], u=then["u"]) - then["forecast"]) < width / 5).all()
 
 
-@pytest.mark.parametrize("name", FORMAT_4["models"])
-def test_format_4_gives_the_results_that_its_release_gave(name):
-    model, then = pickle.loads(FORMAT_4["models"][name]), FORMAT_4["results"][name]
+@pytest.mark.parametrize(
+    ("stored", "name"),
+    [(stored, name) for stored in (FORMAT_4, FORMAT_5) for name in stored["models"]],
+)
+def test_formats_4_and_5_give_the_results_that_their_releases_gave(stored, name):
+    model, then = pickle.loads(stored["models"][name]), stored["results"][name]
     np.testing.assert_equal(model.coefficients(), then["coef"])
     np.testing.assert_equal(model.record_coefficients_, then["by_record"])
     assert (model.constants_, verdicts(model)) == (then["constants"], then["verdicts"])
