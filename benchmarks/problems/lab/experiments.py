@@ -48,10 +48,9 @@ def _times(rng: Generator, design: str, span: float) -> np.ndarray:
     return np.repeat(np.linspace(0, span, max(n // repeats, 6)), repeats)
 
 
-def driven_system(rng: Generator, law: Law, t: np.ndarray) -> System:
-    names = [*"xyz"[: len(law.equations)], *"u" * law.is_driven]
-    library = ps.PolynomialLibrary(2).fit(np.zeros((1, len(names))))
-    terms, times = library.get_feature_names(names), np.unique(t)
+def driven_system(rng: Generator, law: Law, t: np.ndarray, degree: int = 2) -> System:
+    library = ps.PolynomialLibrary(degree).fit(np.zeros((1, len(law.names))))
+    terms, times = library.get_feature_names(law.names), np.unique(t)
     coef = np.array([[own.get(term, 0.0) for term in terms] for own in law.equations])
     if not law.is_driven:
         return System(coef, library.powers_, lambda _: [], np.empty(0))

@@ -8,12 +8,17 @@ from numpy.random import Generator
 
 
 class Law(NamedTuple):
-    """`equations` map terms in x, y, z and u to their coefficients. `start` draws a first state."""
+    """`equations` map terms in the `names` to their coefficients. `start` draws a first state."""
 
     equations: list[dict[str, float]]
     start: Callable[[], list[float]]
     longest_span: float = 15.0
     is_driven: bool = False
+    degree: int = 2
+
+    @property
+    def names(self) -> list[str]:
+        return [*"xyzw"[: len(self.equations)], *"u" * self.is_driven]
 
 
 def spread(rng: Generator, least: float, most: float) -> float:

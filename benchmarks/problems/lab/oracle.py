@@ -16,12 +16,20 @@ PARTS_OF_A_STEP = 8
 
 
 class System(NamedTuple):
-    """`powers` has a row for each column. An input may jump at the `switches`."""
+    """`powers` has a row for each column. An input may jump at the `switches`.
+
+    A `curve` is a function of the variables, and takes the place of the last column.
+    """
 
     coef: np.ndarray
     powers: np.ndarray
     drive: Callable[[float], list[float]]
     switches: np.ndarray
+    curve: Callable[[np.ndarray], float] | None = None
+
+    def columns(self, variables: np.ndarray) -> np.ndarray:
+        products = (variables**self.powers).prod(axis=1)
+        return products if self.curve is None else np.append(products[:-1], self.curve(variables))
 
 
 def _solved(slope: Callable, start: np.ndarray, t: np.ndarray, system: System) -> np.ndarray:
@@ -42,7 +50,7 @@ def _variables(system: System, x: np.ndarray, time: float, inside: tuple) -> np.
 
 def true_path(system: System, start: np.ndarray, t: np.ndarray) -> np.ndarray:
     def slope(x: np.ndarray, time: float, inside: tuple) -> np.ndarray:
-        return system.coef @ (_variables(system, x, time, inside) ** system.powers).prod(axis=1)
+        return system.coef @ system.columns(_variables(system, x, time, inside))
 
     return _solved(slope, start, t, system)
 
@@ -69,9 +77,12 @@ def sensitivities(system: System, start: np.ndarray, t: np.ndarray) -> np.ndarra
 
     def slope(state: np.ndarray, time: float, inside: tuple) -> np.ndarray:
         variables = _variables(system, state[:d], time, inside)
-        columns = (variables**powers).prod(axis=1)
-        jacobian = system.coef @ (powers[:, :d] * (variables**lowered).prod(axis=2))
-        change = jacobian @ state[d:].reshape(d, -1)
+        columns = system.columns(variables)
+        by_state = powers[:, :d] * (variables**lowered).prod(axis=2)
+        if system.curve is not None:  # By a complex step.
+            nudged = variables + 1e-20j * np.eye(d, len(variables))
+            by_state[-1] = np.imag([system.curve(point) for point in nudged]) * 1e20
+        change = system.coef @ by_state @ state[d:].reshape(d, -1)
         change[own] += np.tile(columns, d)
         return np.append(system.coef @ columns, change)
 
@@ -93,20 +104,21 @@ def least_chi_square(
 ) -> float:
     """Of any rival with others in place of one or two true terms, the starts left free.
 
-    `whitened` has each record's sensitivities over its deviations, and `gauge` those to an
-    output's constant, which is left free. So is each record's term if it has `own_values`.
+    `whitened` has each record's sensitivities over its deviations, and `gauge` those to any
+    constants, which are left free. So is each record's term if it has `own_values`.
     """
     records = (own.reshape(-1, own.shape[2]) for own in whitened)
     gauges = np.zeros((len(whitened), *whitened[0].shape[:2])) if gauge is None else gauge
     parts = [
-        _without(np.c_[own[:, : coef.size], by_gauge.ravel()], own[:, coef.size :])
+        _without(np.c_[own[:, : coef.size], by_gauge.reshape(len(own), -1)], own[:, coef.size :])
         for own, by_gauge in zip(records, gauges, strict=True)
     ]
-    true, least = np.flatnonzero(coef), np.inf
+    true, constants = np.flatnonzero(coef), np.arange(coef.size, parts[0].shape[1])
+    least = np.inf
     for gone in map(list, [*combinations(true, 1), *combinations(true, 2)]):
-        free, rows = np.append(np.setdiff1d(true, gone), coef.size), []
+        free, rows = np.append(np.setdiff1d(true, gone), constants), []
         for own, values in zip(parts, own_values or [coef] * len(parts), strict=True):
-            others = np.delete(own, [*true, coef.size], axis=1)
+            others = np.delete(own, [*true, *constants], axis=1)
             block = np.c_[own[:, gone] @ values.ravel()[gone], others]
             rows.append(_without(block, own[:, free]) if own_values else block)
         left = _without(np.vstack(rows), np.vstack(parts)[:, free])
@@ -118,3 +130,11 @@ def least_chi_square(
             gains = gains + second
         least = min(least, miss @ miss - gains.max())
     return float(least)
+
+
+def worst_rate_error(coef: np.ndarray, whitened: np.ndarray) -> float:
+    """Of the true coefficients, from one record alone, as a share of each."""
+    rows, true = whitened.reshape(-1, whitened.shape[2]), np.flatnonzero(coef)
+    relative = _without(rows[:, true] * coef.flat[true], rows[:, coef.size :])
+    information = relative.T @ relative + 1e-9 * np.eye(len(true))
+    return float(np.sqrt(np.abs(np.linalg.inv(information).diagonal()).max()))
