@@ -1,6 +1,6 @@
 """What every stage may use: compiling, threads, memory, progress, storage and the warning class."""
 
-from .arrays import MEDIAN_SQUARE, listed, real_array
+from .arrays import MEDIAN_SQUARE, listed, matrix_root, real_array
 from .compile import clock, inner_kernel, kernel
 from .memory import require_memory
 from .parallel import run_all

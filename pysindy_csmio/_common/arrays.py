@@ -37,3 +37,11 @@ def real_array(values: Any, name: str) -> np.ndarray:
     if array.dtype.kind not in "fiub":
         raise ValueError(f"{name} must hold real numbers, got dtype {array.dtype}.")
     return array
+
+
+def matrix_root(covariance: np.ndarray) -> np.ndarray:
+    """`R` with `R @ R.T == covariance`, which may be singular and in very unlike units."""
+    scales = np.sqrt(np.maximum(covariance.diagonal(), 0))
+    safe = np.where(scales > 0, scales, 1.0)
+    values, vectors = np.linalg.eigh(covariance / safe / safe[:, None])
+    return scales[:, None] * vectors[:, ::-1] * np.sqrt(np.maximum(values[::-1], 0))

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import chi2
 
+from .._common import matrix_root
 from .._result import Posterior
 from .._trajectory import Entries, KnownLibrary, Library, ensemble_slopes, moved_by
 
@@ -11,13 +12,6 @@ from .._trajectory import Entries, KnownLibrary, Library, ensemble_slopes, moved
 N_PAIRS = 250
 # A state is put this far to either side of zero, to see whether the law jumps there.
 BESIDE_ZERO = 1e-100
-
-
-def _root(covariance: np.ndarray) -> np.ndarray:
-    scales = np.sqrt(np.maximum(covariance.diagonal(), 0))
-    safe = np.where(scales > 0, scales, 1.0)
-    values, vectors = np.linalg.eigh(covariance / safe / safe[:, None])
-    return scales[:, None] * vectors[:, ::-1] * np.sqrt(np.maximum(values[::-1], 0))
 
 
 class Ensemble:
@@ -34,31 +28,45 @@ class Ensemble:
         ranks = (self._rng.permutation(N_PAIRS) + 0.5) / N_PAIRS
         self._tails = np.sqrt(posterior.freedom / chi2.ppf(ranks, posterior.freedom))
         self._quantiles = ndtri((np.arange(N_PAIRS) + 0.5) / N_PAIRS)
-        changes = _root(posterior.covariance) @ self._draws(len(posterior.covariance))
-        # A coefficient makes up for what the constants do to its column's size, by a factor.
-        growths = posterior.growths @ changes[k:]
-        coef = (posterior.coef[:, None] * (1 + growths) + changes[:k]) * np.exp(-growths)
-        moves = changes[k:]
+        changes = matrix_root(posterior.covariance) @ self._draws(len(posterior.covariance))
+        coef, constants = self._drawn_values(changes)
         if posterior.between is not None:  # A new record. The spreads are uncertain too.
             n = max(len(posterior.states) - 1, 1)
-            tails = np.sqrt(n / chi2.ppf(ranks, n)) / self._tails
-            own = posterior.between[:, None] * self._draws(len(changes)) * np.r_[1, tails, tails]
-            coef, moves = coef * np.exp(own[:k]), moves + own[k:]
-        self._coef = np.clip(coef, *posterior.bounds[..., None])
-        values = np.repeat(posterior.constants[:, None], 2 * N_PAIRS + 1, axis=1)
-        active = posterior.active
-        values[active] = moved_by(values[active], moves, posterior.is_log[active, None])
-        self._constants = np.clip(values, *posterior.constant_bounds[..., None])
+            tails = np.r_[1, np.tile(np.sqrt(n / chi2.ppf(ranks, n)) / self._tails, 2)]
+            deviations = posterior.between[:, None] * self._draws(len(changes)) * tails
+            coef, constants = coef * np.exp(deviations[:k]), self._moved(constants, deviations[k:])
+        self._coef, self._constants = coef, constants
         if isinstance(start, np.ndarray):
             self.x = np.repeat(start[:, None], 2 * N_PAIRS + 1, axis=1)
         else:
-            own = _root(posterior.state_covariances[start]) @ self._draws(d)
+            own = matrix_root(posterior.state_covariances[start]) @ self._draws(d)
             self.x = (
                 posterior.states[start][:, None] + posterior.state_slopes[start] @ changes + own
             )
         self._runs, self._forces = np.arange(2 * N_PAIRS + 1), np.zeros_like(self.x)
         self._may_jump = not isinstance(library, KnownLibrary)
         self.keep(slice(None))
+
+    def _moved(self, constants: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        active, found = self.posterior.active, constants.copy()
+        found[active] = moved_by(found[active], moves, self.posterior.is_log[active, None])
+        return found
+
+    def _drawn_values(self, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The coefficients and the constants after those `changes`, within their bounds."""
+        posterior, k = self.posterior, len(self.posterior.coef)
+        centre = posterior.coef[:, None]
+        # A coefficient makes up for what the constants do to its column's size, by a factor.
+        growths = posterior.growths @ changes[k:]
+        coef = (centre * (1 + growths) + changes[:k]) * np.exp(-growths)
+        # One that differs between records does so by factors, and so keeps its sign.
+        rows = posterior.differs[:k] & (posterior.coef != 0)
+        coef[rows] = centre[rows] * np.exp(changes[:k][rows] / centre[rows])
+        constants = np.repeat(posterior.constants[:, None], changes.shape[1], axis=1)
+        return (
+            np.clip(coef, *posterior.bounds[..., None]),
+            np.clip(self._moved(constants, changes[k:]), *posterior.constant_bounds[..., None]),
+        )
 
     def _draws(self, count: int) -> np.ndarray:
         """Each row has the quantiles of a normal, shuffled."""

@@ -37,6 +37,16 @@ class Posterior(NamedTuple):
     by_record: dict[str, np.ndarray] | None = None
     between: np.ndarray | None = None
 
+    @property
+    def differs(self) -> np.ndarray:
+        """Which unknowns have a spread between records."""
+        return np.zeros(len(self.covariance), bool) if self.between is None else self.between > 0
+
     def of_record(self, record: int) -> "Posterior":
+        """Bounds bind the common values alone."""
         fields: dict[str, Any] = {k: rows[record] for k, rows in (self.by_record or {}).items()}
-        return self._replace(**fields, between=None)
+        bounds, constant_bounds = self.bounds.copy(), self.constant_bounds.copy()
+        of_terms, of_constants = np.split(self.differs, [len(self.coef)])
+        bounds[:, of_terms] = [[-np.inf], [np.inf]]
+        constant_bounds[:, self.active[of_constants]] = [[-np.inf], [np.inf]]
+        return self._replace(**fields, bounds=bounds, constant_bounds=constant_bounds, between=None)

@@ -4,28 +4,29 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
+from ..._common import matrix_root
 from ..model import Deviation, Guess, Model
 from .unknowns import Unknowns
 
 # Spreads are in logarithms. One that has fallen to the least is none.
 FIRST_SPREAD, LEAST_SPREAD = 0.2, 1e-4
-SPREADS = np.geomspace(2 * LEAST_SPREAD, 2.0, 200)
+SPREADS = np.geomspace(LEAST_SPREAD, 3.0, 24)
 # Records that are alike gain this much by a spread in under 1% of fits.
 SPREAD_PRICE = 6.0
 # The most that a record's deviation moves in one iteration.
 MAX_DEVIATION_STEP = 0.5
-# The share of its step that a spread takes. Where records show it poorly, a whole one would cycle.
+# The share of its step that a spread takes. Where two stand in for each other, more would cycle.
 DAMPING = 0.5
 
 
-def _by_record(model: Model, rows: np.ndarray) -> np.ndarray:
-    """Nodes by states by columns, as records by their values by columns, padded with zeros."""
-    record = model.grid.record
-    places = np.arange(len(record)) - np.searchsorted(record, record)
-    padded = np.zeros((model.grid.records.number[-1] + 1, places.max() + 1, *rows.shape[1:]))
-    padded[record, places] = rows
-    return padded.reshape(len(padded), padded.shape[1] * rows.shape[1], rows.shape[2])
+def _least_of_parabolas(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The spread at which each row of scores, one for each of `SPREADS`, is least; and its gain."""
+    at = np.clip(scores.argmin(axis=1), 1, len(SPREADS) - 2)
+    before, here, after = np.take_along_axis(scores, at[:, None] + [-1, 0, 1], axis=1).T
+    shift = np.clip((before - after) / np.maximum(2 * (before + after - 2 * here), 1e-300), -1, 1)
+    return SPREADS[at] * (SPREADS[1] / SPREADS[0]) ** shift, scores[:, 0] - scores.min(axis=1)
 
 
 @dataclass(frozen=True)
@@ -33,33 +34,44 @@ class Hierarchy:
     """Deviations count in their `spreads`, and `now` has a row of them for each record.
 
     A unit of each changes its record's unknowns by a column of `loadings`, and the whitened values
-    by a column of `effects`.
+    by a column of `effects`. Those have a row for each value, which is in one of the `records`.
     """
 
-    model: Model
     keys: list[int]
     spreads: np.ndarray
     now: np.ndarray
     loadings: np.ndarray
     effects: np.ndarray
+    records: np.ndarray
+
+    @cached_property
+    def _design(self) -> sparse.csr_array:
+        """The `effects`, with columns of its own for each record."""
+        n_values, width = self.effects.shape
+        columns = self.records[:, None] * width + np.arange(width)
+        parts = self.effects.ravel(), columns.ravel(), np.arange(n_values + 1) * width
+        return sparse.csr_array(parts, (n_values, self.now.size))
+
+    def _products(self, rows: np.ndarray) -> np.ndarray:
+        """Of each record's effects with its `rows`."""
+        return (self._design.T @ rows).reshape(*self.now.shape, rows.shape[1])
 
     @cached_property
     def covariances(self) -> np.ndarray:
         """Of each record's deviations, given the common values."""
         # A wild step can leave the prior's part below the rounding of the rest.
-        values, vectors = np.linalg.eigh(
-            np.nan_to_num(self.effects.mT @ self.effects, posinf=0, neginf=0)
-        )
+        information = np.nan_to_num(self._products(self.effects), posinf=0, neginf=0)
+        values, vectors = np.linalg.eigh(information)
         return vectors / (1 + np.maximum(values, 0))[:, None] @ vectors.mT
 
     def marginal(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The Gram matrix of whitened `rows`, and the slopes of the deviations by their columns."""
-        padded = _by_record(self.model, rows)
-        padded[..., -1] -= (self.effects @ self.now[..., None])[..., 0]
-        slopes = -self.covariances @ self.effects.mT @ padded
-        left = np.concatenate([padded + self.effects @ slopes, slopes], axis=1)
-        flat = left.reshape(-1, rows.shape[2])
-        return flat.T @ flat, slopes
+        left = rows.reshape(-1, rows.shape[2]).copy()
+        left[:, -1] -= self._design @ self.now.ravel()
+        slopes = -self.covariances @ self._products(left)
+        flat = slopes.reshape(-1, rows.shape[2])
+        left += self._design @ flat
+        return left.T @ left + flat.T @ flat, slopes
 
     def changes(self, slopes: np.ndarray, change: np.ndarray) -> np.ndarray:
         """Each record's own, given the common `change`, which ends in 1."""
@@ -81,17 +93,33 @@ class Hierarchy:
             + SPREAD_PRICE * np.sum(self.spreads > LEAST_SPREAD)
         )
 
+    def _scores(self, found: np.ndarray, slopes: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        """How the score would change if each spread alone took each of `SPREADS`.
+
+        The common values move with it. Among few records, they take up much of each deviation.
+        """
+        unseen = np.clip(self.covariances.diagonal(axis1=1, axis2=2).T, 1e-15, 1)[:, None]
+        ratios = np.square(SPREADS / self.spreads[:, None])[..., None]
+        volumes = unseen + ratios * (1 - unseen)
+        weights, values = (1 - ratios) / volumes, found.T[:, None]
+        # Few records are moved by the common values in as few directions.
+        root = matrix_root(covariance)
+        moves, sizes, _ = np.linalg.svd(slopes.swapaxes(0, 1) @ root, full_matrices=False)
+        moves = (moves * sizes[:, None])[:, None]
+        pulls = (weights * values)[..., None, :] @ moves
+        precisions = np.eye(moves.shape[-1]) + moves.mT @ (weights[..., None] * moves)
+        gains = (pulls @ np.linalg.solve(precisions, pulls.mT))[..., 0, 0]
+        own = (np.log(volumes) + weights * values**2).sum(axis=2)
+        return own + np.linalg.slogdet(precisions)[1] - gains
+
     def likelier(
         self, slopes: np.ndarray, change: np.ndarray, covariance: np.ndarray
     ) -> dict[int, Deviation]:
         """The new deviations, and the spreads that the likelihood would go on to."""
-        found, by_common = slopes @ change, slopes[..., :-1]
-        variances = self.covariances + by_common @ covariance @ by_common.mT
-        # The share of a deviation that its record shows. Records may differ widely in that.
-        shown = np.clip(1 - variances.diagonal(axis1=1, axis2=2), 1e-15, 1 - 1e-12)
-        seen = np.square(SPREADS[:, None, None] / self.spreads) * shown / (1 - shown)
-        gains = (found**2 / shown / (1 - shown) * seen / (1 + seen) - np.log1p(seen)).sum(axis=1)
-        spreads, gains = SPREADS[gains.argmax(axis=0)], gains.max(axis=0)
+        if not self.keys:
+            return {}
+        found = slopes @ change
+        spreads, gains = _least_of_parabolas(self._scores(found, slopes[..., :-1], covariance))
         is_on, is_weak = self.spreads > LEAST_SPREAD, gains < SPREAD_PRICE
         spreads = np.where(is_on, self.spreads * (spreads / self.spreads) ** DAMPING, spreads)
         spreads[is_weak & ~is_on] = LEAST_SPREAD
@@ -101,7 +129,7 @@ class Hierarchy:
         values = (self.now * self.spreads + steps) * (spreads > LEAST_SPREAD)
         spreads = np.maximum(spreads, LEAST_SPREAD).tolist()
         return {
-            key: Deviation(*own) for key, *own in zip(self.keys, spreads, values.T, strict=True)
+            key: Deviation(*pair) for key, *pair in zip(self.keys, spreads, values.T, strict=True)
         }
 
 
@@ -117,5 +145,6 @@ def hierarchy_of(model: Model, guess: Guess, unknowns: Unknowns, rows: np.ndarra
     # A record's constant moves alone, with no coefficient to make up for it.
     loadings[:k, k:] = unknowns.trades * loadings.diagonal()[k:]
     loadings = loadings[:, at] * spreads
-    effects = _by_record(model, rows[..., :-1] @ loadings)
-    return Hierarchy(model, every[at].tolist(), spreads, now, loadings, effects)
+    effects = rows.reshape(-1, rows.shape[2])[:, :-1] @ loadings
+    records = np.repeat(model.grid.record, rows.shape[1])
+    return Hierarchy(every[at].tolist(), spreads, now, loadings, effects, records)

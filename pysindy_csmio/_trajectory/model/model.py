@@ -13,6 +13,7 @@ import numpy as np
 
 from ..data import FirstPath, Grid
 from .budget import Budget
+from .constants import moved_by
 from .library import Law, Library
 from .noise import KINDS, Noise
 from .prior import Prior
@@ -131,7 +132,7 @@ class Model:
         for place, term in enumerate(guess.key):
             logs[place] = guess.deviations[term].values if term in guess.deviations else 0.0
         for k, own in ((-1 - key, own) for key, own in guess.deviations.items() if key < 0):
-            values[k] = constants.moved(k, values[k], own.values * constants.units[k])
+            values[k] = moved_by(values[k], own.values * constants.units[k], constants.is_log[k])
         return np.exp(logs), values
 
     def law(self, guess: "Guess", nodes: np.ndarray | slice | None = None) -> tuple[Library, Law]:
