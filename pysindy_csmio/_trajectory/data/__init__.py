@@ -1,6 +1,6 @@
 """What the records show before any equation is tried: a first path, inputs and nodes."""
 
-from .first_path import FirstPath, first_path, with_scales
+from .first_path import SPARSE_NOISE, FirstPath, first_path, with_scales
 from .grid import Grid, make_grid
 from .inputs import (
     HELD,

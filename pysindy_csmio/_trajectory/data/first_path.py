@@ -1,6 +1,6 @@
 """What the records show before any equation is tried: a path, its speeds, noise and spikes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,8 @@ DIFFERENCE_ORDER = 4
 MAX_WINDOWS = 1000
 # The noise that a map is first taken to have at most, in spreads.
 MAP_NOISE = 0.1
+# Sparse samples are first taken to have this noise at most, and to move by this in a step.
+SPARSE_NOISE, SPARSE_PACE = 0.03, 1.5
 # How far a spline sees, in the time in which its state moves by its spread.
 SPLINE_REACH = 1.0
 
@@ -100,7 +102,8 @@ def _kept_in_range(
     return extrapolated
 
 
-def first_path(records: Records) -> FirstPath:
+def first_path(records: Records, is_sparse: bool = False) -> FirstPath:
+    """If the record `is_sparse`, what a spline would take for noise is taken for motion."""
     if records.is_map:
         return _of_map(records)
     path, slopes, weights = np.zeros((3, *records.x.T.shape))
@@ -111,12 +114,14 @@ def first_path(records: Records) -> FirstPath:
         x, own, step = values.x[state], weights[state], records.roundings[state]
         is_plain = (own > 0) & ~values.censored[state]
         noise[state] = _roughness(records, x, own * is_plain)
-        is_open = is_plain & ~values.exact[state]
+        is_open = is_plain & ~values.exact[state] & (not is_sparse)
         while is_open.any():  # Spikes that come close hide each other.
             wild = wild_values(records, x, np.flatnonzero(is_open), noise[state], step)
             own[wild] = is_open[wild] = 0
             is_open &= len(wild) > 0
         most = NOISE_ALLOWANCE * noise[state]
+        if is_sparse:
+            noise[state], most = min(noise[state], SPARSE_NOISE**2 * x[is_plain].var()), 0.0
         path[state], slopes[state] = fit_spline(records.t, records.steps, x, own, most)
         extrapolated[state] = _kept_in_range(
             records, path[state], slopes[state], weights[state] > 0
@@ -132,7 +137,12 @@ def first_path(records: Records) -> FirstPath:
         path[velocity] = slopes[position]
         spline = fit_spline(records.t, records.steps, path[velocity], np.sign(weights[position]))
         slopes[velocity], extrapolated[velocity] = spline.slopes, extrapolated[position]
-    return with_scales(records, path, slopes, weights, noise, extrapolated)
+    first = with_scales(records, path, slopes, weights, noise, extrapolated)
+    if not is_sparse:
+        return first
+    # A spline's slopes vanish as the samples approach two in a period.
+    speeds = np.maximum(first.speeds, SPARSE_PACE * first.spreads / typical_step(records.steps))
+    return replace(first, speeds=speeds)
 
 
 def with_scales(

@@ -1,6 +1,7 @@
 """One set of terms: integrate, filter, refit, and see what is left over."""
 
 from .between import deviations_at, doubt_at, outliers_at, path_at
+from .flow import integrate, term_effects
 from .hierarchy import LEAST_SPREAD
 from .leftover import has_structure, is_too_fast, is_too_stiff, unexplained_by_library
 from .linear import Rows

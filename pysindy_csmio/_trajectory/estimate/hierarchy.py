@@ -73,6 +73,16 @@ class Hierarchy:
         left += self._design @ flat
         return left.T @ left + flat.T @ flat, slopes
 
+    def gram_of_contrasts(self, rows: np.ndarray) -> np.ndarray:
+        """As `marginal`, with the mean of each deviation held.
+
+        Otherwise a term would seem needless, since its deviations could stand in for it.
+        """
+        gram, slopes = self.marginal(rows)
+        drifts = slopes.sum(axis=0)
+        drifts[:, -1] -= self.now.sum(axis=0)
+        return gram + drifts.T @ np.linalg.solve(self.covariances.sum(axis=0), drifts)
+
     def changes(self, slopes: np.ndarray, change: np.ndarray) -> np.ndarray:
         """Each record's own, given the common `change`, which ends in 1."""
         return change + np.pad((slopes @ change - self.now) @ self.loadings.T, ((0, 0), (0, 1)))
@@ -113,9 +123,12 @@ class Hierarchy:
         return own + np.linalg.slogdet(precisions)[1] - gains
 
     def likelier(
-        self, slopes: np.ndarray, change: np.ndarray, covariance: np.ndarray
+        self, slopes: np.ndarray, change: np.ndarray, covariance: np.ndarray, are_free: bool
     ) -> dict[int, Deviation]:
-        """The new deviations, and the spreads that the likelihood would go on to."""
+        """The new deviations, and the spreads that the likelihood would go on to.
+
+        If the records' values `are_free`, no spread shrinks.
+        """
         if not self.keys:
             return {}
         found = slopes @ change
@@ -125,6 +138,8 @@ class Hierarchy:
         spreads[is_weak & ~is_on] = LEAST_SPREAD
         if (is_weak & is_on).any():  # Two may stand in for each other, so one goes at a time.
             spreads[np.where(is_on, gains, np.inf).argmin()] = LEAST_SPREAD
+        if are_free:
+            spreads = np.maximum(spreads, FIRST_SPREAD)
         steps = np.clip((found - self.now) * self.spreads, -MAX_DEVIATION_STEP, MAX_DEVIATION_STEP)
         values = (self.now * self.spreads + steps) * (spreads > LEAST_SPREAD)
         spreads = np.maximum(spreads, LEAST_SPREAD).tolist()

@@ -112,7 +112,8 @@ class Narrow(Linearised):
             )
 
         def effects(change: np.ndarray, covariance: np.ndarray) -> tuple[dict, float]:
-            return hierarchy.likelier(slopes, change, covariance), hierarchy.cost(slopes @ change)
+            deviations = hierarchy.likelier(slopes, change, covariance, self.model.has_free_records)
+            return deviations, hierarchy.cost(slopes @ change)
 
         def taken(covariance: np.ndarray) -> np.ndarray:
             return self._taken(rows, hierarchy.record_covariances(slopes, covariance)[record])
@@ -142,7 +143,7 @@ class Narrow(Linearised):
             flat = whitened.reshape(-1, count + 1)
             gram += flat.T @ flat
             kept += [whitened] * bool(self.model.varying)
-        return self.hierarchy[0].marginal(np.concatenate(kept))[0] if kept else gram
+        return self.hierarchy[0].gram_of_contrasts(np.concatenate(kept)) if kept else gram
 
     def whitened(self, unknowns: Unknowns) -> Whitened:
         count = len(unknowns.values)

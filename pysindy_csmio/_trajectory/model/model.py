@@ -53,7 +53,8 @@ class Model:
     """`kicked` is false for a position or an output. `colour` is the noise's lag-one correlation.
 
     `kinds` has a row for each set of parts that the noise may have. `varying` has the keys of what
-    may differ between records: a term's number, or -1 less a constant's.
+    may differ between records: a term's number, or -1 less a constant's. If it `has_free_records`,
+    all of those do.
     """
 
     grid: Grid
@@ -67,6 +68,7 @@ class Model:
     colour: float = 0.0
     kinds: np.ndarray = field(default_factory=KINDS.copy)
     varying: tuple[int, ...] = ()
+    has_free_records: bool = False
 
     @cached_property
     def counted(self) -> np.ndarray:

@@ -10,8 +10,8 @@ from ..estimate import Estimate, fails, refit
 from ..model import Budget, Model
 from ..search import discounted
 from .collect import collect
+from .first_paths import best_optimum
 from .posterior import read_posterior
-from .rescale import best_optimum
 from .states import States, read_states
 from .task import Failed, TrajectoryTask
 

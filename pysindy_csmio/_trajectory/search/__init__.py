@@ -5,5 +5,6 @@ from .discount import discounted
 from .neighbourhood import Neighbourhood
 from .proposals import PlainNeighbourhood
 from .search import NoLaw, search
+from .shooting import shot_starts
 from .starts import Start
 from .valleys import LOOSE

@@ -25,7 +25,7 @@ MOST_CHANCE = 0.75
 MAX_RUN_NODES = 400
 
 
-def _random_laws(
+def random_laws(
     model: Model, base: Guess, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Coefficients and constants, with a column for each law."""
@@ -152,7 +152,7 @@ def hidden_starts(model: Model, base: Guess, best: Guess | None = None) -> list[
     Given the `best` law so far, they add terms to that.
     """
     rng = np.random.default_rng(0)
-    coef, values = _random_laws(model, base, rng)
+    coef, values = random_laws(model, base, rng)
     if best is not None:
         is_known = np.isin(best.terms, base.terms)
         coef[np.isin(base.terms, best.terms)] = best.coef[is_known, None]

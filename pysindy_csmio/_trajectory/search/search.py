@@ -23,7 +23,7 @@ from .explore import explored
 from .forcing import with_settled_forcing
 from .kicks import with_settled_kicks
 from .reread import reread
-from .starts import Start, seeds_of, starts_of, starts_with_hidden
+from .starts import Given, seeds_of, starts_of, starts_with_hidden
 from .valleys import thinned
 
 START_TOLERANCE = 1.0
@@ -110,12 +110,12 @@ def _has_few_values(model: Model, few: int) -> bool:
     return n_each < max(few, len(model.grid.t) / 4) and not model.is_wide
 
 
-def _plain_first(model: Model, given: Start | None) -> Optimum | None:
+def _plain_first(model: Model, given: Given) -> Optimum | None:
     """The answer among the other terms, which is quick to find, and one climb from it with all."""
     allowed = model.prior.allowed & (~model.prior.is_speculative | model.prior.required)
     if (allowed == model.prior.allowed).all():
         return None
-    plain = search(replace(model, prior=replace(model.prior, allowed=allowed)), given)
+    plain = _search_terms(replace(model, prior=replace(model.prior, allowed=allowed)), given, False)
     if plain is None:
         return None
     whole = replace(plain.estimate.model, prior=model.prior)
@@ -124,8 +124,19 @@ def _plain_first(model: Model, given: Start | None) -> Optimum | None:
     return climb(estimate) if estimate else None
 
 
-def search(model: Model, given: Start | None, may_give_up: bool = False) -> Optimum | None:
+def search(model: Model, given: Given, may_give_up: bool = False) -> Optimum | None:
     """None if no start can be followed."""
+    if not model.varying:
+        return _search_terms(model, given, may_give_up)
+    # Where false terms stand in for a spread, no one change helps. Free values miss no spread.
+    if (free := _search_terms(replace(model, has_free_records=True), given, False)) is None:
+        return None
+    model.budget.renew(len(model.grid.t))
+    estimate = refit(replace(free.estimate.model, has_free_records=False), free.estimate.guess)
+    return _finished(_settled(climb(estimate))) if estimate else free
+
+
+def _search_terms(model: Model, given: Given, may_give_up: bool) -> Optimum | None:
     if (first := _plain_first(model, given)) is None:
         return _from_starts(model, given, may_give_up)
     if _is_convincing(first) and not model.prior.is_speculative[first.estimate.guess.terms].any():
@@ -151,7 +162,7 @@ def _first_climb(
     return None, 0
 
 
-def _search_measured(model: Model, given: Start | None, may_give_up: bool) -> Optimum | None:
+def _search_measured(model: Model, given: Given, may_give_up: bool) -> Optimum | None:
     """Further starts are tried only if the first leaves doubt."""
     first, n_used = _first_climb(model, starts_of(model, given), may_give_up)
     if first is None:
@@ -180,15 +191,19 @@ def _search_hidden(model: Model) -> Optimum | None:
     return thinned(_settled(explored(best, [])))
 
 
-def _from_starts(model: Model, given: Start | None, may_give_up: bool) -> Optimum | None:
+def _from_starts(model: Model, given: Given, may_give_up: bool) -> Optimum | None:
     if model.grid.records.hidden:
         best = _search_hidden(model)
     else:
         best = _search_measured(model, given, may_give_up)
-    if best is None or not best.score < np.inf:
-        return None
+    return _finished(best) if best and best.score < np.inf else None
+
+
+def _finished(best: Optimum) -> Optimum:
+    """Explored further, where the linear problem predicts badly."""
+    model = best.estimate.model
     is_joint = model.prior.has_joint_terms
     if not is_joint and not _has_few_values(model, 3 * FEW_VALUES):
         return best
     is_lost = _has_few_values(model, FEW_VALUES) or (is_joint and best.estimate.kicked.any())
-    return explored(best, seeds_of(best.estimate.model) if is_lost else [])
+    return explored(best, seeds_of(model) if is_lost else [])

@@ -1,6 +1,6 @@
 """Where searches begin."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -32,6 +32,9 @@ class Start(NamedTuple):
     misses: np.ndarray | None = None
 
 
+Given = Sequence[Start]
+
+
 def _first_noise(model: Model, outliers: np.ndarray) -> Noise:
     """Constant, with next to no weight on `outliers` or on values at a limit."""
     first, values = model.first, model.grid.measured
@@ -60,7 +63,7 @@ def _on_first_path(model: Model, mask: np.ndarray, coef: np.ndarray | float = 0.
     )
 
 
-def _dense(model: Model, degree: int) -> Guess:
+def dense_start(model: Model, degree: int) -> Guess:
     prior = model.prior
     mask = (prior.degrees <= degree) & ~prior.is_curved & ~prior.is_speculative
     if prior.linear is not None:
@@ -98,21 +101,23 @@ def starts_with_hidden(model: Model, best: Guess | None) -> list[Guess]:
     return hidden_starts(model, _on_first_path(model, mask), best)
 
 
-def starts_of(model: Model, given: Start | None) -> Iterator[Guess]:
-    """The given law, then all terms of low degree or else what a screen finds."""
+def starts_of(model: Model, given: Given) -> Iterator[Guess]:
+    """The given laws, then all terms of low degree or else what a screen finds."""
     first = model.first
     # Heavy noise empties many of a regression's equations, and then a screen comes before it.
-    is_poor = model.is_wide and given and given.misses is not None and given.misses.max() > 0.5
-    if given and not is_poor:
-        yield given_start(model, given)
-    distinct = {guess.key: guess for guess in (_dense(model, top) for top in START_DEGREES)}
+    is_poor = model.is_wide and any(
+        start.misses is not None and start.misses.max() > 0.5 for start in given
+    )
+    if not is_poor:
+        yield from (given_start(model, start) for start in given)
+    distinct = {guess.key: guess for guess in (dense_start(model, top) for top in START_DEGREES)}
     dense = [guess for guess in distinct.values() if len(guess.terms) <= UNSCREENED_TERMS]
     if model.is_wide or not dense:
         coef = screened_start(model)
         dense = [_on_first_path(model, coef != 0, coef)]
     yield from dense
-    if given and is_poor:
-        yield given_start(model, given)
+    if is_poor:
+        yield from (given_start(model, start) for start in given)
     # With few samples in a period, the first path takes much of the motion for noise or spikes.
     if (first.noise > (RAW_NOISE * first.spreads) ** 2).any() or model.grid.suspect.any():
         yield _raw(model, dense[0])
@@ -123,5 +128,7 @@ def seeds_of(model: Model) -> list[Guess]:
     if model.grid.records.hidden or model.needs_screen:
         return []
     walk = _raw(model, _on_first_path(model, model.prior.required))
-    linear = _raw(model, _dense(model, 1)) if model.grid.suspect.any() else _dense(model, 1)
-    return [_dense(model, START_DEGREES[0]), linear, walk]
+    linear = (
+        _raw(model, dense_start(model, 1)) if model.grid.suspect.any() else dense_start(model, 1)
+    )
+    return [dense_start(model, START_DEGREES[0]), linear, walk]
