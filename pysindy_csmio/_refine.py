@@ -1,6 +1,5 @@
 """Handing bare rows to the trajectory fit, where they prove all that it needs."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -207,10 +206,10 @@ def _merged(data: Data, start: Fit, refined: Fit, targets: list[int]) -> Fit:
     )
 
 
-def _with_structure(start: Fit, targets: Iterable[int], reason: str) -> Fit:
+def _with_leftovers(start: Fit, leftovers: dict[int, Leftover], reason: str) -> Fit:
     equations = list(start.equations)
-    for target in targets:
-        equations[target] = replace(equations[target], leftover=Leftover.STRUCTURE)
+    for target, leftover in leftovers.items():
+        equations[target] = replace(equations[target], leftover=leftover)
     return replace(start, equations=tuple(equations), why_not_refined=reason)
 
 
@@ -228,10 +227,11 @@ def _sparser(start: Fit, failed: Fit, targets: list[int]) -> Fit | None:
     )
     if not is_good or np.count_nonzero(start.coef[targets]) >= np.count_nonzero(failed.coef):
         return None
-    left = (target for target, own in pairs if own.leftover is Leftover.STRUCTURE)
+    shown = (Leftover.STRUCTURE, Leftover.TOO_SPARSE)
+    left = {target: equation.leftover for target, equation in pairs if equation.leftover in shown}
     reason = "its errors are not white, as when the law is inexact or the states were smoothed"
     cause = failed.cause and failed.cause._replace(equation=targets[failed.cause.equation])
-    return replace(_with_structure(start, left, reason), cause=cause)
+    return replace(_with_leftovers(start, left, reason), cause=cause)
 
 
 def judged_by_regression(
@@ -273,7 +273,7 @@ def refine(inputs: Inputs, structure: Structure, start: Fit, progress: Progress)
         task, targets = _task(inputs, structure, start)
         result = fit_trajectory(task, progress)
     except Hopeless as reason:
-        return _with_structure(start, targets, str(reason))
+        return _with_leftovers(start, dict.fromkeys(targets, Leftover.STRUCTURE), str(reason))
     except CannotFit as reason:
         if inputs.settings.refine is True:
             raise ValueError(f"refine=True cannot be met: {reason}.") from None

@@ -43,27 +43,36 @@ def _summarised(runs: np.ndarray, tail: float) -> np.ndarray:
     return np.array([own, np.minimum(lower, own), np.maximum(upper, own)])
 
 
+def _output(node: Node, points: list[np.ndarray], constants: np.ndarray) -> np.ndarray:
+    """By times and runs. Where the law's own run leaves the formula's domain, all are NaN."""
+    values = evaluate(node, points, constants) + 0 * points[0]
+    strict = evaluate(node, points, constants, is_lenient=False) + 0 * points[0]
+    return np.where(np.isnan(strict[:, :1]), np.nan, values)
+
+
 @np.errstate(all="ignore")
 def run_band(
     ensemble: Ensemble, signal: Signal, t: np.ndarray, level: float, outputs: Sequence[Node] = ()
 ) -> Band:
     """At the times `t` since the start: the states, then the `outputs`. One run has no band."""
 
-    def summarised(runs: np.ndarray, times: np.ndarray) -> np.ndarray:
+    # The first row of a switch has the inputs from before it.
+    is_before = np.append(np.diff(t) == 0, False) & np.append(True, np.diff(t) > 0)
+    input_times = np.where(is_before, np.nextafter(t, -np.inf), t)
+
+    def summarised(runs: np.ndarray, rows: slice) -> np.ndarray:
         if outputs:
-            runs = np.broadcast_to(runs, (len(times), *runs.shape[1:]))
-            points = [
-                *runs.swapaxes(0, 1),
-                *np.vstack([*map(signal.at, times[:, None])]).T[..., None],
-            ]
-            seen = [evaluate(own, points, ensemble.constants) + 0 * points[0] for own in outputs]
+            inputs = np.vstack([*map(signal.at, input_times[rows, None])])
+            runs = np.broadcast_to(runs, (len(inputs), *runs.shape[1:]))
+            points = [*runs.swapaxes(0, 1), *inputs.T[..., None]]
+            seen = [_output(node, points, ensemble.constants) for node in outputs]
             runs = np.concatenate([runs, np.stack(seen, axis=1)], axis=1)
         return _summarised(runs, tail)
 
     values, tail = np.full((3, len(t), len(ensemble.x) + len(outputs)), np.nan), (1 - level) / 2
     fewest, done = ensemble.n_runs * (1 - max(tail, FEW_ESCAPES)), np.searchsorted(t, 0, "right")
     if done:
-        values[:, :done] = summarised(ensemble.x[None], t[:done])
+        values[:, :done] = summarised(ensemble.x[None], slice(done))
     integrator, band_loss = Integrator(ensemble, signal, t[-1]), None
     while True:
         for step in integrator.steps():
@@ -73,7 +82,7 @@ def run_band(
             reached, block = np.searchsorted(t, step.end, "right"), BLOCK_ENTRIES // step.x.size
             for first in range(done, reached, block):
                 rows = slice(first, min(first + block, reached))
-                values[:, rows] = summarised(step.at(t[rows])[..., : ensemble.n_runs], t[rows])
+                values[:, rows] = summarised(step.at(t[rows])[..., : ensemble.n_runs], rows)
             done = reached
         loss = Loss(integrator.now, integrator.stalled) if done < len(t) else None
         if not integrator.stalled or ensemble.n_runs == 1:

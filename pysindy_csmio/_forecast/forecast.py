@@ -205,6 +205,12 @@ def forecast(
     found = Forecast(*band.values[..., : len(posterior.spreads)])
     found.outputs = Forecast(*_by_column(result, band.values))
     doubts += _left_domains(result, signal, times - now, found.mean)
+    is_lost = np.isnan(found.outputs.mean) & np.isfinite(found.mean).all(axis=1, keepdims=True)
+    for row, column in np.argwhere(is_lost)[:1]:
+        doubts.append(
+            f"The forecast goes where the output {result.fit.outputs[column].name} has no value, "
+            f"first at a time of {times[row]:.4g}. It is NaN there."
+        )
     for message in doubts + _losses(band, now):
         warnings.warn(message, CSMIOWarning, stacklevel=3)
     return found

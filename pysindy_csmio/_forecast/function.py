@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .signal import FAINT, Signal, inflections
+from .signal import FAINT, Signal, turns
 
 # The function is probed this often in each step of the fit, within these bounds on the total.
 # The least takes about as long as the rest of a forecast, and the most about a second.
@@ -77,5 +77,5 @@ def read_function(
     t, rows = np.unique(np.append(probes, asked), return_index=True)
     stops = [np.empty(0)]
     for place, values in enumerate(np.vstack([probed, at(asked)])[rows].T):
-        stops += [_jumps(at, place, t, values), inflections(t, values, tick)]
+        stops += [_jumps(at, place, t, values), turns(t, values, tick)]
     return Signal(at, np.concatenate(stops)), 2 * span / count if is_coarse else None

@@ -8,7 +8,7 @@ from scipy.interpolate import PPoly
 from scipy.ndimage import median_filter
 
 from .._trajectory import HELD, INTERPOLATED, JUMP_RATIO, SMOOTHED, STENCIL, Forcing
-from .signal import Signal, inflections
+from .signal import Signal, turns
 
 # Sparse samples trace a curve if cubics through their neighbours miss them by less than this
 # share of what lines do. Five samples to a period give 0.46, corners 0.8 and noise 1.1.
@@ -110,7 +110,7 @@ def _read_one(
     arrivals = (powers[:-1] * coef[:-1, :-1] * steps ** (powers[:-1] - 1)).sum(axis=0)
     is_corner |= (np.abs(arrivals - coef[-2, 1:]) * steps > CORNER * np.ptp(values))[:-1]
     apart = np.append(steps > 0, True)
-    stops = np.r_[t[0], t[1:-1][is_corner], t[-1], inflections(t[apart], values[apart])]
+    stops = np.r_[t[0], t[1:-1][is_corner], t[-1], turns(t[apart], values[apart])]
     return PPoly(coef[:, apart], np.append(t[apart], np.inf)), stops
 
 

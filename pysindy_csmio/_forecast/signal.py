@@ -27,14 +27,19 @@ def joined(before: Signal, when: float, after: Signal) -> Signal:
     )
 
 
-def inflections(t: np.ndarray, values: np.ndarray, tick: float = 0.0) -> np.ndarray:
-    """The times at which samples begin to bend another way.
+def turns(t: np.ndarray, values: np.ndarray, tick: float = 0.0) -> np.ndarray:
+    """The times at which samples peak, or begin to bend another way.
 
-    No pulse fits between two of them, so a step's own stages see all that happens in it.
+    No pulse fits between two of them, nor a brief passing of a threshold in the law, so a step's
+    own stages see all that happens in it.
     The clock from which the values were computed is rounded to a `tick`.
     """
     shares = (t[1:-1] - t[:-2]) / (t[2:] - t[:-2])
     bends = values[1:-1] - values[:-2] - shares * (values[2:] - values[:-2])
     slopes = np.abs(values[2:] - values[:-2]) / (t[2:] - t[:-2])
     rows = np.flatnonzero(np.abs(bends) > FAINT * np.abs(values).max() + 4 * tick * slopes)
-    return t[1:-1][rows[np.diff(np.sign(bends[rows]), prepend=0) != 0]]
+    is_inflection = np.diff(np.sign(bends[rows]), prepend=0) != 0
+    is_peak = np.sign(values[rows + 1] - values[rows]) != np.sign(
+        values[rows + 2] - values[rows + 1]
+    )
+    return t[1:-1][rows[is_inflection | is_peak]]

@@ -1,17 +1,29 @@
 """What the columns of the measurements are, as formulas of the states."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._common import listed
-from .._formulas import CONSTANT, VARIABLE, Node, Suited, differentiate, read_constants, suit, texts
+from .._formulas import (
+    CONSTANT,
+    VARIABLE,
+    Node,
+    Suited,
+    evaluate,
+    read_constants,
+    suit,
+    texts,
+)
 from .._libraries import Constants, FormulaLibrary
 from .._trajectory import Mechanism, Records
 
 N_MATCHING_STEPS = 6
+NUDGE = 1e-6
+# A gain takes the other sign if that leaves less than this share of the miss.
+TURNED_MISS = 0.8
 
 
 class Outputs(BaseEstimator):
@@ -52,43 +64,79 @@ def output_library(outputs: Outputs, variables: Sequence[str], names: Any = None
     return FormulaLibrary(formulas, list(variables), outputs.constants)
 
 
-def _moments(values: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-    """The mean, the deviation, and the slope by each standardised input."""
-    return np.r_[values.mean(), values.std(), inputs @ values / len(values)]
+class _Match(NamedTuple):
+    """An output's formula, and what its values should be like.
+
+    `points` are spread over the states' ranges, and `starts` are where records are known to begin.
+    """
+
+    node: Node
+    points: np.ndarray
+    inputs: np.ndarray
+    measured: np.ndarray
+    starts: np.ndarray
+    at_starts: np.ndarray
+
+    def misses(self, constants: dict[int, float]) -> np.ndarray:
+        """In the mean, the deviation, the slope by each scaled input, and the first values."""
+        values = evaluate(self.node, self.points, constants) + 0 * self.points[0]
+        errors = values - self.measured
+        firsts = np.nan_to_num(evaluate(self.node, self.starts, constants) - self.at_starts)
+        slopes = self.inputs @ errors / len(errors)
+        return np.r_[errors.mean(), values.std() - self.measured.std(), slopes, firsts]
+
+    def fitted(self, free: dict[int, Suited], constants: dict[int, float]) -> dict[int, float]:
+        """After Gauss-Newton steps in the `free` constants."""
+        found = dict(constants)
+        for _ in range(N_MATCHING_STEPS):
+            units = {k: found[k] if suited.is_log else suited.width for k, suited in free.items()}
+            now = self.misses(found)
+            slopes = [(self.misses(found | {k: found[k] + NUDGE * units[k]}) - now) for k in free]
+            if not np.isfinite(slopes).all():
+                break
+            steps = np.linalg.lstsq(np.transpose(slopes) / NUDGE, -now, 1e-4)[0]
+            for (k, suited), step in zip(free.items(), steps, strict=True):
+                step = max(step, -0.99) if suited.is_log else step
+                found[k] = np.clip(found[k] + units[k] * step, suited.lower, suited.upper)
+        return found
+
+    def best(self, free: dict[int, Suited], constants: dict[int, float]) -> dict[int, float]:
+        """A constant keeps its sign as it moves, so the other is tried too where bounds allow."""
+        best = self.fitted(free, constants)
+        for k, suited in free.items():
+            if suited.is_log and suited.lower < 0 < suited.upper:
+                turned = self.fitted(free, constants | {k: -constants[k]})
+                before, after = (np.linalg.norm(self.misses(found)) for found in (best, turned))
+                best = turned if after < TURNED_MISS * before else best
+        return best
 
 
-def _match_moments(
-    node: Node,
-    free: dict[int, Suited],
-    values: dict[int, float],
-    points: np.ndarray,
-    inputs: np.ndarray,
-    goal: np.ndarray,
-) -> None:
-    """Gauss-Newton steps in the `free` constants, which change `values`."""
-    for _ in range(N_MATCHING_STEPS):
-        value, by = differentiate(node, points, values, CONSTANT)
-        value = value + 0 * points[0]
-        units = {k: values[k] if suited.is_log else suited.width for k, suited in free.items()}
-        now = _moments(value, inputs)
-        slopes = [(_moments(value + 1e-6 * by[k] * units[k], inputs) - now) / 1e-6 for k in free]
-        if not np.isfinite(slopes).all():
-            return
-        steps = np.linalg.lstsq(np.transpose(slopes), goal - now, 1e-4)[0]
-        for (k, suited), step in zip(free.items(), steps, strict=True):
-            step = max(step, -0.99) if suited.is_log else step
-            values[k] = np.clip(values[k] + units[k] * step, suited.lower, suited.upper)
+def _match(node: Node, output: int, records: Records, variables: np.ndarray) -> _Match:
+    seen, n_states = ~np.isnan(records.x[:, output]), records.x.shape[1]
+    u = records.u[seen] - records.u[seen].mean(axis=0)
+    used = [k - n_states for k in node.leaves(VARIABLE) if k >= n_states]
+    # A record's first row has `x0` alone, and the next has what was measured then.
+    leads = np.flatnonzero(np.append(True, records.last[:-1]))
+    starts = np.hstack([np.fmax(records.x[leads], records.x[leads + 1]), records.u[leads]])
+    return _Match(
+        node,
+        variables[seen].T,
+        (u / (u.std(axis=0) + 1e-300)).T[used],
+        records.x[seen, output],
+        starts.T,
+        starts[:, output],
+    )
 
 
 @np.errstate(all="ignore")
 def gauge_starts(
     mechanism: Mechanism, columns: dict[int, int], records: Records, variables: np.ndarray
 ) -> dict[str, float]:
-    """For the constants that only outputs use: values that give those the moments of the data.
+    """For the constants that only outputs use: values that make those like the data.
 
     `columns` has the library column of each output. The states are spread over their ranges.
     """
-    formulas, n_states = mechanism.formulas, records.x.shape[1]
+    formulas = mechanism.formulas
     if not (nodes := {a: formulas[j] for a, j in columns.items() if j in formulas}):
         return {}
     law = (node for j, node in formulas.items() if j not in columns.values())
@@ -99,11 +147,6 @@ def gauge_starts(
     values, found = {k: constant.starts[0] for k, constant in suited.items()}, dict[str, float]()
     for a, node in nodes.items():
         if free := {k: suited[k] for k in node.leaves(CONSTANT) if k not in in_law and is_open[k]}:
-            seen = ~np.isnan(records.x[:, a])
-            u = records.u[seen] - records.u[seen].mean(axis=0)
-            used = [k - n_states for k in node.leaves(VARIABLE) if k >= n_states]
-            inputs = (u / (u.std(axis=0) + 1e-300)).T[used]
-            goal = _moments(records.x[seen, a], inputs)
-            _match_moments(node, free, values, variables[seen].T, inputs, goal)
+            values = _match(node, a, records, variables).best(free, values)
             found |= {names[k]: float(values[k]) for k in free}
     return found

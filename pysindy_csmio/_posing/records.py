@@ -15,6 +15,8 @@ from .unmeasured import expected_range
 MIN_RECORD_LENGTH = 2
 # Beyond those that only fix where each record starts.
 MIN_SPARE_VALUES = 4
+# A value whose deviation is this many times the span of the others counts as missing.
+USELESS_SIGMA = 10.0
 # The least that a fit takes.
 BYTES_PER_VALUE = 100
 
@@ -80,11 +82,23 @@ def _reach(samples: Samples, state: int) -> tuple[float, float]:
     return lower - span, upper + span
 
 
-def _with_starts(samples: Samples, n_states: int) -> tuple[np.ndarray, np.ndarray]:
-    """All values and their deviations. A state that has values at one time alone has their mean."""
+def _say_nothing(x: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    """The values of one column whose deviation dwarfs all that the better ones span."""
+    if not (is_known := (sigma > 0) & ~np.isnan(x)).any():
+        return is_known
+    better = x[~np.isnan(x) & ~(sigma > np.quantile(sigma[is_known], 0.25))]
+    reach = np.ptp(better) + np.abs(x - np.median(better))
+    return sigma > USELESS_SIGMA * np.maximum(reach, sigma[is_known].min())
+
+
+def _with_starts(samples: Samples, n_states: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """All values, their deviations, and which are from `x0`.
+
+    A state that has values at one time alone has their mean.
+    """
     tables, reaches = [], {state: _reach(samples, state) for state in samples.limits}
     for k, (measured, t) in enumerate(zip(samples.x, samples.t, strict=True)):
-        x, sigma = table = np.full((2, len(t), n_states), np.nan)
+        x, sigma, starts = table = np.full((3, len(t), n_states), np.nan)
         x[:, : measured.shape[1]] = measured
         sigma[:, : measured.shape[1]] = samples.sigma[k] if samples.sigma else np.nan
         for state in np.flatnonzero(np.isnan(measured).any(axis=0)):
@@ -95,10 +109,13 @@ def _with_starts(samples: Samples, n_states: int) -> tuple[np.ndarray, np.ndarra
             x[x[:, a] < lower, a], x[x[:, a] > upper, a] = samples.limits[a]
         for state in np.flatnonzero(~np.isnan(samples.starts[k : k + 1])):
             x[t == t[0], state] = np.nan
-            x[0, state], sigma[0, state] = samples.starts[k, state], 0.0
+            x[0, state] = starts[0, state] = samples.starts[k, state]
+            sigma[0, state] = 0.0
         tables.append(table)
-    x, sigma = np.concatenate(tables, axis=1)
-    return x, sigma
+    x, sigma, starts = np.concatenate(tables, axis=1)
+    for values, deviations in zip(x.T, sigma.T, strict=True):
+        values[_say_nothing(values, deviations)] = np.nan
+    return x, sigma, ~np.isnan(starts)
 
 
 def make_records(
@@ -112,7 +129,7 @@ def make_records(
         if a in unmeasured and not outputs:
             raise ValueError(f"order must be 1 for state {labels[a]}, which is never measured.")
     t, last = one_clock(samples.t)
-    x, sigma = _with_starts(samples, d + len(positions))
+    x, sigma, is_x0 = _with_starts(samples, d + len(positions))
     measured = np.delete(x[:, :d], unmeasured, axis=1)
     unmeasured += [velocities[a] for a in unmeasured if a in velocities]
     return Records(
@@ -127,6 +144,7 @@ def make_records(
         sigma=sigma,
         limits=samples.limits,
         outputs=tuple(outputs),
+        is_x0=is_x0,
     )
 
 

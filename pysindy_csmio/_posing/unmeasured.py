@@ -116,9 +116,15 @@ def _by_outputs(
         if place not in shown or len(used) > 1 or column.node.leaves(CONSTANT):
             continue
         values, seen = evaluate(column.node, {used[0]: tried}, {}), records.x[:, shown[place]]
-        inside = tried[(np.nanmin(seen) <= values) & (values <= np.nanmax(seen))]
-        if len(inside) and inside[-1] < tried[-1] and variables[used[0]] in records.hidden:
-            yield variables[used[0]], (0.0, 1.5 * inside[-1])
+        is_inside = (np.nanmin(seen) <= values) & (values <= np.nanmax(seen))
+        ends, state = tried[np.flatnonzero(is_inside[:-1] & ~is_inside[1:])], variables[used[0]]
+        if state not in records.hidden or not len(ends):
+            continue
+        if len(ends) == 1:
+            yield state, (0.0, 1.5 * ends[0])
+        else:  # A periodic output is taken to stay within its first turn, or near a known start.
+            size = 1.5 * np.abs(_known_values(records.x[:, state])).max(initial=ends[0])
+            yield state, (-size, size)
 
 
 def _with_signs(records: Records, table: ColumnTable, variables: np.ndarray) -> Records:

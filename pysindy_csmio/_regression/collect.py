@@ -43,9 +43,11 @@ def _leftover(study: Study, outcome: Outcome) -> Leftover:
         return Leftover.NOISY_DERIVATIVES
     if structure.has_uneven_steps:
         return Leftover.UNEVEN_STEPS
-    if (scheme := structure.differencing.get(outcome.target)) and not outcome.selection.size:  # noqa: SIM102
+    if (scheme := structure.differencing.get(outcome.target)) and not outcome.selection.size:
         if in_time_order(study.data, np.array([scheme.state])):
             return Leftover.MOTION
+        if outcome.terms.size is None:
+            return Leftover.NOISE_OR_MOTION
     was_checked = study.settings.noise != "white" and study.data.n_rows >= MIN_JUDGED_ROWS
     return leftover if was_checked or leftover is Leftover.STRUCTURE else Leftover.UNKNOWN
 

@@ -31,6 +31,14 @@ _LEFT_OVER = {
         "The state makes all of its motion between two samples, so they show little of its law. "
         "Sample faster there."
     ),
+    Leftover.TOO_SPARSE: (
+        "The state moves too fast for its samples. They are too sparse to show its law, so terms "
+        "may be lost or false. Sample faster."
+    ),
+    Leftover.NOISE_OR_MOTION: (
+        "No term stands out from the noise, so the equation is empty. If the state is not at rest, "
+        "it moves too fast for its samples: they are too sparse to show its law. Sample faster."
+    ),
     Leftover.TRUNCATED: (
         "The states are integers, so PySINDy cut their differences to integers, and the terms may "
         "be false. Pass x.astype(float)."
@@ -52,6 +60,7 @@ _LEFT_OVER = {
         "TrajectorySINDy takes any times."
     ),
 }
+_EMPTY = (Leftover.MOTION, Leftover.NOISE_OR_MOTION)
 
 
 def describe_change(
@@ -172,10 +181,12 @@ def _escape(fit: Fit, states: Sequence[str] | None) -> str:
             f"{_state_name(states, state)} diverges {time:.3g} after the record's start. Do not "
             "forecast with it."
         )
+    is_sparse = any(equation.leftover is Leftover.TOO_SPARSE for equation in fit.equations)
+    advice = "" if is_sparse else " Try a narrower library, or bounds on the signs of its terms."
     return (
         f"The model does not run: from the fitted start of record {record}, "
         f"{_state_name(states, state)} blows up or runs far out of the data, after a time of "
-        f"{time:.3g}. Try a narrower library, or bounds on the signs of its terms."
+        f"{time:.3g}.{advice}"
     )
 
 
@@ -236,6 +247,11 @@ def _leftover(fit: Fit, target: int) -> str:
             f"{percent(np.sqrt(equation.miss))} of the slope, so some may be lost or false. The "
             "noise may be smooth or filtered, the grid too coarse, or a kind of term missing."
         )
+    if equation.leftover in _EMPTY and not fit.refined:
+        return (
+            f"{_LEFT_OVER[equation.leftover]} If random forces drive it, central differences hide "
+            "the drift: use forward differences, ps.FiniteDifference(order=1)."
+        )
     return _LEFT_OVER.get(equation.leftover, "")
 
 
@@ -259,8 +275,8 @@ def equation_doubts(fit: Fit, target: int, names: Sequence[str] | None) -> Itera
             f"The size stopped at its limit of {equation.size} (max_terms, or half the rows), so "
             "a larger model may be better. Raise max_terms, or look for a missing kind of term.",
         )
-    if equation.leftover is Leftover.UNKNOWN:
-        yield doubt(Severity.UNCHECKED, equation.leftover, "")
+    if equation.leftover in (Leftover.UNKNOWN, Leftover.NOISE_OR_MOTION):
+        yield doubt(Severity.UNCHECKED, equation.leftover, _leftover(fit, target))
     elif equation.leftover is not Leftover.NOISE:
         yield doubt(Severity.APPROXIMATE, equation.leftover, _leftover(fit, target))
     if equation.misses and equation.misses.excess > 1:
@@ -295,7 +311,7 @@ def equation_doubts(fit: Fit, target: int, names: Sequence[str] | None) -> Itera
             f"The required columns {held} are held at zero by the constraints, so they are absent. "
             "The data would give them the other sign.",
         )
-    is_chosen = not equation.size_given and equation.leftover is not Leftover.MOTION
+    is_chosen = not equation.size_given and equation.leftover not in _EMPTY
     if equation.size == 0 and is_chosen and problem.total > 0:
         words = "No term stands out from the noise, so the equation is empty."
         yield doubt(Severity.CAUTION, "empty", words)

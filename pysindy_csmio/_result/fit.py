@@ -35,6 +35,8 @@ class Leftover(StrEnum):
     MOTION = "motion"
     NOT_EXACT = "not exact"
     TOO_FAST = "too fast"
+    TOO_SPARSE = "too sparse"
+    NOISE_OR_MOTION = "noise or motion"
     ABOVE_SIGMA = "above sigma"
     ROUGH_FIELD = "rough field"
     SMOOTH_NOISE = "smooth noise"

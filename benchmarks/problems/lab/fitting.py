@@ -143,6 +143,9 @@ def outcome(case: Setup, method: str, seed: int) -> Row:
     is_exact, true = _is_exact(model, case), case.coef != 0
     row |= {"exact": is_exact, "right": is_exact, "warned": warned}
     row["culprit"] = "" if is_exact else _culprit(case, method, model)
+    if is_exact and case.plan.laws == "cycles":  # An alias has the terms, but turns faster.
+        errors = np.asarray(model.coefficients())[true] / case.coef[true] - 1
+        row["right"] = bool(np.median(np.abs(errors)) < CLOSE_RATE)
     if method == OURS:
         return row
     if case.plan.varying:

@@ -49,8 +49,8 @@ def suspected_limits(
         waits = (u[rests][:-1] == u[rests][0]).all() and (u != u[rests][0]).any()
         if np.sum(rests & ~is_start) < PILE_UP or (waits and not limit.is_passing):
             continue
-        arrivals = (np.diff(rests[seen].astype(int)) > 0) & ~is_start[seen][1:]
-        # Zeros that are reached step by step are what counting leaves of a state that dies out.
-        falls = np.abs(x[seen][:-1][arrivals])
-        if limit.value != 0 or (len(falls) and np.median(falls) > PILE_UP * step):
+        # Zeros that are reached or left step by step are what counting shows of a small state.
+        turns = np.diff(rests[seen].astype(int)) != 0
+        leaps = np.abs(np.diff(x[seen])[turns & ~is_start[seen][1:]])
+        if limit.value != 0 or (len(leaps) and np.median(leaps) > PILE_UP * step):
             yield limit._replace(bound=limit.bound + limit.side * step / 2)

@@ -62,10 +62,11 @@ def read_measurements(
     roundings: np.ndarray,
     limits: list[tuple[int, Limit]],
     is_replicate: np.ndarray,
+    is_x0: np.ndarray,
 ) -> Measurements:
     """Changes `x` and `sigma`, which is NaN where it is to be fitted."""
     for column, limit in limits:  # A zero that stands for a low value has no deviation of its own.
-        own, is_zero = sigma[column], limit.rows & (x[column] == 0)
+        own, is_zero = sigma[column], limit.rows & (x[column] == 0) & ~is_x0[column]
         own[is_zero & (own == 0)] = np.fmin.reduce(own[own != 0], initial=np.nan)
     is_fitted, half = np.isnan(sigma), np.where(sigma == 0, 0.0, roundings[:, None] / 2)
     lower, upper = x - half, x + half

@@ -23,7 +23,8 @@ class Records:
 
     `hidden` has the other states that are never measured, each with the range it is expected in.
     `sigma` has known deviations, or NaN. `limits` are those that are known of some states, and an
-    infinite one says that a pile of equal values on its side is no limit.
+    infinite one says that a pile of equal values on its side is no limit. `is_x0` marks the
+    values that were given as starts.
 
     The columns of `outputs` are carried as states, but their equations give a value and no slope.
     No step leads to a record's first row, so there they must be missing.
@@ -41,6 +42,7 @@ class Records:
     sigma: np.ndarray | float = np.nan
     limits: dict[int, tuple[float, float]] = field(default_factory=dict)
     outputs: tuple[int, ...] = ()
+    is_x0: np.ndarray | bool = False
 
     @cached_property
     def steps(self) -> np.ndarray:
@@ -100,8 +102,15 @@ class Records:
     @cached_property
     def measurements(self) -> Measurements:
         sigma = np.where(self.lone & np.isnan(self.sigma), 0.0, self.sigma).T.copy()
+        is_x0 = np.broadcast_to(self.is_x0, self.x.shape).T
         return read_measurements(
-            self.x.T.copy(), sigma, self.weights, self.roundings, self.met_limits, self.is_replicate
+            self.x.T.copy(),
+            sigma,
+            self.weights,
+            self.roundings,
+            self.met_limits,
+            self.is_replicate,
+            is_x0,
         )
 
     def number_at(self, t: np.ndarray) -> np.ndarray:

@@ -3,7 +3,13 @@
 from .between import deviations_at, doubt_at, outliers_at, path_at
 from .flow import integrate, term_effects
 from .hierarchy import LEAST_SPREAD
-from .leftover import has_structure, is_too_fast, is_too_stiff, unexplained_by_library
+from .leftover import (
+    has_structure,
+    is_too_fast,
+    is_too_sparse,
+    is_too_stiff,
+    unexplained_by_library,
+)
 from .linear import Rows
 from .narrow import Narrow
 from .refit import MAX_SUBSTEPS, Estimate, refit, with_enough_substeps

@@ -27,6 +27,8 @@ NEGLIGIBLE = 1e-6
 LOUD_NOISE = 0.1
 # Samples show nothing of a law if all but one step of each record have this share of the motion.
 UNRESOLVED = 1e-3
+# A wave of six samples to a period changes by this mean square from one to the next, in spreads.
+SPARSE_LEAPS = 1.0
 # The longest step on which the integrator is stable, in time constants.
 STABLE_STEP = 2.8
 # Noise alone seldom moves a value by more deviations than this from the one before.
@@ -99,6 +101,25 @@ def is_too_fast(estimate: Estimate) -> np.ndarray:
         rest = moves[: -np.count_nonzero(grid.last)]
         found.append(len(rest) > len(moves) / 2 and rest.sum() < UNRESOLVED * moves.sum())
     return np.array(found) & (not grid.records.is_map)
+
+
+def _leaps(values: np.ndarray, estimate: Estimate, state: int) -> float:
+    """The mean square of one state's changes from one measurement to the next, in spreads."""
+    grid, counted = estimate.model.grid, estimate.trusted[state]
+    is_step = (np.diff(grid.record[counted]) == 0) & ~are_replicates(np.diff(grid.t[counted]))
+    changes = np.diff(values[state, counted])[is_step] / estimate.model.first.spreads[state]
+    return float(np.mean(changes**2)) if len(changes) else 0.0
+
+
+def is_too_sparse(estimate: Estimate) -> bool:
+    """Whether the motion is so fast beside the samples that a misfit says little of the library."""
+    model, white = estimate.model, is_white(estimate)
+    if model.grid.records.is_map:
+        return False
+    # Noise that is not white may be the motion itself.
+    moving = np.where(white[:, None], estimate.guess.path, model.grid.measured.x)
+    leaps = max(_leaps(moving, estimate, state) for state in model.grid.records.measured)
+    return leaps > SPARSE_LEAPS or estimate.guess.substeps >= MAX_SUBSTEPS
 
 
 def is_too_stiff(estimate: Estimate) -> bool:

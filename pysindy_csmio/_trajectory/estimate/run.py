@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..model import Entries, Law, Library
+from ..model import Budget, Entries, Law, Library
 
 
 def advance(
@@ -55,11 +55,17 @@ def run_forward(
     path: np.ndarray,
     steps: np.ndarray,
     inputs: np.ndarray,
+    budget: Budget,
 ) -> np.ndarray:
-    """`path` as the law gives it from the first node of each piece, which a step of zero ends."""
+    """`path` as the law gives it from the first node of each piece, which a step of zero ends.
+
+    Past the time limit, the rest is left as it was.
+    """
     path, is_first = np.array(path, order="C"), np.append(True, steps[:-1] == 0)
     at = np.flatnonzero(is_first)
     while len(at := at[(steps[at] > 0) & np.isfinite(path[:, at]).all(axis=0)]):
+        if budget.is_late:
+            break
         path[:, at + 1] = ends_of(*law_at(at), path[:, at], steps[at], inputs[..., at])
         at = at + 1
     # What follows a run that has blown up is unknown.

@@ -119,7 +119,7 @@ def _exchanged(estimate: Estimate) -> Iterator[Estimate]:
         ratio = np.abs(guess.coef[second]).max() / np.abs(guess.coef[first]).max()
         other = replace(guess, coef=guess.coef * ratio ** (1.0 * first - second), deviations={})
         law, inputs = model.law(other), grid.inputs(guess.substeps)
-        run = run_forward(lambda _, law=law: law, guess.path, grid.steps, inputs)  # type: ignore[misc]
+        run = run_forward(lambda _, law=law: law, guess.path, grid.steps, inputs, model.budget)  # type: ignore[misc]
         if abs(np.log(ratio)) > MOVED and np.isfinite(run).all():
             goal = estimate.score + CLOSE_RIVAL
             trial = refit(model, replace(other, path=run), goal)

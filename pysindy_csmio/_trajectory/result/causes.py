@@ -189,16 +189,31 @@ class _Tests:
         yield _evidence(each.max(initial=0), record[-1], len(each)), cause
 
 
+def _tests(estimate: Estimate) -> _Tests | None:
+    """None where they would take too long, or do not apply."""
+    model, linear, (d, n) = estimate.model, estimate.linearised, estimate.guess.path.shape
+    is_large = n * d * d * LONGEST_DELAY * (len(model.grid.forcing.u) + 1) > MAX_TESTED
+    if not isinstance(linear, Narrow) or is_large or model.grid.records.is_map:
+        return None
+    if model.budget.is_late:
+        return None
+    return _Tests(estimate, linear, np.flatnonzero(model.kicked).tolist())
+
+
+def likeliest_delay(estimate: Estimate, names: list[str]) -> Cause | None:
+    """Of any input, unless chance explains it. `names` are those of the inputs."""
+    if not names or (tests := _tests(estimate)) is None:
+        return None
+    evidence, cause = max(tests.delays(names))
+    return cause if evidence > LEAST_EVIDENCE else None
+
+
 def likeliest_cause(estimate: Estimate, is_rough: bool, task: TrajectoryTask) -> Cause | None:
     """Kicks can hide a delay, and noise a wrong scale, so those are sought in every fit."""
-    model, linear, (d, n) = estimate.model, estimate.linearised, estimate.guess.path.shape
-    records, n_inputs = model.grid.records, len(model.grid.forcing.u)
-    if not (is_rough or n_inputs or task.mechanism.reactions):
+    model, records = estimate.model, estimate.model.grid.records
+    is_worth_it = is_rough or task.input_names or task.mechanism.reactions
+    if not is_worth_it or (tests := _tests(estimate)) is None:
         return None
-    is_large = n * d * d * LONGEST_DELAY * (n_inputs + 1) > MAX_TESTED
-    if not isinstance(linear, Narrow) or is_large or records.is_map or model.budget.is_late:
-        return None
-    tests = _Tests(estimate, linear, np.flatnonzero(model.kicked).tolist())
     hiding = list(tests.delays(task.input_names))
     if task.mechanism.reactions:
         hiding += tests.scales()

@@ -11,6 +11,7 @@ from ..estimate import (
     Estimate,
     has_structure,
     is_too_fast,
+    is_too_sparse,
     is_too_stiff,
     kick_shares,
     outlier_threshold,
@@ -20,6 +21,7 @@ from .alternatives import alternatives
 from .causes import likeliest_cause
 from .free_run import best_running, later_escape
 from .mechanism import fitted_constants, fitted_reactions, fitted_spreads, networks
+from .remedies import mended_cause
 from .rivals import Contest, contest, rival_lags
 from .task import TrajectoryTask
 
@@ -46,19 +48,25 @@ def _equation(
 
 
 def _leftovers(estimate: Estimate) -> list[Leftover]:
-    model, structure = estimate.model, has_structure(estimate)
+    model, is_sparse = estimate.model, is_too_sparse(estimate)
     if model.budget.was_late:
-        return [Leftover.UNKNOWN] * len(structure)
+        are_sparse = estimate.kicked & is_sparse
+        return [Leftover.TOO_SPARSE if is_so else Leftover.UNKNOWN for is_so in are_sparse]
+    structure, s, values = has_structure(estimate), estimate.smoothed, model.grid.measured
     is_empty = ~np.isin(np.arange(len(structure)), model.law(estimate.guess)[1].equations)
     is_idle = is_empty & (structure | estimate.kicked | (model.colour > 0))
-    s, values = estimate.smoothed, model.grid.measured
     is_far = s.noise_gradient**2 > outlier_threshold(model.n_counted) ** 2 * s.noise_information
+    # Only a known deviation tells the noise of a state at rest from motion that no sample follows.
+    is_loud = (estimate.levels > model.first.spreads**2 / 2) & values.share.any(axis=1)
+    is_chosen = np.array([len(sizes) > 1 for sizes in model.prior.sizes])
     causes = {
         Leftover.NOT_EXACT: (is_far & values.exact).any(axis=1),
+        Leftover.TOO_SPARSE: (structure | is_idle) & is_sparse,
         Leftover.MOTION: is_idle,
         Leftover.STRUCTURE: structure,
         Leftover.TOO_FAST: is_too_fast(estimate) & ~is_empty,
         Leftover.ABOVE_SIGMA: estimate.guess.noise.excess > 1,
+        Leftover.NOISE_OR_MOTION: is_empty & is_loud & is_chosen,
     }
     return [Leftover(name) for name in np.select([*causes.values()], [*causes], Leftover.NOISE)]
 
@@ -109,7 +117,8 @@ def collect(optimum: Optimum, polished: Estimate, task: TrajectoryTask) -> Fit:
     if escape is None and has_structure_left:
         escape = later_escape(running)
     is_idle = Leftover.MOTION in leftovers
-    cause = likeliest_cause(polished, has_structure_left or is_idle, task)
+    is_rough = has_structure_left or is_idle
+    cause = mended_cause(polished, is_rough, task) or likeliest_cause(polished, is_rough, task)
     # A random walk looks like a missing state, and its own warning says more.
     if cause and not has_structure_left and not (is_idle and cause.culprit is Culprit.STATE):
         leftovers[cause.equation] = Leftover.STRUCTURE

@@ -63,7 +63,7 @@ def _runs(
     def law_at(nodes: np.ndarray) -> tuple[Library, Law]:
         return model.law(guess, nodes % len(grid.t)) if guess.deviations else common
 
-    ends = run_forward(law_at, np.hstack(starts), np.tile(grid.steps, count), inputs)
+    ends = run_forward(law_at, np.hstack(starts), np.tile(grid.steps, count), inputs, model.budget)
     runs = np.array(np.hsplit(ends, count))
     return runs, _first_escape(estimate, runs[0], reach, is_later)
 
@@ -71,8 +71,9 @@ def _runs(
 def free_run(estimate: Estimate) -> FreeRun:
     """From the fitted starts. Starts that are off by the noise show whether it is chaotic."""
     model, guess, spreads = estimate.model, estimate.guess, estimate.model.first.spreads[:, None]
+    unknown = FreeRun(np.full(len(spreads), np.nan), None, is_chaotic=True)
     if model.grid.records.is_map:
-        return FreeRun(np.full(len(spreads), np.nan), None, is_chaotic=True)
+        return unknown
     runs, escape, trusted = np.array([guess.path] * 3), None, estimate.trusted
     if estimate.kicked.any():  # Otherwise the path is its own run.
         shape = guess.noise.shape(model.sizes(guess.path, guess.kicks))
@@ -80,6 +81,8 @@ def free_run(estimate: Estimate) -> FreeRun:
         noise[~model.counted.any(axis=1)] = noise.max(axis=0)
         starts = [guess.path + side * noise * spreads for side in (0, 1, -1)]
         runs, escape = _runs(estimate, starts, ESCAPE, False)
+        if model.budget.was_late:
+            return unknown
     squares = np.where(trusted, (runs[0] - model.grid.measured.x) ** 2, 0).sum(axis=1)
     misses = np.sqrt(squares / trusted.sum(axis=1)) / spreads[:, 0]
     return FreeRun(misses, escape, not (np.abs(runs[1] - runs[2]) < CHAOS * spreads).all())

@@ -100,7 +100,7 @@ def _prior(task: TrajectoryTask, first: FirstPath) -> Prior:
     return prior
 
 
-def _varying(task: TrajectoryTask, prior: Prior) -> tuple[int, ...]:
+def varying_keys(task: TrajectoryTask, prior: Prior) -> tuple[int, ...]:
     """What is fixed stays so in every record."""
     if task.varying is None or not task.records.number[-1]:
         return ()
@@ -136,5 +136,5 @@ def make_model(task: TrajectoryTask, budget: Budget, first: FirstPath | None = N
         min_noise=(MIN_NOISE * first.spreads) ** 2 + (first.speeds * records.resolution) ** 2,
         min_kicks=first.speeds**2 * grid.steps.sum() / evidence,
         budget=budget,
-        varying=_varying(task, prior),
+        varying=varying_keys(task, prior),
     )

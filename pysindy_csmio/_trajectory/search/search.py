@@ -124,16 +124,26 @@ def _plain_first(model: Model, given: Given) -> Optimum | None:
     return climb(estimate) if estimate else None
 
 
+def _with_spreads_fitted(free: Optimum) -> Optimum:
+    model = replace(free.estimate.model, has_free_records=False)
+    model.budget.renew(len(model.grid.t))
+    estimate = refit(model, free.estimate.guess)
+    return climb(estimate) if estimate else free
+
+
+def climbed_with_free_records(model: Model, start: Guess) -> Optimum | None:
+    """One climb under a model whose records may differ, from the answer to one without that."""
+    estimate = refit(replace(model, has_free_records=True), start)
+    return _with_spreads_fitted(climb(estimate)) if estimate else None
+
+
 def search(model: Model, given: Given, may_give_up: bool = False) -> Optimum | None:
     """None if no start can be followed."""
     if not model.varying:
         return _search_terms(model, given, may_give_up)
     # Where false terms stand in for a spread, no one change helps. Free values miss no spread.
-    if (free := _search_terms(replace(model, has_free_records=True), given, False)) is None:
-        return None
-    model.budget.renew(len(model.grid.t))
-    estimate = refit(replace(free.estimate.model, has_free_records=False), free.estimate.guess)
-    return _finished(_settled(climb(estimate))) if estimate else free
+    free = _search_terms(replace(model, has_free_records=True), given, False)
+    return free and _finished(_settled(_with_spreads_fitted(free)))
 
 
 def _search_terms(model: Model, given: Given, may_give_up: bool) -> Optimum | None:

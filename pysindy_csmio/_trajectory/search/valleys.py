@@ -40,6 +40,7 @@ def thinned(optimum: Optimum) -> Optimum:
     for place in np.argsort(-looseness)[:MAX_SHRUNK].tolist():
         if looseness[place] < LOOSE or estimate.model.budget.is_late:
             break
-        if (trial := _without(estimate, place)) and trial.score < optimum.score - MIN_GAIN:
-            return thinned(optimum.joined(climb(trial)))
+        goal, trial = optimum.score - MIN_GAIN, _without(estimate, place)
+        if trial and trial.score < goal and (better := optimum.joined(climb(trial))).score < goal:
+            return thinned(better)
     return optimum
