@@ -104,8 +104,10 @@ def _find_twins(columns: np.ndarray, keys: np.ndarray, peaks: np.ndarray) -> np.
 
 
 @kernel
-def _find_pairs(columns: np.ndarray, keys: np.ndarray, peaks: np.ndarray) -> np.ndarray:
-    """For columns sorted by key, two others whose product each is, or -1."""
+def _find_pairs(
+    columns: np.ndarray, keys: np.ndarray, peaks: np.ndarray, ranks: np.ndarray
+) -> np.ndarray:
+    """For columns sorted by key, two others of no higher rank whose product each is, or -1."""
     p = len(keys)
     pairs = np.full((p, 2), -1)
     for j in range(p):
@@ -120,10 +122,11 @@ def _find_pairs(columns: np.ndarray, keys: np.ndarray, peaks: np.ndarray) -> np.
             for second in range(top, max(first, top - 16) - 1, -1):
                 if keys[second] < wanted - TOLERANCE:
                     break
-                if j != first and j != second:  # noqa: SIM102
-                    if _proportional(columns[j], columns[first], columns[second], peaks[j]):
-                        pairs[j, 0], pairs[j, 1] = first, second
-                        break
+                if j in (first, second) or max(ranks[first], ranks[second]) > ranks[j]:
+                    continue
+                if _proportional(columns[j], columns[first], columns[second], peaks[j]):
+                    pairs[j, 0], pairs[j, 1] = first, second
+                    break
     return pairs
 
 
@@ -158,14 +161,17 @@ def read_products(sample: np.ndarray) -> Products:
     distinct = (original == np.arange(p)) & (heights != 0)
 
     order = order[distinct[order] & ~constant[order]]
-    pairs = _find_pairs(columns[order], keys[order], peaks[order])
-    pending = {int(j): order[pair] for j, pair in zip(order, pairs, strict=True) if pair[0] >= 0}
-    factors: list[tuple[int, ...]] = [(j,) for j in range(p)]
-    # What stays pending is circular, as x = x^2 * (1 / x), and counts as no product.
-    while ready := [j for j, (a, b) in pending.items() if a not in pending and b not in pending]:
-        for j in ready:
-            a, b = pending.pop(j)
-            factors[j] = tuple(sorted(factors[a] + factors[b]))
+    # Products may be circular, as x = x^2 * (1 / x). Then a column's factors must precede it.
+    for ranks in (np.zeros_like(order), order):
+        pairs = _find_pairs(columns[order], keys[order], peaks[order], ranks)
+        pending = {int(j): order[two] for j, two in zip(order, pairs, strict=True) if two[0] >= 0}
+        factors: list[tuple[int, ...]] = [(j,) for j in range(p)]
+        while ready := [j for j, (a, b) in pending.items() if not {a, b} & pending.keys()]:
+            for j in ready:
+                a, b = pending.pop(j)
+                factors[j] = tuple(sorted(factors[a] + factors[b]))
+        if not pending:
+            break
     factors = [factors[j] for j in original]
     built = np.array([math.prod(sample[peaks[j], v] for v in factors[j]) for j in range(p)])
     scales = heights / np.where(built == 0, 1.0, built)

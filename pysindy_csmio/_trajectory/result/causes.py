@@ -91,6 +91,13 @@ class _Tests:
         spans = np.ptp(points, axis=1, keepdims=True)
         return 2 * (points - points.min(axis=1, keepdims=True)) / (spans + 1e-300) - 1
 
+    @cached_property
+    def lost(self) -> np.ndarray:
+        """The linear terms that the law lacks. A cause may have cost it one."""
+        prior = self.linear.model.prior
+        linear_terms = np.flatnonzero(prior.allowed & ~prior.is_curved & (prior.degrees <= 1))
+        return np.setdiff1d(linear_terms, self.linear.guess.terms)
+
     def delays(self, names: list[str]) -> Iterator[Test]:
         grid = self.linear.model.grid
         forcing, step = grid.forcing, typical_step(grid.records.steps)
@@ -105,9 +112,13 @@ class _Tests:
             return np.interp(t - early, forcing.t, area) + early * np.interp(begins, forcing.t, u)
 
         for name, u in zip(names, forcing.u, strict=True):
+            lost = self._span(self._new(self.linear.term_effects(self.lost)))
             pushes = area_until(since + grid.steps, u) - area_until(since, u)
             for equation in self.equations:
                 columns = self._forced(equation, pushes)
+                sizes = np.square(columns).sum(axis=0)
+                columns -= lost @ (lost.T @ columns)
+                columns *= np.square(columns).sum(axis=0) > NEW_SHARE**2 * sizes
                 gains = (self.left @ columns) ** 2 / (np.square(columns).sum(axis=0) + 1e-300)
                 cause = Cause(Culprit.DELAY, equation, name, float(lags[gains.argmax()]))
                 yield _evidence(gains.max(), 1, len(lags)), cause
@@ -156,10 +167,7 @@ class _Tests:
     def scales(self) -> Iterator[Test]:
         """A reaction ties states together, so it matters if one of them is in other units."""
         linear, model = self.linear, self.linear.model
-        prior, measured = model.prior, model.grid.records.measured
-        # A wrong scale may have cost the law a term.
-        lost = np.flatnonzero(prior.allowed & ~prior.is_curved & (prior.degrees <= 1))
-        lost = np.setdiff1d(lost, linear.guess.terms)
+        prior, measured, lost = model.prior, model.grid.records.measured, self.lost
         # An innovation is the measurement less the prediction, which a term raises.
         others = -self._new(linear.term_effects(lost))
         others = np.c_[others[:, prior.upper[lost] > 0], -others[:, prior.lower[lost] < 0]]

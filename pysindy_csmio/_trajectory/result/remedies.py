@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._result import Cause, Culprit
+from ..._result import CLOSE_RIVAL, Cause, Culprit
 from ..data import Records, typical_step
 from ..estimate import LEAST_SPREAD, Estimate, has_structure
 from ..search import Optimum, climbed_with_free_records, search
-from .causes import STRONG_EVIDENCE, likeliest_delay
+from .causes import likeliest_delay
 from .setup import make_model, varying_keys
 from .task import MAX_VARYING_SIZE, TrajectoryTask, Varying
 
@@ -22,7 +22,7 @@ NEARBY_DELAYS = 1
 
 
 def _is_mended(optimum: Optimum | None, before: Estimate) -> bool:
-    if optimum is None or optimum.score > before.score - STRONG_EVIDENCE:
+    if optimum is None or optimum.score > before.score - CLOSE_RIVAL:
         return False
     return not has_structure(optimum.estimate).any()
 
