@@ -40,7 +40,8 @@ MAX_UNASKED_SIZE = 1e8
 def _follows_states(x: np.ndarray, u: np.ndarray) -> bool:
     """Whether an input jitters with the noise of the states, as a function of them would."""
     length = WINDOW_ROWS + 2 * x.shape[1]
-    if len(x) < length + 4:
+    # An input that is held does not jitter, though quiet states bend where it jumps.
+    if len(x) < length + 4 or np.mean(np.diff(u) == 0) > 0.5:
         return False
     starts = np.linspace(0, len(x) - length - 4, N_WINDOWS, dtype=int)
     rows = starts[:, None] + np.arange(length + 4)

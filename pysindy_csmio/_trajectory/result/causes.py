@@ -22,7 +22,7 @@ from ..estimate import Estimate, Narrow, unknowns_of
 from .task import TrajectoryTask
 
 # In twice the logarithm of the odds against chance. It takes more to doubt a fit that passes.
-LEAST_EVIDENCE, STRONG_EVIDENCE = 6.0, 12.0
+FAINT_EVIDENCE, LEAST_EVIDENCE, STRONG_EVIDENCE = 3.0, 6.0, 12.0
 # On a short record a vague cause can mimic another, so it must lead by this factor.
 LEAD = 1.4
 # In samples.
@@ -206,6 +206,13 @@ def _tests(estimate: Estimate) -> _Tests | None:
     if model.budget.is_late:
         return None
     return _Tests(estimate, linear, np.flatnonzero(model.kicked).tolist())
+
+
+def records_may_differ(estimate: Estimate) -> bool:
+    """Whether the residuals of each record pull its values apart, if only a little."""
+    if not len(estimate.errors) or (tests := _tests(estimate)) is None:
+        return False
+    return max(tests.records_differ())[0] > FAINT_EVIDENCE
 
 
 def likeliest_delay(estimate: Estimate, names: list[str]) -> Cause | None:

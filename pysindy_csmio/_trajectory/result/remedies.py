@@ -11,7 +11,7 @@ from ..._result import CLOSE_RIVAL, Cause, Culprit
 from ..data import Records, typical_step
 from ..estimate import LEAST_SPREAD, Estimate, has_structure
 from ..search import Optimum, climbed_with_free_records, search
-from .causes import likeliest_delay
+from .causes import likeliest_delay, records_may_differ
 from .setup import make_model, varying_keys
 from .task import MAX_VARYING_SIZE, TrajectoryTask, Varying
 
@@ -33,6 +33,8 @@ def _differing_records(estimate: Estimate, is_rough: bool, task: TrajectoryTask)
     keys = varying_keys(replace(task, varying=everything), prior)
     size = estimate.guess.path.size * prior.allowed.sum()
     if model.varying or not keys or size > (MAX_VARYING_SIZE / 10 if is_rough else SMALL_FIT):
+        return None
+    if not (is_rough or estimate.kicked.any() or records_may_differ(estimate)):
         return None
     model.budget.renew(len(model.grid.t))
     other = climbed_with_free_records(replace(model, varying=keys), estimate.guess)

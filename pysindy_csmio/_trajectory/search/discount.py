@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..estimate import SMALL_KICKS, Estimate, has_structure, is_white, kick_shares, refit
+from ..estimate import MAX_SUBSTEPS, SMALL_KICKS, Estimate, has_structure, is_white, kick_shares, refit
 from .climb import Optimum, climb
 
 # A term is suspect if its own part of the slope is below this share of the speed ...
@@ -64,7 +64,9 @@ def _least_kicks(estimate: Estimate, is_structured: bool) -> np.ndarray:
 def discounted(optimum: Optimum) -> Optimum:
     estimate = optimum.estimate
     is_structured = bool(has_structure(estimate).any())
-    if not estimate.kicked.any() and is_white(estimate).all() and not is_structured:
+    is_noise = not estimate.kicked.any() and is_white(estimate).all() and not is_structured
+    # At the most substeps, our own integrator's error is among those.
+    if is_noise and estimate.guess.substeps < MAX_SUBSTEPS:
         return optimum
     least = np.maximum(_least_kicks(estimate, is_structured), estimate.model.min_kicks)
     if (least <= estimate.guess.kicks).all():
