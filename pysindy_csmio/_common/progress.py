@@ -24,7 +24,7 @@ def _is_watched() -> bool:
 
 class Progress:
     def __init__(self, verbose: bool) -> None:
-        self._verbose = verbose
+        self._verbose, self.began = verbose, clock()
         self._is_watched = _is_watched()
         self._bar: Any = None
         self._stage = ""

@@ -80,13 +80,16 @@ def _with_smooth_noise(equation: EquationFit) -> EquationFit:
 
 def fit_fields(task: FieldTask, progress: Progress) -> tuple[Fit, list[np.ndarray]]:
     """With the denoised fields of each record."""
-    settings, deadline = task.settings, clock() + task.settings.time_limit
+    settings, deadline = task.settings, progress.began + task.settings.time_limit
     forms, products = _forms(task, np.zeros(len(task.names))), products_of(task)
     known = constraints_of(task, forms, products)
     allowed = [np.flatnonzero(own) for own in known.allowed]
     searched = partial(_searched, task, known, products, progress, deadline)
     optima = first = searched(forms)
-    if any(best.kick_share > SMALL_KICKS for best, *_ in first) and clock() < deadline:
+    is_rough = any(best.kick_share > SMALL_KICKS for best, *_ in first)
+    # Each round takes as long as the first search did.
+    is_cut = is_rough and clock() + NOISE_ROUNDS * (clock() - progress.began) > deadline
+    if is_rough and not is_cut:
         optima = _under_smooth_noise(task, first, allowed, searched)
     contests = [decided(own[0], allowed[k], settings) for k, own in enumerate(optima)]
     estimates = [own.estimate for own in contests]
@@ -105,6 +108,7 @@ def fit_fields(task: FieldTask, progress: Progress) -> tuple[Fit, list[np.ndarra
     errors = np.sqrt(as_matrix(estimates, squares)) * (coef != 0)
     doubts = [doubt for found in contests for doubt in solver_doubts(found, task)]
     doubts += field_doubts(task, [form.patch for form in forms])
-    fit = Fit(coef, errors, tuple(fits), None, timed_out=clock() > deadline, doubts=tuple(doubts))
+    timed_out = is_cut or clock() > deadline
+    fit = Fit(coef, errors, tuple(fits), None, timed_out=timed_out, doubts=tuple(doubts))
     twins = Twins(products.first_copies, list(map(look_alikes, contests)))
     return with_close_rivals(fit, twins, known), states

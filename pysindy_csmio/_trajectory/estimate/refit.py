@@ -205,7 +205,7 @@ def refit(
         estimate = replace(latest, iterations=iteration)
         before, guess = guess.noise.outliers, _with_new_variances(model, latest, paces)
         is_settled = gain < tolerance and (guess.noise.outliers == before).all()
-        if is_settled or gain < (estimate.score - goal) / PATIENCE or model.budget.is_late:
+        if is_settled or gain < (estimate.score - goal) / PATIENCE or model.budget.is_hurried:
             break
     # Without kicks, the least defect in a settled path predicts a large gain.
     if (
@@ -220,7 +220,7 @@ def refit(
 def with_enough_substeps(estimate: Estimate) -> Estimate:
     """Refine the steps until the integrator's error cannot pay for a term."""
     model = estimate.model
-    while (substeps := estimate.guess.substeps) < MAX_SUBSTEPS and not model.budget.is_late:
+    while (substeps := estimate.guess.substeps) < MAX_SUBSTEPS and not model.budget.is_hurried:
         linear = estimate.linearised
         # Each of many equations has few terms that an error could pay for.
         allowed = STEP_ERROR * (len(linear.end) if model.is_wide else 1)

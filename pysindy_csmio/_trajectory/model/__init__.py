@@ -1,6 +1,6 @@
 """The model of the data: its library, its prior, its noise, and the budget it may cost."""
 
-from .budget import MIN_WORK, Budget
+from .budget import MIN_WORK, Budget, OutOfTime
 from .constants import MAX_VARIANTS, Constants, Shape, moved_by, with_waves_chosen
 from .directions import with_directions
 from .from_table import compiled

@@ -4,7 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -18,15 +18,24 @@ from ..._search import Limits
 # fits need a tenth of this; those that need more are lost in a model that does not hold.
 MIN_WORK = 2e6
 WORK_PER_NODE = 400
+# The share of the time limit in which a start may be refitted. Its climb needs the rest.
+FIRST_ANSWER_SHARE = 0.25
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
+class OutOfTime(Exception):
+    """Ends a search wherever it is. The budget has its best answer so far."""
+
+
 class Budget:
     def __init__(self, settings: Settings, progress: Progress, n_cores: int) -> None:
         self.limits = Limits(settings.time_limit, settings.mip_gap, settings.nodes_when_choosing)
-        self._deadline, self.was_late = clock() + settings.time_limit, False
+        self._deadline, self.was_late = progress.began + settings.time_limit, False
+        self._hurry = progress.began + FIRST_ANSWER_SHARE * settings.time_limit
+        self.answer: Any = None
+        self._is_searching = True
         self._work_left = MIN_WORK
         self._n_threads = effective_n_jobs(settings.n_jobs)
         self._progress, self._n_cores = progress, n_cores
@@ -36,11 +45,25 @@ class Budget:
         """Allow the work of one search. The clock runs on."""
         self._work_left = max(MIN_WORK, WORK_PER_NODE * n_nodes)
 
+    def offer(self, answer: Any) -> None:
+        """Keep an optimum to fall back on, if it has the best score so far."""
+        if self._is_searching and (self.answer is None or answer.score < self.answer.score):
+            self.answer = answer
+
+    def end_search(self) -> None:
+        """What follows runs to its end, and asks `is_late` before anything long."""
+        self._is_searching, self.answer = False, None
+
     @property
     def is_late(self) -> bool:
-        """Past the time limit, each loop ends with what it has."""
         self.was_late |= clock() >= self._deadline
         return self.was_late
+
+    @property
+    def is_hurried(self) -> bool:
+        """Whether a refit must end with what it has, so that there is an answer in time."""
+        lacks_answer = self._is_searching and self.answer is None
+        return self.is_late or (lacks_answer and clock() > self._hurry)
 
     @property
     def is_spent(self) -> bool:
@@ -59,6 +82,9 @@ class Budget:
     def check(self) -> None:
         if self.limits.cancelled:
             raise KeyboardInterrupt
+        self.limits.seconds = max(self._deadline - clock(), 0.0)
+        if self.answer is not None and self.is_late:
+            raise OutOfTime
 
     def held(self, make: Callable[[], Result]) -> Result:
         """What `make` gives, kept while `make` lives and until this thread asks for another."""

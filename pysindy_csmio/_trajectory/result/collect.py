@@ -57,7 +57,9 @@ def _leftovers(estimate: Estimate) -> list[Leftover]:
     is_idle = is_empty & (structure | estimate.kicked | (model.colour > 0))
     is_far = s.noise_gradient**2 > outlier_threshold(model.n_counted) ** 2 * s.noise_information
     # Only a known deviation tells the noise of a state at rest from motion that no sample follows.
-    is_loud = (estimate.levels > values.x.var(axis=1, where=values.seen) / 2) & values.share.any(axis=1)
+    is_loud = (estimate.levels > values.x.var(axis=1, where=values.seen) / 2) & values.share.any(
+        axis=1
+    )
     is_chosen = np.array([len(sizes) > 1 for sizes in model.prior.sizes])
     causes = {
         Leftover.NOT_EXACT: (is_far & values.exact).any(axis=1),

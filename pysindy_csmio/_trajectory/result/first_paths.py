@@ -42,7 +42,7 @@ def _from_spline(task: TrajectoryTask, budget: Budget) -> Optimum | None:
         optimum = search(make_model(task, budget), given, task.may_stand)
     except NoLaw:
         raise Hopeless("even all terms together leave errors far above the noise") from None
-    if optimum and not budget.is_late and (first := _fitted_path(optimum.estimate)):
+    if optimum and (first := _fitted_path(optimum.estimate)):
         guess, terms = optimum.estimate.guess, optimum.estimate.model.prior.terms
         start = Start(terms.as_matrix(guess.terms, guess.coef), guess.constants)
         return search(make_model(task, budget, first), [start]) or optimum
@@ -83,6 +83,6 @@ def _from_shots(task: TrajectoryTask, rival: Estimate) -> Optimum | None:
 def best_optimum(task: TrajectoryTask, budget: Budget) -> Optimum:
     if (optimum := _from_spline(task, budget)) is None:
         raise Failed("it diverged, or could not meet the constraints, from every start")
-    if budget.is_late or not _may_be_sparse(optimum.estimate.model):
+    if not _may_be_sparse(optimum.estimate.model):
         return optimum
     return _from_shots(task, optimum.estimate) or optimum

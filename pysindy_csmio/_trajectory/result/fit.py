@@ -7,7 +7,7 @@ import numpy as np
 from ..._common import Progress, one_blas_thread
 from ..._result import Fit, Posterior
 from ..estimate import Estimate, fails, refit
-from ..model import Budget, Model
+from ..model import Budget, Model, OutOfTime
 from ..search import discounted
 from .collect import collect
 from .first_paths import best_optimum
@@ -52,6 +52,8 @@ class TrajectoryFit:
 def _polished(estimate: Estimate, model: Model) -> Estimate:
     """The terms under `model`, which has no discount."""
     guess = estimate.guess
+    if model.budget.is_late:
+        return estimate
     if estimate.is_clean and not estimate.kicked.any() and model is estimate.model:
         guess = replace(guess, substeps=POLISH_SUBSTEPS * guess.substeps)
     elif model is estimate.model:
@@ -63,11 +65,15 @@ def fit_trajectory(task: TrajectoryTask, progress: Progress) -> TrajectoryFit:
     """Raises `CannotFit`, and never returns anything that is not finite."""
     try:
         with np.errstate(all="ignore"), one_blas_thread() as n_cores:
-            if task.start is not None and not task.settings.time_limit:
-                raise Failed("time_limit leaves it no time")
             budget = Budget(task.settings, progress, n_cores)
-            best = best_optimum(task, budget)
-            optimum = best if budget.is_late else discounted(best)
+            if task.start and (not task.settings.time_limit or (task.may_stand and budget.is_late)):
+                raise Failed("time_limit leaves it no time")
+            try:
+                best = best_optimum(task, budget)
+                optimum = discounted(best)
+            except OutOfTime:
+                optimum = best = budget.answer
+            budget.end_search()
             estimate = _polished(optimum.estimate, best.estimate.model)
             fit = collect(optimum, estimate, task)
     except (np.linalg.LinAlgError, OverflowError):

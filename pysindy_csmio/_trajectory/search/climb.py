@@ -125,10 +125,14 @@ def climb(estimate: Estimate, known: Optimum | None = None) -> Optimum:
         tried[key] = Tried(estimate.score, estimate.guess, attempts)
         near = searched_around(estimate)
         is_answer = len(tried) > 1 and _score(estimate) < np.inf
+        if is_answer:
+            near.model.budget.offer(Optimum(near, dict(tried)))
         if not rounds_left or (near.model.budget.is_spent and is_answer):
             near.prove()
             break
         if (better := _next_step(near, tried)) is None:
             break
         estimate = better
-    return Optimum(near, tried)
+    if (optimum := Optimum(near, tried)).score < np.inf:
+        near.model.budget.offer(optimum)
+    return optimum

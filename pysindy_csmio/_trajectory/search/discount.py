@@ -9,7 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..estimate import MAX_SUBSTEPS, SMALL_KICKS, Estimate, has_structure, is_white, kick_shares, refit
+from ..estimate import (
+    MAX_SUBSTEPS,
+    SMALL_KICKS,
+    Estimate,
+    has_structure,
+    is_white,
+    kick_shares,
+    refit,
+)
 from .climb import Optimum, climb
 
 # A term is suspect if its own part of the slope is below this share of the speed ...

@@ -112,6 +112,7 @@ class PlainNeighbourhood(Neighbourhood):
         """Give each equation in turn its best terms."""
         self._value(support)  # Terms that pay only together are lost in a sweep.
         for _ in range(MAX_SWEEPS):
+            self.model.budget.check()
             before = support
             for equation in range(len(self.model.prior.sizes)):
                 others = self.others(equation, support)

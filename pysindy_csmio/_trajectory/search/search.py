@@ -42,8 +42,6 @@ HOPELESS_SHARE = 0.3
 
 def _settled(optimum: Optimum) -> Optimum:
     """Climb again, twice at most, if the optimum shows the noise to be of another kind."""
-    if optimum.estimate.model.budget.is_late:
-        return optimum
     estimate = with_settled_forcing(reread(optimum.estimate))
     estimate = with_settled_colour(with_settled_kicks(estimate))
     if estimate is optimum.estimate:

@@ -73,8 +73,7 @@ class _Shots:
         widths, identity = prior.widths[terms], np.eye(len(terms))
         (misses, slopes), damping = self.misses(coef), np.full(len(coef), 0.1)
         for _ in range(N_ITERATIONS):
-            if self.model.budget.is_late:
-                break
+            self.model.budget.check()
             free, ridges = slopes * is_free, _variances(misses)[:, None]
             gram = free.mT @ free
             gram += identity * (ridges + damping[:, None] * gram.diagonal(0, 1, 2))[:, None]

@@ -38,7 +38,7 @@ def thinned(optimum: Optimum) -> Optimum:
     looseness = estimate.errors / (np.abs(estimate.guess.coef) + 1e-300)
     looseness[prior.required[estimate.guess.terms]] = 0
     for place in np.argsort(-looseness)[:MAX_SHRUNK].tolist():
-        if looseness[place] < LOOSE or estimate.model.budget.is_late:
+        if looseness[place] < LOOSE:
             break
         goal, trial = optimum.score - MIN_GAIN, _without(estimate, place)
         if trial and trial.score < goal and (better := optimum.joined(climb(trial))).score < goal:
