@@ -22,6 +22,7 @@ from . import (
     records,
     recovery,
     scale,
+    setups,
     specimens,
     speed,
 )
@@ -33,6 +34,7 @@ SUITES: dict[str, ModuleType] = {
     "grids": grids,
     "lab": lab,
     "specimens": specimens,
+    "setups": setups,
     "published": published,
     "measured": measured,
     "everyday": everyday,

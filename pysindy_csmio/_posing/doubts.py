@@ -70,7 +70,7 @@ def _one_signed_constants(fit: Fit, posed: Posed) -> Iterator[Doubt]:
     all_suited = suit(nodes, dict(sorted(said.items())), posed.variables.T)
     for name, value, _, _, columns in fit.constants:
         suited = all_suited[names.index(name)]
-        is_open = suited.is_log and suited.lower < 0 < suited.starts.min()
+        is_open = suited.is_log and suited.lower < 0 < min(suited.starts.min(), value)
         if is_open and abs(np.log(value) - suited.centre) > FAR_OUT * suited.width:
             yield Doubt(
                 Severity.ADVICE,

@@ -76,6 +76,7 @@ class _Match(NamedTuple):
     measured: np.ndarray
     starts: np.ndarray
     at_starts: np.ndarray
+    is_hidden: np.ndarray
 
     def misses(self, constants: dict[int, float]) -> np.ndarray:
         """In the mean, the deviation, the slope by each scaled input, and the first values."""
@@ -102,11 +103,14 @@ class _Match(NamedTuple):
 
     def best(self, free: dict[int, Suited], constants: dict[int, float]) -> dict[int, float]:
         """A constant keeps its sign as it moves, so the other is tried too where bounds allow."""
+        # A state is more often on the side of zero where it starts, which is all that tells a sign.
+        sides = np.sign(np.nansum(self.starts, axis=1, keepdims=True)) * self.is_hidden[:, None]
+        judge = self._replace(points=np.where(sides, sides * np.abs(self.points), self.points))
         best = self.fitted(free, constants)
         for k, suited in free.items():
             if suited.is_log and suited.lower < 0 < suited.upper:
                 turned = self.fitted(free, constants | {k: -constants[k]})
-                before, after = (np.linalg.norm(self.misses(found)) for found in (best, turned))
+                before, after = (np.linalg.norm(judge.misses(found)) for found in (best, turned))
                 best = turned if after < TURNED_MISS * before else best
         return best
 
@@ -125,6 +129,7 @@ def _match(node: Node, output: int, records: Records, variables: np.ndarray) -> 
         records.x[seen, output],
         starts.T,
         starts[:, output],
+        np.isin(np.arange(starts.shape[1]), list(records.hidden)),
     )
 
 

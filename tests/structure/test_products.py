@@ -14,3 +14,8 @@ def test_degrees_are_read_through_scaling_and_shuffling():
     columns = np.asarray(library.transform(states))[:, order] * rng.normal(size=35)
     degrees = read_products(np.column_stack([columns, np.sin(states)])).degrees
     assert degrees.tolist() == [*np.maximum(library.powers_.sum(axis=1), 1)[order], 1, 1, 1]
+
+
+def test_a_reciprocal_leaves_the_powers_their_degrees():
+    x = np.random.default_rng(0).uniform(1, 3, (50, 1))
+    assert read_products(x ** np.array([1, 2, 3, 4, -1])).degrees.tolist() == [1, 2, 3, 4, 1]

@@ -50,8 +50,7 @@ def _equation(
 def _leftovers(estimate: Estimate) -> list[Leftover]:
     model, is_sparse = estimate.model, is_too_sparse(estimate)
     if model.budget.was_late:
-        are_sparse = estimate.kicked & is_sparse
-        return [Leftover.TOO_SPARSE if is_so else Leftover.UNKNOWN for is_so in are_sparse]
+        return [Leftover.TOO_SPARSE if is_sparse else Leftover.UNKNOWN] * len(model.kicked)
     structure, s, values = has_structure(estimate), estimate.smoothed, model.grid.measured
     is_empty = ~np.isin(np.arange(len(structure)), model.law(estimate.guess)[1].equations)
     is_idle = is_empty & (structure | estimate.kicked | (model.colour > 0))

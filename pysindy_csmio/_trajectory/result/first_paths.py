@@ -5,7 +5,7 @@ import numpy as np
 from ..data import SPARSE_NOISE, FirstPath, first_path, typical_step, with_scales
 from ..estimate import Estimate, outliers_at, path_at
 from ..model import Budget, Model
-from ..search import NoLaw, Optimum, Start, search, shot_starts
+from ..search import NoLaw, Optimum, Start, is_convincing, search, shot_starts
 from .setup import make_model
 from .task import CannotFit, Failed, Hopeless, TrajectoryTask
 
@@ -15,6 +15,8 @@ RESCALING = 3.0
 SMOOTH_STEP = 0.5
 # Shots are worth a search if they miss by less than this share of what the first answer does.
 SHOT_MISS = 0.7
+# Or this, if that answer is in doubt. A shot has the noise of both its ends, so the truth gives 2.
+DOUBTED_SHOT_MISS = 2.5
 # Less may come from the other scales of the prior alone.
 CLEAR_GAIN = 2.0
 
@@ -66,18 +68,21 @@ def _miss(estimate: Estimate) -> float:
     return float(np.mean((variances / model.first.spreads**2)[records.measured]))
 
 
-def _from_shots(task: TrajectoryTask, rival: Estimate) -> Optimum | None:
-    """An optimum that beats the `rival`, if all that the samples show is motion."""
+def _from_shots(task: TrajectoryTask, first: Optimum) -> Optimum | None:
+    """An optimum that beats the `first`, if all that the samples show is motion."""
+    rival = first.estimate
     try:
         model = make_model(task, rival.model.budget, first_path(task.records, is_sparse=True))
     except CannotFit:  # Without pools, there are too many steps.
         return None
-    starts = shot_starts(model, SHOT_MISS * _miss(rival))
+    is_pooled = model.n_counted != rival.model.n_counted
+    is_sure = is_pooled or (is_convincing(first) and (rival.guess.noise.excess == 1).all())
+    starts = shot_starts(model, (SHOT_MISS if is_sure else DOUBTED_SHOT_MISS) * _miss(rival))
     if not starts or (optimum := search(model, starts)) is None:
         return None
-    if model.n_counted != rival.model.n_counted:  # Scores of other pools cannot be compared.
+    if is_pooled:  # Scores of other pools cannot be compared.
         return optimum if _miss(optimum.estimate) < SHOT_MISS * _miss(rival) else None
-    return optimum if optimum.score < rival.score - CLEAR_GAIN else None
+    return optimum if optimum.score < first.score - CLEAR_GAIN else None
 
 
 def best_optimum(task: TrajectoryTask, budget: Budget) -> Optimum:
@@ -85,4 +90,4 @@ def best_optimum(task: TrajectoryTask, budget: Budget) -> Optimum:
         raise Failed("it diverged, or could not meet the constraints, from every start")
     if not _may_be_sparse(optimum.estimate.model):
         return optimum
-    return _from_shots(task, optimum.estimate) or optimum
+    return _from_shots(task, optimum) or optimum

@@ -3,17 +3,19 @@
 False terms can take up most of such a cause, and then no score test of the answer finds it.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ..._result import CLOSE_RIVAL, Cause, Culprit
 from ..data import Records, typical_step
-from ..estimate import LEAST_SPREAD, Estimate, has_structure
-from ..search import Optimum, climbed_with_free_records, search
+from ..estimate import LEAST_SPREAD, Estimate, has_structure, refit
+from ..model import Model
+from ..search import Optimum, climb, search, with_spreads_fitted
 from .causes import likeliest_delay, records_may_differ
 from .setup import make_model, varying_keys
-from .task import MAX_VARYING_SIZE, TrajectoryTask, Varying
+from .task import TrajectoryTask, Varying
 
 # Nodes times states times terms. Up to this, a remedy takes little time beside a fit's overhead.
 SMALL_FIT = 5e4
@@ -27,22 +29,28 @@ def _is_mended(optimum: Optimum | None, before: Estimate) -> bool:
     return not has_structure(optimum.estimate).any()
 
 
+def _with_records_differing(estimate: Estimate, model: Model, is_rough: bool) -> Iterator[Optimum]:
+    """A quick climb from the answer, and then a whole search, as far as there are hints."""
+    is_rough, has_hint = is_rough or bool(estimate.kicked.any()), records_may_differ(estimate)
+    model.budget.renew(len(model.grid.t))
+    if start := refit(replace(model, has_free_records=True), estimate.guess):
+        free = climb(start)
+        if has_hint or is_rough or len(free.estimate.guess.terms) < len(estimate.guess.terms):
+            yield with_spreads_fitted(free)
+    if has_hint and is_rough and not model.grid.records.hidden:
+        yield from filter(None, [search(replace(model, colour=0.0), [])])
+
+
 def _differing_records(estimate: Estimate, is_rough: bool, task: TrajectoryTask) -> Cause | None:
     model, prior = estimate.model, estimate.model.prior
     everything = Varying(list(range(prior.terms.shape[1])), list(task.mechanism.constants))
-    keys = varying_keys(replace(task, varying=everything), prior)
-    size = estimate.guess.path.size * prior.allowed.sum()
-    if model.varying or not keys or size > (MAX_VARYING_SIZE / 10 if is_rough else SMALL_FIT):
+    if task.varying or not (keys := varying_keys(replace(task, varying=everything), prior)):
         return None
-    if not (is_rough or estimate.kicked.any() or records_may_differ(estimate)):
-        return None
-    model.budget.renew(len(model.grid.t))
-    other = climbed_with_free_records(replace(model, varying=keys), estimate.guess)
-    if other is None or not _is_mended(other, estimate):
-        return None
-    if all(spread <= LEAST_SPREAD for spread, _ in other.estimate.guess.deviations.values()):
-        return None
-    return Cause(Culprit.RECORDS, int(np.flatnonzero(model.kicked)[0]))
+    for other in _with_records_differing(estimate, replace(model, varying=keys), is_rough):
+        spreads = [deviation.spread for deviation in other.estimate.guess.deviations.values()]
+        if _is_mended(other, estimate) and max(spreads, default=0) > LEAST_SPREAD:
+            return Cause(Culprit.RECORDS, int(np.flatnonzero(model.kicked)[0]))
+    return None
 
 
 def _delayed(records: Records, place: int, delay: float) -> Records:
@@ -55,8 +63,6 @@ def _delayed(records: Records, place: int, delay: float) -> Records:
 
 def _late_input(estimate: Estimate, task: TrajectoryTask) -> Cause | None:
     model, step = estimate.model, typical_step(task.records.steps)
-    if estimate.guess.path.size * model.prior.allowed.sum() > SMALL_FIT or task.records.hidden:
-        return None
     if (cause := likeliest_delay(estimate, task.input_names)) is None:
         return None
     found, place = {}, task.input_names.index(cause.input)
@@ -77,8 +83,9 @@ def _late_input(estimate: Estimate, task: TrajectoryTask) -> Cause | None:
 def mended_cause(estimate: Estimate, is_rough: bool, task: TrajectoryTask) -> Cause | None:
     """One whose remedy leaves only noise, and scores far better."""
     model = estimate.model
-    if model.is_wide or task.records.is_map or model.budget.is_late:
+    is_large = model.is_wide or estimate.guess.path.size * model.prior.allowed.sum() > SMALL_FIT
+    if is_large or task.records.is_map or model.budget.is_late:
         return None
-    return _differing_records(estimate, is_rough, task) or (
-        _late_input(estimate, task) if is_rough else None
-    )
+    if cause := _differing_records(estimate, is_rough, task):
+        return cause
+    return _late_input(estimate, task) if is_rough and not task.records.hidden else None

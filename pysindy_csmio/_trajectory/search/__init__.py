@@ -1,10 +1,10 @@
 """From starts to the best terms and the kind of noise."""
 
-from .climb import MIN_GAIN, Optimum
+from .climb import MIN_GAIN, Optimum, climb
 from .discount import discounted
 from .neighbourhood import Neighbourhood
 from .proposals import PlainNeighbourhood
-from .search import NoLaw, climbed_with_free_records, search
+from .search import NoLaw, is_convincing, search, with_spreads_fitted
 from .shooting import shot_starts
 from .starts import Start
 from .valleys import LOOSE

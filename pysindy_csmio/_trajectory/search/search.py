@@ -68,7 +68,7 @@ def _leaves_noise(estimate: Estimate) -> bool:
     return bool(model.colour > 0 or is_white(estimate).all())
 
 
-def _is_convincing(optimum: Optimum) -> bool:
+def is_convincing(optimum: Optimum) -> bool:
     lead = optimum.neighbourhood.lead()
     return optimum.score < np.inf and lead > 0 and _leaves_noise(optimum.estimate)
 
@@ -80,7 +80,7 @@ def _with_other_starts(best: Optimum, starts: Iterable[Guess]) -> Optimum:
             model.budget.spend(estimate.work)
             best = best.joined(climb(estimate, best))
         # Many laws explain what is measured, each with its own hidden path.
-        if (_is_convincing(best) and not model.grid.records.hidden) or model.budget.is_spent:
+        if (is_convincing(best) and not model.grid.records.hidden) or model.budget.is_spent:
             break
     return best
 
@@ -122,17 +122,12 @@ def _plain_first(model: Model, given: Given) -> Optimum | None:
     return climb(estimate) if estimate else None
 
 
-def _with_spreads_fitted(free: Optimum) -> Optimum:
+def with_spreads_fitted(free: Optimum) -> Optimum:
+    """From an optimum at which all records have free values."""
     model = replace(free.estimate.model, has_free_records=False)
     model.budget.renew(len(model.grid.t))
     estimate = refit(model, free.estimate.guess)
     return climb(estimate) if estimate else free
-
-
-def climbed_with_free_records(model: Model, start: Guess) -> Optimum | None:
-    """One climb under a model whose records may differ, from the answer to one without that."""
-    estimate = refit(replace(model, has_free_records=True), start)
-    return _with_spreads_fitted(climb(estimate)) if estimate else None
 
 
 def search(model: Model, given: Given, may_give_up: bool = False) -> Optimum | None:
@@ -141,16 +136,16 @@ def search(model: Model, given: Given, may_give_up: bool = False) -> Optimum | N
         return _search_terms(model, given, may_give_up)
     # Where false terms stand in for a spread, no one change helps. Free values miss no spread.
     free = _search_terms(replace(model, has_free_records=True), given, False)
-    return free and _finished(_settled(_with_spreads_fitted(free)))
+    return free and _finished(_settled(with_spreads_fitted(free)))
 
 
 def _search_terms(model: Model, given: Given, may_give_up: bool) -> Optimum | None:
     if (first := _plain_first(model, given)) is None:
         return _from_starts(model, given, may_give_up)
-    if _is_convincing(first) and not model.prior.is_speculative[first.estimate.guess.terms].any():
+    if is_convincing(first) and not model.prior.is_speculative[first.estimate.guess.terms].any():
         return first
     first = explored(_settled(first), [])
-    second = None if _is_convincing(first) else _from_starts(model, given, may_give_up)
+    second = None if is_convincing(first) else _from_starts(model, given, may_give_up)
     return second if second and second.score < first.score else first
 
 
@@ -176,7 +171,7 @@ def _search_measured(model: Model, given: Given, may_give_up: bool) -> Optimum |
     if first is None:
         return None
     best = _settled(first)
-    if _is_convincing(best):
+    if is_convincing(best):
         return best
     other = _with_other_starts(best, islice(starts_of(best.estimate.model, given), n_used, None))
     return other if other.estimate is best.estimate else _settled(other)
