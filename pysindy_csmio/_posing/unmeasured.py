@@ -13,6 +13,10 @@ from .._trajectory import Mechanism, Records, first_path, with_hidden_spread
 
 # A first value within this many ranges of a measured state that is far from zero shares its units.
 NEARBY = 1.0
+# A first value under this share of an output's peak is taken to be that, since it may be all noise.
+FAINT_START = 0.003
+# A state that grows to this many times its start needs a range of its own.
+GROWN = 10.0
 # The values of a range that are tried, to find the part on which the library is finite.
 N_PROBES = 400
 # Enough to place nearly every row where a fifth of the range will do.
@@ -106,6 +110,15 @@ def _in_group(
     return expected_range(x, others, is_amount)
 
 
+def _behind_gain(records: Records, state: int, output: int) -> float:
+    """The largest size of a state that an output is proportional to. Zero without a start."""
+    sizes = []
+    for x in records.split(records.x):
+        if len(seen := np.abs(x[~np.isnan(x[:, output]), output])) and seen.any():
+            sizes.append(abs(x[0, state]) * seen.max() / max(seen[0], FAINT_START * seen.max()))
+    return float(np.nanmax([0.0, *sizes]))
+
+
 def _by_outputs(
     records: Records, table: ColumnTable, outputs: dict[int, int]
 ) -> Iterator[tuple[int, tuple[float, float]]]:
@@ -113,12 +126,21 @@ def _by_outputs(
     shown, tried = {column: a for a, column in outputs.items()}, np.geomspace(1e-40, 1e40, 800)
     for place, column, _, variables in table.written():
         used = column.node.leaves(VARIABLE)
-        if place not in shown or len(used) > 1 or column.node.leaves(CONSTANT):
+        if place not in shown or len(used) > 1 or variables[used[0]] not in records.hidden:
+            continue
+        state = variables[used[0]]
+        if column.node.leaves(CONSTANT):
+            is_gain = column.node.kind in ("*", "/") and column.node.parts[-1].kind in (
+                VARIABLE,
+                CONSTANT,
+            )
+            size = 1.5 * _behind_gain(records, state, shown[place]) * is_gain
+            if size > GROWN * np.nanmax(np.abs(np.append(records.x[:, state], 0))):
+                yield state, (-size, size)
             continue
         values, seen = evaluate(column.node, {used[0]: tried}, {}), records.x[:, shown[place]]
         is_inside = (np.nanmin(seen) <= values) & (values <= np.nanmax(seen))
-        ends, state = tried[np.flatnonzero(is_inside[:-1] & ~is_inside[1:])], variables[used[0]]
-        if state not in records.hidden or not len(ends):
+        if not len(ends := tried[np.flatnonzero(is_inside[:-1] & ~is_inside[1:])]):
             continue
         if len(ends) == 1:
             yield state, (0.0, 1.5 * ends[0])
