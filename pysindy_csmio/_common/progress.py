@@ -24,12 +24,17 @@ def _is_watched() -> bool:
 
 class Progress:
     def __init__(self, verbose: bool) -> None:
-        self._verbose, self.began = verbose, clock()
+        self._verbose, self._began = verbose, clock()
         self._is_watched = _is_watched()
         self._bar: Any = None
         self._stage = ""
         self._first_tick: float | None = None
         self._lock = threading.Lock()
+
+    @property
+    def seconds(self) -> float:
+        """Since the fit began."""
+        return clock() - self._began
 
     def __enter__(self) -> Self:
         return self

@@ -95,7 +95,10 @@ def by_name(setting: Any, names: Sequence[str]) -> Any:
     """A setting with an entry for each variable, as a list if it is a series with their names."""
     labels = labels_of(setting) if hasattr(setting, "iloc") else []
     names = list(names[: len(labels)])
-    return setting[names].tolist() if labels and sorted(labels) == sorted(names) else setting
+    if labels and sorted(labels) == sorted(names):
+        return setting[names].tolist()
+    _doubt_position(labels, names, "A setting")
+    return setting
 
 
 def named_parameters(

@@ -80,7 +80,7 @@ def _with_smooth_noise(equation: EquationFit) -> EquationFit:
 
 def fit_fields(task: FieldTask, progress: Progress) -> tuple[Fit, list[np.ndarray]]:
     """With the denoised fields of each record."""
-    settings, deadline = task.settings, progress.began + task.settings.time_limit
+    settings, deadline = task.settings, clock() + task.settings.time_limit
     forms, products = _forms(task, np.zeros(len(task.names))), products_of(task)
     known = constraints_of(task, forms, products)
     allowed = [np.flatnonzero(own) for own in known.allowed]
@@ -88,7 +88,7 @@ def fit_fields(task: FieldTask, progress: Progress) -> tuple[Fit, list[np.ndarra
     optima = first = searched(forms)
     is_rough = any(best.kick_share > SMALL_KICKS for best, *_ in first)
     # Each round takes as long as the first search did.
-    is_cut = is_rough and clock() + NOISE_ROUNDS * (clock() - progress.began) > deadline
+    is_cut = is_rough and clock() + NOISE_ROUNDS * progress.seconds > deadline
     if is_rough and not is_cut:
         optima = _under_smooth_noise(task, first, allowed, searched)
     contests = [decided(own[0], allowed[k], settings) for k, own in enumerate(optima)]

@@ -145,21 +145,42 @@ class Constraints:
         return constraints
 
 
-def _order(given: Sequence[str], names: Sequence[str]) -> np.ndarray:
-    """Where each of `names` stands among the `given`. Names that are others go by position."""
-    if [*map(_plain_name, names)] != list(given):
-        places = [next(filter(None, _matches(names, name)), [-1])[0] for name in given]
-        if sorted(places) == list(range(len(names))):
-            return np.argsort(places)
-    return np.arange(len(given))
+def _order(given: Sequence[str], names: Sequence[str], tables: np.ndarray) -> np.ndarray:
+    """Where each of `names` stands among the `given`, along the first axis of the `tables`.
+
+    A product may be spelt otherwise in another order. Such names can go anywhere if they are all
+    constrained alike.
+    """
+    order = np.arange(len(given))
+    if len(names) != len(given) or [*map(_plain_name, names)] == list(given):
+        return order
+    matches = [next(filter(None, _matches(names, name)), []) for name in given]
+    places = np.array([found[0] if len(found) == 1 else -1 for found in matches])
+    is_lost = (places < 0) | (np.bincount(places + 1)[places + 1] > 1)
+    if (places == order)[~is_lost].all():
+        return order
+    if len(odd := order[is_lost][(tables[is_lost] != tables[is_lost][:1]).any(axis=(1, 2))]):
+        raise ValueError(
+            "The constraints were named in another order than the model has, and some of their "
+            f"names, such as {given[odd[0]]!r}, are not the model's. Make them from its names, or "
+            "pass feature_names in their order."
+        )
+    places[is_lost] = np.setdiff1d(order, places[~is_lost])
+    return np.argsort(places)
 
 
 def in_order_of(constraints: Any, equations: Sequence[str], terms: Callable[[], list[str]]) -> Any:
     """Constraints that were given by name, in the order in which a model has those names."""
     if (names := getattr(constraints, "_names", None)) is None:
         return constraints
-    cells = np.arange(constraints.lower.size).reshape(constraints.lower.shape)
-    cells = cells[np.ix_(_order(names[0], equations), _order(names[1], terms()))]
+    shape = constraints.lower.shape
+    tables = [constraints.allowed, constraints.required, constraints.lower, constraints.upper]
+    for pair in filter(None, (constraints.equality, constraints.inequality)):
+        tables += list(pair[0].reshape(-1, *shape))
+    stacked = np.stack(tables, axis=-1)
+    rows = _order(names[0], equations, stacked)
+    columns = _order(names[1], terms(), stacked.swapaxes(0, 1))
+    cells = np.arange(constraints.lower.size).reshape(shape)[np.ix_(rows, columns)]
     moved: dict[str, Any] = {}
     for name in ("allowed", "required", "lower", "upper"):
         moved[name] = getattr(constraints, name).flat[cells]

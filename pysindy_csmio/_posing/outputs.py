@@ -22,6 +22,8 @@ from .._trajectory import Mechanism, Records
 
 N_MATCHING_STEPS = 6
 NUDGE = 1e-6
+# A known start is worth more than moments over a range that is only guessed.
+START_WEIGHT = 5.0
 # A gain takes the other sign if that leaves less than this share of the miss.
 TURNED_MISS = 0.8
 
@@ -84,7 +86,9 @@ class _Match(NamedTuple):
         errors = values - self.measured
         firsts = np.nan_to_num(evaluate(self.node, self.starts, constants) - self.at_starts)
         slopes = self.inputs @ errors / len(errors)
-        return np.r_[errors.mean(), values.std() - self.measured.std(), slopes, firsts]
+        return np.r_[
+            errors.mean(), values.std() - self.measured.std(), slopes, START_WEIGHT * firsts
+        ]
 
     def fitted(self, free: dict[int, Suited], constants: dict[int, float]) -> dict[int, float]:
         """After Gauss-Newton steps in the `free` constants."""
@@ -108,7 +112,8 @@ class _Match(NamedTuple):
         judge = self._replace(points=np.where(sides, sides * np.abs(self.points), self.points))
         best = self.fitted(free, constants)
         for k, suited in free.items():
-            if suited.is_log and suited.lower < 0 < suited.upper:
+            # Beside an offset, either sign would match.
+            if suited.is_log and suited.lower < 0 < suited.upper and len(free) == 1:
                 turned = self.fitted(free, constants | {k: -constants[k]})
                 before, after = (np.linalg.norm(judge.misses(found)) for found in (best, turned))
                 best = turned if after < TURNED_MISS * before else best

@@ -325,3 +325,18 @@ def test_starts_may_be_a_frame_with_a_row_for_each_record():
     x0 = pd.DataFrame({"c": [4, 2]})
     model = linear().fit([decay(), decay(seed=1) / 2], T, feature_names=["c"], x0=x0)
     assert [states[0, 0] for states in model.states_] == pytest.approx([4, 2], abs=1e-3)
+
+
+def test_constraints_follow_their_names_beside_products_that_are_spelt_otherwise(driven):
+    def fitted(**known):
+        product = ps.CustomLibrary([lambda p, q: p * q], [lambda p, q: f"{p}*{q}"])
+        library = ps.PolynomialLibrary(1) + product
+        terms = library.fit(np.ones((2, 4))).get_feature_names(list("abpq"))
+        optimizer = CSMIOOptimizer(constraints=Constraints.from_names(terms, ["a", "b"], **known))
+        x = pd.DataFrame(driven.measurements_[0][:, ::-1], columns=["b", "a"])
+        u = pd.DataFrame(driven.inputs_[0][:, ::-1], columns=["q", "p"])
+        return TrajectorySINDy(optimizer, library).fit(x, LONG, u=u)
+
+    assert named_terms(fitted(fixed={"b": {"b": -2}}))[0]["b"] == -2
+    with pytest.raises(ValueError, match="named in another order"):
+        fitted(required={"a": ["a*b"]})

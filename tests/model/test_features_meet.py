@@ -158,3 +158,15 @@ def test_each_row_of_a_switch_has_its_own_input():
     model.fit(x + 3 * np.sin(t), t, u=np.sin(t), feature_names=["x", "u"], x0={"x": 1})
     found = model.forecast([0, 5, 5, 10], x0=[0], u=[0, 0, 2, 2])
     assert (found.outputs.mean - found.mean)[:, 0] == pytest.approx([0, 0, 6, 6])
+
+
+def test_records_whose_rates_have_both_signs_are_not_adequate():
+    model = linear(varying=True)
+    assert "other sign" in warnings_of(model.fit, decays([-0.3, 0.3]), T)
+    assert model.verdicts_ == ["approximate"]
+
+
+def test_exact_values_are_still_clipped_at_a_limit():
+    x = np.minimum(4 * np.exp(-0.4 * T), 2.5)
+    model = linear().fit(x, T, feature_names=["c"], sigma=0, limits={"c": (None, 2.5)})
+    assert_model(model, [{"c": -0.4}], rel=1e-4)

@@ -155,3 +155,10 @@ def test_no_answer_is_beaten_by_the_true_terms_and_knowing_more_does_not_hurt(ki
     assert sum(not row["right"] or row["lost"] for row in rows) <= 1
     if kind.startswith("records"):
         assert {row["differ"] for row in rows} == {kind == "records differ"}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sparse_circle_is_not_taken_for_a_limit_cycle(seed):
+    t = np.arange(80) * 2 * np.pi / 2.55
+    x = noisy(np.c_[3 - 2 * np.cos(t), 2 * np.sin(t)], 0.01, seed)
+    assert_model(TrajectorySINDy().fit(x, t), [{"x1": 1}, {"1": 3, "x0": -1}], rel=0.02)

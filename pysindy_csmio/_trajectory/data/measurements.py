@@ -34,7 +34,7 @@ class Measurements:
 
     @cached_property
     def exact(self) -> np.ndarray:
-        return (self.given == 0) & (self.share == 0)
+        return (self.given == 0) & (self.share == 0) & ~self.censored
 
     @cached_property
     def widths(self) -> np.ndarray:
@@ -52,7 +52,7 @@ class Measurements:
     def weights(self) -> np.ndarray:
         """Rough precisions within each row, for use before any noise has been fitted."""
         variances = self.share + self.given / (self.mean_known[:, None] + 1e-300)
-        return 1 / np.where(self.exact, 1.0, variances)
+        return 1 / np.where(variances == 0, 1.0, variances)
 
 
 def read_measurements(
@@ -72,7 +72,9 @@ def read_measurements(
     lower, upper = x - half, x + half
     for column, limit in limits:
         ends = (limit.bound, np.inf) if limit.side > 0 else (-np.inf, limit.bound)
-        at = limit.rows & (sigma[column] != 0)
+        # An exact value may lie past a limit. One that lies on it was clipped all the same.
+        is_clipped = (x[column] == limit.value) & limit.is_passing & ~is_x0[column]
+        at = limit.rows & ((sigma[column] != 0) | is_clipped)
         x[column, at], lower[column, at], upper[column, at] = limit.bound, *ends
     # Noise never repeats a value, and rounding not all of them. A copy is no second measurement.
     change = np.abs(x - np.roll(x, 1, axis=1))[:, is_replicate]

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..model import MIN_WORK, Guess, Model, Noise
+from .hierarchy import LEAST_SPREAD, MAX_DEVIATION_STEP
 from .kalman import Smoothed
 from .linear import Linearised, finer_ends
 from .narrow import linearise_narrow
@@ -116,6 +117,17 @@ class Estimate:
         return bool(self.model.grid.records.hidden) and self.predicted_gain > SETBACK
 
     @property
+    def is_straining(self) -> bool:
+        """Whether a record's deviation took a whole step, and so fell short of what was scored."""
+        before = self.linearised.guess.deviations
+        steps = (
+            np.abs(values - (before[key].values if key in before else 0)).max()
+            for key, (spread, values) in self.guess.deviations.items()
+            if spread > LEAST_SPREAD
+        )
+        return max(steps, default=0) > 0.99 * MAX_DEVIATION_STEP
+
+    @property
     def work(self) -> int:
         if self.model.is_wide:
             return int(self.iterations * MIN_WORK / WIDE_ITERATIONS)
@@ -205,6 +217,7 @@ def refit(
         estimate = replace(latest, iterations=iteration)
         before, guess = guess.noise.outliers, _with_new_variances(model, latest, paces)
         is_settled = gain < tolerance and (guess.noise.outliers == before).all()
+        is_settled &= model.has_free_records or not latest.is_straining
         if is_settled or gain < (estimate.score - goal) / PATIENCE or model.budget.is_hurried:
             break
     # Without kicks, the least defect in a settled path predicts a large gain.

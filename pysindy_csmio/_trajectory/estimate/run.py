@@ -55,7 +55,7 @@ def run_forward(
     path: np.ndarray,
     steps: np.ndarray,
     inputs: np.ndarray,
-    budget: Budget,
+    budget: Budget | None = None,
 ) -> np.ndarray:
     """`path` as the law gives it from the first node of each piece, which a step of zero ends.
 
@@ -64,7 +64,7 @@ def run_forward(
     path, is_first = np.array(path, order="C"), np.append(True, steps[:-1] == 0)
     at = np.flatnonzero(is_first)
     while len(at := at[(steps[at] > 0) & np.isfinite(path[:, at]).all(axis=0)]):
-        if budget.is_late:
+        if budget and budget.is_late:
             break
         path[:, at + 1] = ends_of(*law_at(at), path[:, at], steps[at], inputs[..., at])
         at = at + 1

@@ -32,8 +32,9 @@ class OutOfTime(Exception):
 class Budget:
     def __init__(self, settings: Settings, progress: Progress, n_cores: int) -> None:
         self.limits = Limits(settings.time_limit, settings.mip_gap, settings.nodes_when_choosing)
-        self._deadline, self.was_late = progress.began + settings.time_limit, False
-        self._hurry = progress.began + FIRST_ANSWER_SHARE * settings.time_limit
+        began = clock() - progress.seconds
+        self._deadline, self.was_late = began + settings.time_limit, False
+        self._hurry = began + FIRST_ANSWER_SHARE * settings.time_limit
         self.answer: Any = None
         self._is_searching = True
         self._work_left = MIN_WORK

@@ -98,7 +98,8 @@ class _Tests:
         linear_terms = np.flatnonzero(prior.allowed & ~prior.is_curved & (prior.degrees <= 1))
         return np.setdiff1d(linear_terms, self.linear.guess.terms)
 
-    def delays(self, names: list[str]) -> Iterator[Test]:
+    def delays(self, names: list[str], lost_terms: np.ndarray) -> Iterator[Test]:
+        """Beside what the `lost_terms` would explain."""
         grid = self.linear.model.grid
         forcing, step = grid.forcing, typical_step(grid.records.steps)
         lags = step * np.arange(1, LONGEST_DELAY + 1)
@@ -112,7 +113,7 @@ class _Tests:
             return np.interp(t - early, forcing.t, area) + early * np.interp(begins, forcing.t, u)
 
         for name, u in zip(names, forcing.u, strict=True):
-            lost = self._span(self._new(self.linear.term_effects(self.lost)))
+            lost = self._span(self._new(self.linear.term_effects(lost_terms)))
             pushes = area_until(since + grid.steps, u) - area_until(since, u)
             for equation in self.equations:
                 columns = self._forced(equation, pushes)
@@ -219,7 +220,7 @@ def likeliest_delay(estimate: Estimate, names: list[str]) -> Cause | None:
     """Of any input, unless chance explains it. `names` are those of the inputs."""
     if not names or (tests := _tests(estimate)) is None:
         return None
-    evidence, cause = max(tests.delays(names))
+    evidence, cause = max(tests.delays(names, tests.lost))
     return cause if evidence > LEAST_EVIDENCE else None
 
 
@@ -229,7 +230,7 @@ def likeliest_cause(estimate: Estimate, is_rough: bool, task: TrajectoryTask) ->
     is_worth_it = is_rough or task.input_names or task.mechanism.reactions
     if not is_worth_it or (tests := _tests(estimate)) is None:
         return None
-    hiding = list(tests.delays(task.input_names))
+    hiding = list(tests.delays(task.input_names, tests.lost[:0]))
     if task.mechanism.reactions:
         hiding += tests.scales()
     if not is_rough and not any(evidence > STRONG_EVIDENCE for evidence, _ in hiding):

@@ -5,7 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from ..._result import Clipping, Culprit, EquationFit, Fit, InputWay, Leftover, Misses
+from ..._result import (
+    Clipping,
+    Culprit,
+    Doubt,
+    EquationFit,
+    Fit,
+    InputWay,
+    Leftover,
+    Misses,
+    Severity,
+)
 from ..estimate import (
     LEAST_SPREAD,
     Estimate,
@@ -18,12 +28,16 @@ from ..estimate import (
 )
 from ..search import Optimum
 from .alternatives import alternatives
-from .causes import likeliest_cause
 from .free_run import best_running, later_escape
 from .mechanism import fitted_constants, fitted_reactions, fitted_spreads, networks
-from .remedies import mended_cause
+from .remedies import cause_of_misfit
 from .rivals import Contest, contest, rival_lags
 from .task import TrajectoryTask
+
+OTHER_SIGN = (
+    "Some records call for a coefficient of the other sign, or for none, and varying keeps each "
+    "one's sign. So the values may be far off. Fit those records apart."
+)
 
 
 def _equation(
@@ -56,9 +70,8 @@ def _leftovers(estimate: Estimate) -> list[Leftover]:
     is_idle = is_empty & (structure | estimate.kicked | (model.colour > 0))
     is_far = s.noise_gradient**2 > outlier_threshold(model.n_counted) ** 2 * s.noise_information
     # Only a known deviation tells the noise of a state at rest from motion that no sample follows.
-    is_loud = (estimate.levels > values.x.var(axis=1, where=values.seen) / 2) & values.share.any(
-        axis=1
-    )
+    variances = np.ma.array(values.x, mask=~values.seen).var(axis=1).filled(np.inf)
+    is_loud = (estimate.levels > variances / 2) & values.share.any(axis=1)
     is_chosen = np.array([len(sizes) > 1 for sizes in model.prior.sizes])
     causes = {
         Leftover.NOT_EXACT: (is_far & values.exact).any(axis=1),
@@ -119,7 +132,7 @@ def collect(optimum: Optimum, polished: Estimate, task: TrajectoryTask) -> Fit:
         escape = later_escape(running)
     is_idle = Leftover.MOTION in leftovers
     is_rough = has_structure_left or is_idle
-    cause = mended_cause(polished, is_rough, task) or likeliest_cause(polished, is_rough, task)
+    cause = cause_of_misfit(polished, is_rough, task)
     # A random walk looks like a missing state, and its own warning says more.
     if cause and not has_structure_left and not (is_idle and cause.culprit is Culprit.STATE):
         leftovers[cause.equation] = Leftover.STRUCTURE
@@ -149,6 +162,7 @@ def collect(optimum: Optimum, polished: Estimate, task: TrajectoryTask) -> Fit:
         spreads=tuple(fitted_spreads(task.mechanism, polished)),
         cause=cause,
         is_stiff=is_too_stiff(polished),
+        doubts=(Doubt(Severity.APPROXIMATE, OTHER_SIGN),) if polished.is_straining else (),
         score=polished.score,
         timed_out=polished.model.budget.was_late,
     )

@@ -13,14 +13,14 @@ from ..data import Records, typical_step
 from ..estimate import LEAST_SPREAD, Estimate, has_structure, refit
 from ..model import Model
 from ..search import Optimum, climb, search, with_spreads_fitted
-from .causes import likeliest_delay, records_may_differ
+from .causes import likeliest_cause, likeliest_delay, records_may_differ
 from .setup import make_model, varying_keys
 from .task import TrajectoryTask, Varying
 
 # Nodes times states times terms. Up to this, a remedy takes little time beside a fit's overhead.
 SMALL_FIT = 5e4
-# The samples to either side of the delay that the score test gives, which are tried too.
-NEARBY_DELAYS = 1
+# The most delays that are searched.
+MAX_DELAYS = 7
 
 
 def _is_mended(optimum: Optimum | None, before: Estimate) -> bool:
@@ -48,7 +48,9 @@ def _differing_records(estimate: Estimate, is_rough: bool, task: TrajectoryTask)
         return None
     for other in _with_records_differing(estimate, replace(model, varying=keys), is_rough):
         spreads = [deviation.spread for deviation in other.estimate.guess.deviations.values()]
-        if _is_mended(other, estimate) and max(spreads, default=0) > LEAST_SPREAD:
+        # Each record's own values take up much of a missing term too, but leave kicks.
+        is_whole = _is_mended(other, estimate) and not other.estimate.kicked.any()
+        if is_whole and max(spreads, default=0) > LEAST_SPREAD:
             return Cause(Culprit.RECORDS, int(np.flatnonzero(model.kicked)[0]))
     return None
 
@@ -61,31 +63,38 @@ def _delayed(records: Records, place: int, delay: float) -> Records:
     return replace(records, u=u)
 
 
-def _late_input(estimate: Estimate, task: TrajectoryTask) -> Cause | None:
+def _late_input(estimate: Estimate, task: TrajectoryTask) -> tuple[Cause, bool] | None:
+    """The best delay downhill from the score test's, and whether it mends the fit."""
     model, step = estimate.model, typical_step(task.records.steps)
-    if (cause := likeliest_delay(estimate, task.input_names)) is None:
+    if task.records.hidden or (cause := likeliest_delay(estimate, task.input_names)) is None:
         return None
-    found, place = {}, task.input_names.index(cause.input)
-    for delay in cause.delay + step * np.arange(-NEARBY_DELAYS, NEARBY_DELAYS + 1):
-        if delay < step / 2 or model.budget.is_late:
-            continue
-        mended = replace(task, records=_delayed(task.records, place, delay))
-        other = search(make_model(mended, model.budget, model.first), [])
-        if (
-            other
-            and other.estimate.model.n_counted == model.n_counted
-            and _is_mended(other, estimate)
-        ):
-            found[float(delay)] = other.score
-    return cause._replace(delay=min(found, key=found.__getitem__)) if found else None
+    place, found = task.input_names.index(cause.input), dict[int, Optimum | None]()
+
+    def score(lag: int) -> float:
+        if lag not in found and lag > 0 and len(found) < MAX_DELAYS and not model.budget.is_late:
+            mended = replace(task, records=_delayed(task.records, place, lag * step))
+            found[lag] = search(make_model(mended, model.budget, model.first), [])
+        optimum = found.get(lag)
+        is_comparable = optimum and optimum.estimate.model.n_counted == model.n_counted
+        return optimum.score if optimum and is_comparable else np.inf
+
+    lag = round(cause.delay / step)
+    while (better := min(lag, lag + 1, lag - 1, key=score)) != lag:
+        lag = better
+    is_mended = score(lag) < np.inf and _is_mended(found[lag], estimate)
+    return cause._replace(delay=lag * step), is_mended
 
 
-def mended_cause(estimate: Estimate, is_rough: bool, task: TrajectoryTask) -> Cause | None:
-    """One whose remedy leaves only noise, and scores far better."""
-    model = estimate.model
+def cause_of_misfit(estimate: Estimate, is_rough: bool, task: TrajectoryTask) -> Cause | None:
+    """One whose remedy leaves only noise and scores far better, or else the score tests' choice."""
+    model, tested = estimate.model, likeliest_cause(estimate, is_rough, task)
     is_large = model.is_wide or estimate.guess.path.size * model.prior.allowed.sum() > SMALL_FIT
     if is_large or task.records.is_map or model.budget.is_late:
-        return None
+        return tested
     if cause := _differing_records(estimate, is_rough, task):
         return cause
-    return _late_input(estimate, task) if is_rough and not task.records.hidden else None
+    seems_late = tested is not None and tested.culprit is Culprit.DELAY
+    if (is_rough or seems_late) and (late := _late_input(estimate, task)):
+        cause, is_mended = late
+        return cause if is_mended or seems_late else tested
+    return tested
