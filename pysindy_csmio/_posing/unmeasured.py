@@ -24,6 +24,8 @@ N_DRAWS = 25
 # Negative values suit a library less than this often as positive ones. For x/(K + x) it is 0.58.
 ONE_SIDED = 0.75
 
+Range = tuple[float, float]
+
 
 def _known_values(x: np.ndarray) -> np.ndarray:
     return x[~np.isnan(x) & (x != 0)]
@@ -110,43 +112,47 @@ def _in_group(
     return expected_range(x, others, is_amount)
 
 
-def _behind_gain(records: Records, state: int, output: int) -> float:
-    """The largest size of a state that an output is proportional to. Zero without a start."""
-    sizes = []
+def _behind_gain(records: Records, state: int, output: int, node: Node) -> Range | None:
+    """Of a state that an output is proportional to, if it grows far from a known start."""
+    if node.kind not in ("*", "/") or node.parts[-1].kind not in (VARIABLE, CONSTANT):
+        return None
+    peaks = [0.0]
     for x in records.split(records.x):
-        if len(seen := np.abs(x[~np.isnan(x[:, output]), output])) and seen.any():
-            sizes.append(abs(x[0, state]) * seen.max() / max(seen[0], FAINT_START * seen.max()))
-    return float(np.nanmax([0.0, *sizes]))
+        if (seen := np.abs(x[~np.isnan(x[:, output]), output])).any():
+            peaks.append(abs(x[0, state]) * seen.max() / max(seen[0], FAINT_START * seen.max()))
+    size, start = 1.5 * np.nanmax(peaks), np.abs(_known_values(records.x[:, state])).max(initial=0)
+    return (-size, size) if size > GROWN * start else None
+
+
+def _behind_function(records: Records, state: int, output: int, node: Node) -> Range | None:
+    """Of a state that an output such as its logarithm shows, by where that has its values."""
+    tried, seen = np.geomspace(1e-40, 1e40, 800), records.x[:, output]
+    values = evaluate(node, {node.leaves(VARIABLE)[0]: tried}, {})
+    is_inside = (np.nanmin(seen) <= values) & (values <= np.nanmax(seen))
+    ends = tried[np.flatnonzero(is_inside[:-1] & ~is_inside[1:])]
+    if len(ends) < 2:
+        return (0.0, 1.5 * ends[0]) if len(ends) else None
+    # A periodic output is taken to stay within its first turn, or near a known start.
+    size = 1.5 * np.abs(_known_values(records.x[:, state])).max(initial=ends[0])
+    return -size, size
 
 
 def _by_outputs(
     records: Records, table: ColumnTable, outputs: dict[int, int]
-) -> Iterator[tuple[int, tuple[float, float]]]:
-    """The range of a state that an output such as its logarithm shows alone."""
-    shown, tried = {column: a for a, column in outputs.items()}, np.geomspace(1e-40, 1e40, 800)
+) -> Iterator[tuple[int, Range]]:
+    """The ranges of the states that an output shows alone."""
+    shown = {column: a for a, column in outputs.items()}
     for place, column, _, variables in table.written():
         used = column.node.leaves(VARIABLE)
-        if place not in shown or len(used) > 1 or variables[used[0]] not in records.hidden:
+        if (
+            place not in shown
+            or len(used) > 1
+            or (state := variables[used[0]]) not in records.hidden
+        ):
             continue
-        state = variables[used[0]]
-        if column.node.leaves(CONSTANT):
-            is_gain = column.node.kind in ("*", "/") and column.node.parts[-1].kind in (
-                VARIABLE,
-                CONSTANT,
-            )
-            size = 1.5 * _behind_gain(records, state, shown[place]) * is_gain
-            if size > GROWN * np.nanmax(np.abs(np.append(records.x[:, state], 0))):
-                yield state, (-size, size)
-            continue
-        values, seen = evaluate(column.node, {used[0]: tried}, {}), records.x[:, shown[place]]
-        is_inside = (np.nanmin(seen) <= values) & (values <= np.nanmax(seen))
-        if not len(ends := tried[np.flatnonzero(is_inside[:-1] & ~is_inside[1:])]):
-            continue
-        if len(ends) == 1:
-            yield state, (0.0, 1.5 * ends[0])
-        else:  # A periodic output is taken to stay within its first turn, or near a known start.
-            size = 1.5 * np.abs(_known_values(records.x[:, state])).max(initial=ends[0])
-            yield state, (-size, size)
+        behind = _behind_gain if column.node.leaves(CONSTANT) else _behind_function
+        if found := behind(records, state, shown[place], column.node):
+            yield state, found
 
 
 def _with_signs(records: Records, table: ColumnTable, variables: np.ndarray) -> Records:

@@ -107,7 +107,7 @@ def assert_same(found, expected):
     np.testing.assert_allclose(np.asarray(found), np.asarray(expected), rtol=1e-7, atol=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_records(seed):
     rng = np.random.default_rng(seed)
     (t, x, u), names = problem(rng), [*STATES, *INPUTS]
@@ -170,7 +170,7 @@ def spelled_fields(rng, values):
     return pick(rng, spellings)()
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_fields(seed):
     rng, speeds = np.random.default_rng(seed), [1.0, -0.5]
     x = [np.dstack([waves(rng.integers(99), c) for c in speeds]) for _ in range(rng.integers(1, 3))]

@@ -107,6 +107,8 @@ class Hierarchy:
         """How the score would change if each spread alone took each of `SPREADS`.
 
         The common values move with it. Among few records, they take up much of each deviation.
+        Another spread adds each record's slopes to the Gram matrix, with the `weights`. The axes
+        are spreads, their trial values, records, and directions of the common values.
         """
         unseen = np.clip(self.covariances.diagonal(axis1=1, axis2=2).T, 1e-15, 1)[:, None]
         ratios = np.square(SPREADS / self.spreads[:, None])[..., None]
@@ -119,8 +121,8 @@ class Hierarchy:
         pulls = (weights * values)[..., None, :] @ moves
         precisions = np.eye(moves.shape[-1]) + moves.mT @ (weights[..., None] * moves)
         gains = (pulls @ np.linalg.solve(precisions, pulls.mT))[..., 0, 0]
-        own = (np.log(volumes) + weights * values**2).sum(axis=2)
-        return own + np.linalg.slogdet(precisions)[1] - gains
+        alone = (np.log(volumes) + weights * values**2).sum(axis=2)
+        return alone + np.linalg.slogdet(precisions)[1] - gains
 
     def likelier(
         self, slopes: np.ndarray, change: np.ndarray, covariance: np.ndarray, are_free: bool

@@ -71,10 +71,7 @@ def _miss(estimate: Estimate) -> float:
 def _from_shots(task: TrajectoryTask, first: Optimum) -> Optimum | None:
     """An optimum that beats the `first`, if all that the samples show is motion."""
     rival = first.estimate
-    try:
-        model = make_model(task, rival.model.budget, first_path(task.records, is_sparse=True))
-    except CannotFit:  # Without pools, there are too many steps.
-        return None
+    model = make_model(task, rival.model.budget, first_path(task.records, is_sparse=True))
     is_pooled = model.n_counted != rival.model.n_counted
     is_sure = is_pooled or (is_convincing(first) and (rival.guess.noise.excess == 1).all())
     starts = shot_starts(model, (SHOT_MISS if is_sure else DOUBTED_SHOT_MISS) * _miss(rival))
@@ -90,4 +87,7 @@ def best_optimum(task: TrajectoryTask, budget: Budget) -> Optimum:
         raise Failed("it diverged, or could not meet the constraints, from every start")
     if not _may_be_sparse(optimum.estimate.model):
         return optimum
-    return _from_shots(task, optimum) or optimum
+    try:
+        return _from_shots(task, optimum) or optimum
+    except (CannotFit, np.linalg.LinAlgError):  # Too many steps without pools, or an overflow.
+        return optimum

@@ -4,6 +4,7 @@ False terms can take up most of such a cause, and then no score test of the answ
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..model import Model
 from ..search import Optimum, climb, search, with_spreads_fitted
 from .causes import likeliest_cause, likeliest_delay, records_may_differ
 from .setup import make_model, varying_keys
-from .task import TrajectoryTask, Varying
+from .task import CannotFit, TrajectoryTask, Varying
 
 # Nodes times states times terms. Up to this, a remedy takes little time beside a fit's overhead.
 SMALL_FIT = 5e4
@@ -91,10 +92,11 @@ def cause_of_misfit(estimate: Estimate, is_rough: bool, task: TrajectoryTask) ->
     is_large = model.is_wide or estimate.guess.path.size * model.prior.allowed.sum() > SMALL_FIT
     if is_large or task.records.is_map or model.budget.is_late:
         return tested
-    if cause := _differing_records(estimate, is_rough, task):
-        return cause
     seems_late = tested is not None and tested.culprit is Culprit.DELAY
-    if (is_rough or seems_late) and (late := _late_input(estimate, task)):
-        cause, is_mended = late
-        return cause if is_mended or seems_late else tested
+    with suppress(np.linalg.LinAlgError, CannotFit):  # A remedy that fails must not fail the fit.
+        if cause := _differing_records(estimate, is_rough, task):
+            return cause
+        if (is_rough or seems_late) and (late := _late_input(estimate, task)):
+            cause, is_mended = late
+            return cause if is_mended or seems_late else tested
     return tested

@@ -114,6 +114,7 @@ def shot_starts(model: Model, most_miss: float) -> list[Start]:
         coef = np.vstack([best, guide, FASTER * guide, drawn])[:N_LAWS]
         coef = np.clip(coef, prior.lower[terms], prior.upper[terms]) * is_used
         coef, misses = shots.fitted(coef, is_used & ~prior.fixed[terms])
+        # Terms have a price, or a circle would start as a limit cycle that takes up its noise.
         scores = shots.scores(coef, misses) + is_used.sum() * np.log(misses.shape[1])
         order = np.argsort(scores)
         order = order[np.diff(scores[order], prepend=-np.inf) > SAME_SCORE]
