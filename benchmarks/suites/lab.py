@@ -37,15 +37,19 @@ def jobs(options: Options) -> list[Job]:
     return [Job(fit, (seed,)) for seed in seeds if SYSTEMS[seed % len(SYSTEMS)] in names]
 
 
+def misses_by_culprit(rows: pd.DataFrame) -> str:
+    misses = rows["culprit"].value_counts()
+    return ", ".join(f"{name} {misses[name]}" for name in CULPRITS if name in misses)
+
+
 def _line(label: str, rows: pd.DataFrame) -> list[str]:
     exact, warned = (rows[name].astype(bool) for name in ("exact", "warned"))
-    misses = rows["culprit"].value_counts()
     return [
         label,
         rate(exact),
         f"{np.mean(~exact & ~warned):.1%}",
         f"{warned[exact].mean():.1%}" if exact.any() else "",
-        ", ".join(f"{name} {misses[name]}" for name in CULPRITS if name in misses),
+        misses_by_culprit(rows),
     ]
 
 

@@ -8,12 +8,12 @@ from ..harness.runner import Job, Options, Row
 from ..harness.scoring import OURS
 from ..harness.tables import markdown, rate
 from ..problems.lab import DIRECT, PLANS, outcome, setup
+from .lab import misses_by_culprit
 
 SYSTEMS, TIMED = list(PLANS), False
 MIXED = "mixed features"
 N_EXPERIMENTS = 100
 MORE_EXPERIMENTS = {"records differ": 300, "records alike": 300, "sparse samples": 300, MIXED: 300}
-CULPRITS = ["search", "score", "regression", "refusal"]
 
 
 def fit(kind: str, seed: int) -> Iterator[Row]:
@@ -30,13 +30,12 @@ def jobs(options: Options) -> list[Job]:
 
 def _line(label: str, rows: pd.DataFrame) -> list[str]:
     right, warned = (rows[name].astype(bool) for name in ("right", "warned"))
-    misses = rows["culprit"].value_counts()
     return [
         label,
         rate(right),
         f"{(~right & ~warned).mean():.1%}",
         f"{(rows['culprit'] == 'search').mean():.1%}",
-        ", ".join(f"{name} {misses[name]}" for name in CULPRITS if name in misses),
+        misses_by_culprit(rows),
     ]
 
 

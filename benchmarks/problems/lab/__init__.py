@@ -4,8 +4,8 @@ Seeds below `FIRST_DEVELOPMENT_SEED` are for reporting. Tune on the others.
 """
 
 from .experiments import DESIGNS, FIRST_DEVELOPMENT_SEED, NOISES, Experiment, experiment
-from .fitting import DIRECT, outcome
-from .judging import ENTRY_POINTS, judged
+from .fitting import outcome
+from .judging import DIRECT, ENTRY_POINTS, judged
 from .laws import LAWS
 from .plans import PLANS
 from .setups import setup

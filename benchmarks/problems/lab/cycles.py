@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from .laws import Law, predators, spread
+from .laws import Law, named, predators, spread
 from .oracle import System, true_path
 
 
@@ -52,12 +52,8 @@ def rigid_body(rng: Generator) -> Law:
     return Law(equations, lambda: rng.uniform(0.4, 1.5, 3).tolist())
 
 
-def _named(*families: Callable[[Generator], Law]) -> dict[str, Callable[[Generator], Law]]:
-    return {family.__name__.replace("_", " "): family for family in families}
-
-
-DEVELOPMENT_CYCLES = _named(light_spring, spiral, predators, van_der_Pol, Brusselator)
-CYCLES = DEVELOPMENT_CYCLES | _named(hardening_spring, crowded_prey, rigid_body)
+DEVELOPMENT_CYCLES = named(light_spring, spiral, predators, van_der_Pol, Brusselator)
+CYCLES = DEVELOPMENT_CYCLES | named(hardening_spring, crowded_prey, rigid_body)
 
 
 def period(system: System, start: np.ndarray) -> float:

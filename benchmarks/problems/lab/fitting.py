@@ -20,10 +20,10 @@ from pysindy_csmio import (
 
 from ...harness.runner import Row
 from ...harness.scoring import OURS, recovered, warns
-from .plans import KNOWLEDGE, OUTPUTS
+from .judging import DIRECT
+from .plans import OUTPUTS
 from .setups import Setup
 
-DIRECT = "TrajectorySINDy()"
 CLOSE_RATE = 0.15
 LESS_NOISE = "less noise"
 
@@ -115,8 +115,7 @@ def _in_band(case: Setup, model: TrajectorySINDy) -> float:
 def knowing_more(case: Setup, seed: int) -> tuple[str, Setup]:
     """One more thing that is true, by its name."""
     plan, rng = case.plan, np.random.default_rng(seed)
-    untold = [name for name in KNOWLEDGE if name not in plan.told]
-    if plan.floored and "limits" in untold:
+    if plan.floored and "limits" not in plan.told:
         name = "limits"
     else:
         useful = ["x0", "bounds", *["sigma", LESS_NOISE] * bool(case.deviations.any())]

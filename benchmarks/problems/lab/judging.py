@@ -11,7 +11,8 @@ from ...harness.runner import Row
 from ...harness.scoring import OURS, recovered, warns
 from .experiments import Experiment
 
-ENTRY_POINTS: dict[str, Callable] = {"TrajectorySINDy()": TrajectorySINDy, OURS: ps.SINDy}
+DIRECT = "TrajectorySINDy()"
+ENTRY_POINTS: dict[str, Callable] = {DIRECT: TrajectorySINDy, OURS: ps.SINDy}
 
 
 def _fitted(own: Experiment, method: str, **settings: object) -> tuple[CSMIOOptimizer, bool]:

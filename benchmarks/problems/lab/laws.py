@@ -122,11 +122,12 @@ def driven_chain(rng: Generator) -> Law:
     )
 
 
-LAWS: dict[str, Callable[[Generator], Law]] = {
-    family.__name__.replace("_", " "): family
-    for family in (
-        *(decay, second_order_decay, growth, relaxation, logistic),
-        *(chain_of_two, fast_step, chain_of_three, exchange, binding),
-        *(epidemic, predators, spring, driven_lag, driven_chain),
-    )
-}
+def named(*families: Callable[[Generator], Law]) -> dict[str, Callable[[Generator], Law]]:
+    return {family.__name__.replace("_", " "): family for family in families}
+
+
+LAWS = named(
+    *(decay, second_order_decay, growth, relaxation, logistic),
+    *(chain_of_two, fast_step, chain_of_three, exchange, binding),
+    *(epidemic, predators, spring, driven_lag, driven_chain),
+)

@@ -8,8 +8,6 @@ from numpy.random import Generator
 # What an instrument may show of the first state.
 OUTPUTS = {"sum": "x + y", "gain": "s*x", "offset": "x + s", "sine": "sin(x)", "cosine": "cos(x)"}
 PERIODIC = ("sine", "cosine")
-# What may be known of an experiment, and told or not.
-KNOWLEDGE = ["sigma", "x0", "limits", "bounds"]
 # Each feature is in this share of the experiments that mix them.
 CHANCE = 0.3
 
@@ -18,7 +16,8 @@ CHANCE = 0.3
 class Plan:
     """`laws` are the lab's "everyday" ones, the "cycles", or made of "parts" as the rest asks.
 
-    Pairs are the least and the most. `noise` is a share of the signal.
+    Pairs are the least and the most. `noise` is a share of the signal. What is `told` may be
+    "sigma", "x0", "limits" and "bounds".
     """
 
     laws: str = "everyday"
