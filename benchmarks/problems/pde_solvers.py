@@ -10,16 +10,16 @@ from math import prod
 import numpy as np
 
 Terms = dict[str, float]
-NAMES = "uvw"
+NAMES = "uvwz"
 
 
-def _factors(term: str) -> Iterator[tuple[int, int, str]]:
+def factors_of(term: str) -> Iterator[tuple[int, int, str]]:
     """Each factor's field, its power, and the axes of its derivative."""
-    for name, power, axes in re.findall(r"([uvw])(?:\^(\d)|_(\d+))?", term):
+    for name, power, axes in re.findall(r"([uvwz])(?:\^(-?\d)|_(\d+))?", term):
         yield NAMES.index(name), int(power or 1), axes
 
 
-def _symbol(axes: list[np.ndarray], derivative: str, is_spectral: bool) -> np.ndarray:
+def symbol_of(axes: list[np.ndarray], derivative: str, is_spectral: bool = True) -> np.ndarray:
     """What a derivative multiplies each Fourier mode by: exactly, or as central differences do."""
     factors = []
     for a, x in enumerate(axes):
@@ -37,18 +37,18 @@ def method_of_lines(
     t: np.ndarray,
     substeps: int,
     is_spectral: bool = True,
-    drive: Callable[[float], np.ndarray] | None = None,
+    drive: Callable[[float, np.ndarray], list[np.ndarray]] | None = None,
 ) -> np.ndarray:
     """Runge-Kutta steps in Fourier space, exact in each field's own linear terms.
 
-    `drive` gives an input on the grid, which is named as a last field.
+    From the time and the modes, `drive` gives inputs on the grid, which are named after the fields.
     """
     space, shape, h = tuple(range(-len(axes), 0)), start.shape[1:], (t[1] - t[0]) / substeps
     modes, frames = np.fft.rfftn(start, axes=space), []
     linear, rest, symbols = np.zeros_like(modes), [], dict[tuple[int, str], np.ndarray]()
     for e, term, size in ((e, *own) for e, law in enumerate(laws) for own in law.items()):
-        factors = list(_factors(term))
-        symbols |= {(k, own): _symbol(axes, own, is_spectral) for k, _, own in factors}
+        factors = list(factors_of(term))
+        symbols |= {(k, own): symbol_of(axes, own, is_spectral) for k, _, own in factors}
         if [own[:2] for own in factors] == [(e, 1)]:
             linear[e] += size * symbols[e, factors[0][2]]
         else:
@@ -57,7 +57,8 @@ def method_of_lines(
 
     def change(modes: np.ndarray, time: float) -> np.ndarray:
         values = {key: np.fft.irfftn(symbols[key] * modes[key[0]], shape, space) for key in needed}
-        values |= {(len(laws), ""): drive(time)} if drive else {}
+        inputs = drive(time, modes) if drive else []
+        values |= {(k, ""): field for k, field in enumerate(inputs, len(laws))}
         slopes = np.zeros(start.shape)
         for e, size, factors in rest:
             slopes[e] += size * prod(values[k, own] ** power for k, power, own in factors)
@@ -77,7 +78,7 @@ def method_of_lines(
 
 def finite_volumes(law: Terms, start: np.ndarray, x: np.ndarray, t: np.ndarray) -> np.ndarray:
     """Rusanov's scheme for one field, whose terms are powers of it times its slope."""
-    powers = {sum(own[1] for own in _factors(term)) - 1: size for term, size in law.items()}
+    powers = {sum(own[1] for own in factors_of(term)) - 1: size for term, size in law.items()}
     speed = np.polynomial.Polynomial([-powers.get(k, 0) for k in range(max(powers) + 1)])
     flux, u, frames = speed.integ(), start[0], []
     courant = (t[1] - t[0]) / (x[1] - x[0])

@@ -1,108 +1,22 @@
 """Solutions of partial differential equations, with their true terms."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from inspect import signature
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pysindy as ps
 from numpy import cos, cosh, exp, pi, sin
 from scipy.io import loadmat
 
 from ..harness.cache import memory
 from . import datasets
-from .noise import Recorder
-from .pde_solvers import NAMES, Terms, finite_volumes, method_of_lines
-
-N_WINDOWS = 400
-
-
-@dataclass(frozen=True)
-class Field:
-    """`u` has the axes of space, then time, then one for the fields. So have any `inputs`."""
-
-    axes: list[np.ndarray]
-    t: np.ndarray
-    u: np.ndarray
-    terms: list[Terms]
-    degree: int = 3
-    derivative_order: int = 4
-    order: int = 1
-    inputs: np.ndarray | None = None
-
-    @property
-    def names(self) -> list[str]:
-        return list(NAMES[: self.u.shape[-1] + (self.inputs is not None)])
-
-    def measured(self, level: float, seed: int) -> np.ndarray:
-        """With noise that is a share of each field's spread."""
-        spreads = self.u.reshape(-1, self.u.shape[-1]).std(axis=0)
-        return self.u + level * spreads * np.random.default_rng(seed).normal(size=self.u.shape)
-
-    def with_inputs(self, x: np.ndarray) -> np.ndarray:
-        return x if self.inputs is None else np.concatenate([x, self.inputs], axis=-1)
-
-    def part(self, *rows: slice) -> "Field":
-        """Some rows of the first axes of space."""
-        axes = [x[own] for x, own in zip(self.axes, rows, strict=False)] + self.axes[len(rows) :]
-        inputs = None if self.inputs is None else self.inputs[rows]
-        return replace(self, axes=axes, u=self.u[rows].copy(), inputs=inputs)
-
-    def library(self) -> Any:
-        """After PySINDy 2.1, a `PDELibrary` has the derivatives alone."""
-        functions = ps.PolynomialLibrary(self.degree, include_bias=False)
-        grid = np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1)
-        if "function_library" in signature(ps.PDELibrary).parameters:
-            return ps.PDELibrary(functions, self.derivative_order, grid)
-        derivatives = ps.PDELibrary(self.derivative_order, grid)
-        return functions + derivatives + functions * derivatives
-
-    def weak_library(self, seed: int) -> ps.WeakPDELibrary:
-        np.random.seed(seed)  # noqa: NPY002 (PySINDy draws the windows from the global generator)
-        grid = np.stack(np.meshgrid(*self.axes, self.t, indexing="ij"), axis=-1)
-        functions = ps.PolynomialLibrary(self.degree, include_bias=False)
-        return ps.WeakPDELibrary(functions, self.derivative_order, grid, K=N_WINDOWS)
-
-    def truth(self, columns: list[str]) -> np.ndarray:
-        columns = [name.replace(" ", "") for name in columns]
-        coef = np.zeros((len(self.terms), len(columns)))
-        for row, terms in zip(coef, self.terms, strict=True):
-            row[[columns.index(name) for name in terms]] = list(terms.values())
-        return coef
-
-    def posed(self, level: float, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The weak library, its targets, and the true coefficients."""
-        model, x = ps.SINDy(Recorder(), self.weak_library(seed)), self.measured(level, seed)
-        if (
-            self.order == 2
-        ):  # PySINDy's weak form takes one derivative in time, so it gets the other.
-            slopes = model.feature_library.convert_u_dot_integral(np.gradient(x, self.t, axis=-2))
-        model.fit(self.with_inputs(x), t=self.t, feature_names=self.names)
-        targets = np.asarray(slopes) if self.order == 2 else model.optimizer.targets
-        truth = self.truth(model.feature_library.get_feature_names(self.names))
-        return model.optimizer.library, targets[:, : len(truth)], truth
-
-
-def _solved(
-    terms: list[Terms],
-    start: Callable,
-    box: list[tuple[float, int]],
-    times: tuple[float, int, int],
-    degree: int = 3,
-    derivative_order: int = 4,
-    **scheme: Any,
-) -> Field:
-    """`box` has each axis's length and points, and `times` the end, the samples and the substeps."""
-    axes, t = [np.arange(n) * length / n for length, n in box], np.linspace(0, *times[:2])
-    first = np.reshape(start(*np.meshgrid(*axes, indexing="ij")), (-1, *map(len, axes)))
-    u = method_of_lines(terms, first, axes, t, times[2], **scheme)
-    return Field(axes, t, u, terms, degree, derivative_order)
+from .fields import Field, bump, solved
+from .pde_solvers import Terms, finite_volumes
 
 
 def _wave(terms: Terms, start: Callable, *arguments: Any) -> Field:
     """Released from rest."""
-    both = _solved([{"v": 1}, terms], lambda *x: [start(*x), 0 * x[0]], *arguments)
+    both = solved([{"v": 1}, terms], lambda *x: [start(*x), 0 * x[0]], *arguments)
     return replace(both, u=both.u[..., :1], terms=[terms], order=2)
 
 
@@ -119,52 +33,48 @@ def _driven_rod() -> Field:
         )
 
     terms = [{"u": -0.3, "v": 1.5, "u_11": 0.4}]
-    own = _solved(
-        terms, lambda x: sin(pi * x / 5) ** 2, [(10, 200)], (15, 201, 4), 2, 2, drive=heater
+    own = solved(
+        terms, lambda x: sin(pi * x / 5) ** 2, [(10, 200)], (15, 201, 4), 2, 2, drive=lambda time, _: [heater(time)]
     )
     return replace(own, inputs=np.array([heater(time) for time in own.t]).T[..., None])
 
 
-def _bump(x: np.ndarray, centre: float, width: float) -> np.ndarray:
-    return exp(-(((x - centre) / width) ** 2))
-
-
 def burgers(n_points: int, n_times: int) -> Field:
     def start(x: np.ndarray) -> np.ndarray:
-        return _bump(x, 5, 1) - 0.6 * _bump(x, 12, 1.4)
+        return bump(x, 5, 1) - 0.6 * bump(x, 12, 1.4)
 
-    return _solved([{"u_11": 0.1, "uu_1": -1}], start, [(16, n_points)], (8, n_times, 10))
+    return solved([{"u_11": 0.1, "uu_1": -1}], start, [(16, n_points)], (8, n_times, 10))
 
 
 # Half of an odd solution is held at zero at its ends, and half of an even one is insulated.
 HALF = slice(129)
 DEVELOPMENT: dict[str, Callable[[], Field]] = {
     "Burgers": lambda: burgers(256, 161),
-    "KdV": lambda: _solved([{"u_111": -1, "uu_1": -6}], lambda x: 0.6 / cosh(0.45 * (x - 12)) ** 2 + 0.25 / cosh(0.3 * (x - 28)) ** 2, [(50, 256)], (20, 201, 40)),
-    "Kuramoto-Sivashinsky": lambda: _solved([{"u_11": -1, "u_1111": -1, "uu_1": -1}], lambda x: cos(x / 16) * (1 + sin(x / 16)), [(32 * pi, 256)], (150, 301, 20)),
-    "advection-diffusion": lambda: _solved([{"u_1": -0.7, "u_11": 0.15}], lambda x: _bump(x, 6, 0.7) + 0.7 * _bump(x, 13, 1), [(20, 200)], (6, 121, 1)),
-    "Fisher, differences": lambda: _solved([{"u": 1, "u^2": -1, "u_11": 0.4}], lambda x: 0.5 * _bump(x, 8, 1) + 1.4 * _bump(x, 21, 1.4), [(30, 200)], (8, 161, 4), 3, 3, is_spectral=False),
+    "KdV": lambda: solved([{"u_111": -1, "uu_1": -6}], lambda x: 0.6 / cosh(0.45 * (x - 12)) ** 2 + 0.25 / cosh(0.3 * (x - 28)) ** 2, [(50, 256)], (20, 201, 40)),
+    "Kuramoto-Sivashinsky": lambda: solved([{"u_11": -1, "u_1111": -1, "uu_1": -1}], lambda x: cos(x / 16) * (1 + sin(x / 16)), [(32 * pi, 256)], (150, 301, 20)),
+    "advection-diffusion": lambda: solved([{"u_1": -0.7, "u_11": 0.15}], lambda x: bump(x, 6, 0.7) + 0.7 * bump(x, 13, 1), [(20, 200)], (6, 121, 1)),
+    "Fisher, differences": lambda: solved([{"u": 1, "u^2": -1, "u_11": 0.4}], lambda x: 0.5 * bump(x, 8, 1) + 1.4 * bump(x, 21, 1.4), [(30, 200)], (8, 161, 4), 3, 3, is_spectral=False),
     "inviscid Burgers, shock": lambda: _shock({"uu_1": -1}, lambda x: 0.4 + sin(x) + 0.3 * cos(2 * x), 2 * pi, 3),
-    "Klein-Gordon, held ends": lambda: _wave({"u": -1, "u^3": -0.5, "u_11": 1}, lambda x: 2 * _bump(x, 8, 1.5) - 2 * _bump(x, 32, 1.5), [(40, 256)], (25, 201, 4)).part(HALF),
-    "nonlinear diffusion, window": lambda: _solved([{"u_1": -0.5, "uu_11": 0.2}], lambda x: 0.3 + 1.5 * _bump(x, 5, 0.8) + _bump(x, 10, 0.6), [(20, 256)], (5, 151, 20)).part(slice(30, 190)),
-    "FitzHugh-Nagumo": lambda: _solved([{"u": 1, "v": -1, "u^3": -1, "u_11": 0.2}, {"u": 0.5, "v": -0.2, "v_11": 0.1}], lambda x: [sin(x) * cos(x / 4) + 0.5 * cos(2.5 * x), 0.5 * cos(1.75 * x) + 0.4 * sin(x / 2)], [(8 * pi, 256)], (12, 201, 4), 3, 2),
-    "Burgers in a plane": lambda: _solved([{"u_2": -0.8, "u_11": 0.15, "u_22": 0.1, "uu_1": -1}], lambda x, y: sin(x) * cos(2 * y) + 0.7 * cos(2 * x + y) + 0.5 * sin(y - x) + 0.4 * sin(3 * x), [(2 * pi, 64)] * 2, (2, 81, 3), 2, 2),
-    "membrane": lambda: _wave({"u_11": 1, "u_22": 0.5}, lambda x, y: _bump(x, 4, 1.2) * _bump(y, 5.5, 1.2), [(10, 48)] * 2, (8, 61, 4), 2, 2),
-    "cooling blob": lambda: _solved([{"u": -0.4, "u_2": 0.8, "u_11": 0.15, "u_22": 0.15, "u_33": 0.15}], lambda x, y, z: _bump(x, 4.5, 1.3) * _bump(y, 5, 0.9) * _bump(z, 3.5, 1.1), [(8, 32)] * 3, (2, 21, 1), 2, 2),
+    "Klein-Gordon, held ends": lambda: _wave({"u": -1, "u^3": -0.5, "u_11": 1}, lambda x: 2 * bump(x, 8, 1.5) - 2 * bump(x, 32, 1.5), [(40, 256)], (25, 201, 4)).part(HALF),
+    "nonlinear diffusion, window": lambda: solved([{"u_1": -0.5, "uu_11": 0.2}], lambda x: 0.3 + 1.5 * bump(x, 5, 0.8) + bump(x, 10, 0.6), [(20, 256)], (5, 151, 20)).part(slice(30, 190)),
+    "FitzHugh-Nagumo": lambda: solved([{"u": 1, "v": -1, "u^3": -1, "u_11": 0.2}, {"u": 0.5, "v": -0.2, "v_11": 0.1}], lambda x: [sin(x) * cos(x / 4) + 0.5 * cos(2.5 * x), 0.5 * cos(1.75 * x) + 0.4 * sin(x / 2)], [(8 * pi, 256)], (12, 201, 4), 3, 2),
+    "Burgers in a plane": lambda: solved([{"u_2": -0.8, "u_11": 0.15, "u_22": 0.1, "uu_1": -1}], lambda x, y: sin(x) * cos(2 * y) + 0.7 * cos(2 * x + y) + 0.5 * sin(y - x) + 0.4 * sin(3 * x), [(2 * pi, 64)] * 2, (2, 81, 3), 2, 2),
+    "membrane": lambda: _wave({"u_11": 1, "u_22": 0.5}, lambda x, y: bump(x, 4, 1.2) * bump(y, 5.5, 1.2), [(10, 48)] * 2, (8, 61, 4), 2, 2),
+    "cooling blob": lambda: solved([{"u": -0.4, "u_2": 0.8, "u_11": 0.15, "u_22": 0.15, "u_33": 0.15}], lambda x, y, z: bump(x, 4.5, 1.3) * bump(y, 5, 0.9) * bump(z, 3.5, 1.1), [(8, 32)] * 3, (2, 21, 1), 2, 2),
 }  # fmt: skip
 HELD_OUT: dict[str, Callable[[], Field]] = {
-    "KdV-Burgers": lambda: _solved([{"u_11": 0.1, "u_111": -0.1, "uu_1": -1}], lambda x: sin(x / 4) + 0.6 * cos(0.75 * x), [(8 * pi, 256)], (10, 161, 20)),
-    "modified KdV": lambda: _solved([{"u_111": -1, "u^2u_1": -6}], lambda x: 0.9 / cosh(0.9 * (x - 10)) - 0.6 / cosh(0.5 * (x - 22)), [(50, 256)], (20, 201, 60)),
-    "Swift-Hohenberg": lambda: _solved([{"u": -0.5, "u^3": -1, "u_11": -2, "u_1111": -1}], lambda x: 1.5 * _bump(x, 15, 2) - _bump(x, 40, 3) * cos(1.4 * x) + 0.2 * sin(2 * pi * x / 12), [(60, 256)], (12, 161, 6)),
-    "Allen-Cahn, insulated, differences": lambda: _solved([{"u": 1, "u^3": -1, "u_11": 0.05}], lambda x: 0.4 * cos(pi * x / 5) + 0.3 * cos(0.9 * pi * x) + 0.3 * cos(1.5 * pi * x), [(20, 256)], (6, 151, 3), 3, 3, is_spectral=False).part(HALF),
-    "traffic, shock": lambda: _shock({"u_1": -1, "uu_1": 2}, lambda x: 0.15 + 0.75 * _bump(x, 3, 1) + 0.4 * _bump(x, 7, 0.6), 10, 6),
-    "string, held ends": lambda: _wave({"u_11": 2.25}, lambda x: _bump(x, 3, 0.7) - _bump(x, 17, 0.7), [(20, 256)], (10, 201, 4)).part(HALF),
-    "growth that spreads, window": lambda: _solved([{"u": 0.3, "u^2u_11": 0.1}], lambda x: 0.6 + 0.3 * sin(3 * x) + 0.2 * cos(5 * x + 1), [(2 * pi, 128)], (3, 151, 80), 3, 3).part(slice(10, 120)),
+    "KdV-Burgers": lambda: solved([{"u_11": 0.1, "u_111": -0.1, "uu_1": -1}], lambda x: sin(x / 4) + 0.6 * cos(0.75 * x), [(8 * pi, 256)], (10, 161, 20)),
+    "modified KdV": lambda: solved([{"u_111": -1, "u^2u_1": -6}], lambda x: 0.9 / cosh(0.9 * (x - 10)) - 0.6 / cosh(0.5 * (x - 22)), [(50, 256)], (20, 201, 60)),
+    "Swift-Hohenberg": lambda: solved([{"u": -0.5, "u^3": -1, "u_11": -2, "u_1111": -1}], lambda x: 1.5 * bump(x, 15, 2) - bump(x, 40, 3) * cos(1.4 * x) + 0.2 * sin(2 * pi * x / 12), [(60, 256)], (12, 161, 6)),
+    "Allen-Cahn, insulated, differences": lambda: solved([{"u": 1, "u^3": -1, "u_11": 0.05}], lambda x: 0.4 * cos(pi * x / 5) + 0.3 * cos(0.9 * pi * x) + 0.3 * cos(1.5 * pi * x), [(20, 256)], (6, 151, 3), 3, 3, is_spectral=False).part(HALF),
+    "traffic, shock": lambda: _shock({"u_1": -1, "uu_1": 2}, lambda x: 0.15 + 0.75 * bump(x, 3, 1) + 0.4 * bump(x, 7, 0.6), 10, 6),
+    "string, held ends": lambda: _wave({"u_11": 2.25}, lambda x: bump(x, 3, 0.7) - bump(x, 17, 0.7), [(20, 256)], (10, 201, 4)).part(HALF),
+    "growth that spreads, window": lambda: solved([{"u": 0.3, "u^2u_11": 0.1}], lambda x: 0.6 + 0.3 * sin(3 * x) + 0.2 * cos(5 * x + 1), [(2 * pi, 128)], (3, 151, 80), 3, 3).part(slice(10, 120)),
     "heated rod, input": _driven_rod,
-    "Schrodinger": lambda: _solved([{"v_11": -0.5, "u^2v": -1, "v^3": -1}, {"u_11": 0.5, "uv^2": 1, "u^3": 1}], lambda x: [1.7 / cosh(x - 10) * cos(0.6 * x), 1.7 / cosh(x - 10) * sin(0.6 * x)], [(24, 256)], (5, 201, 20), 3, 2).part(slice(40, 200)),
-    "shallow water": lambda: _solved([{"uv_1": -1, "vu_1": -1}, {"u_1": -1, "vv_1": -1, "v_11": 0.1}], lambda x: [1 + 0.8 * _bump(x, 8, 1.2), 0.5 * sin(pi * x / 10)], [(20, 256)], (12, 161, 10), 2, 2),
-    "invasion in a plane": lambda: _solved([{"u": 1, "u^2": -1, "u_11": 0.3, "u_22": 0.15}], lambda x, y: _bump(x, 5, 1.2) * _bump(y, 6, 1) + 1.5 * _bump(x, 11, 1.2) * _bump(y, 10, 1.5), [(16, 64)] * 2, (5, 51, 3), 3, 2),
-    "plume in a box": lambda: _solved([{"u_1": -1, "u_3": 0.5, "u_11": 0.1, "u_22": 0.2, "u_33": 0.1}], lambda x, y, z: _bump(x, 3, 1) * _bump(y, 4, 1) * _bump(z, 5, 1), [(8, 32)] * 3, (2.5, 25, 1), 2, 2),
+    "Schrodinger": lambda: solved([{"v_11": -0.5, "u^2v": -1, "v^3": -1}, {"u_11": 0.5, "uv^2": 1, "u^3": 1}], lambda x: [1.7 / cosh(x - 10) * cos(0.6 * x), 1.7 / cosh(x - 10) * sin(0.6 * x)], [(24, 256)], (5, 201, 20), 3, 2).part(slice(40, 200)),
+    "shallow water": lambda: solved([{"uv_1": -1, "vu_1": -1}, {"u_1": -1, "vv_1": -1, "v_11": 0.1}], lambda x: [1 + 0.8 * bump(x, 8, 1.2), 0.5 * sin(pi * x / 10)], [(20, 256)], (12, 161, 10), 2, 2),
+    "invasion in a plane": lambda: solved([{"u": 1, "u^2": -1, "u_11": 0.3, "u_22": 0.15}], lambda x, y: bump(x, 5, 1.2) * bump(y, 6, 1) + 1.5 * bump(x, 11, 1.2) * bump(y, 10, 1.5), [(16, 64)] * 2, (5, 51, 3), 3, 2),
+    "plume in a box": lambda: solved([{"u_1": -1, "u_3": 0.5, "u_11": 0.1, "u_22": 0.2, "u_33": 0.1}], lambda x, y, z: bump(x, 3, 1) * bump(y, 4, 1) * bump(z, 5, 1), [(8, 32)] * 3, (2.5, 25, 1), 2, 2),
 }  # fmt: skip
 
 
@@ -194,4 +104,4 @@ def _kept(name: str, edition: int) -> Field:
 
 
 def field(name: str) -> Field:
-    return FILES[name]() if name in FILES else _kept(name, 2)
+    return FILES[name]() if name in FILES else _kept(name, 3)

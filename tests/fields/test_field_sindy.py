@@ -11,7 +11,8 @@ from scipy import ndimage
 from sklearn.base import clone
 
 from benchmarks.problems import datasets
-from benchmarks.problems.pdes import Field, beam, burgers, field
+from benchmarks.problems.fields import Field
+from benchmarks.problems.pdes import beam, burgers, field
 from pysindy_csmio import (
     Constraints,
     CSMIOOptimizer,
