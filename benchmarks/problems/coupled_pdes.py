@@ -41,7 +41,13 @@ def _ripples(seed: int, means: list[float], sizes: list[float], top: int = 3) ->
 
 
 def _plane(
-    terms: list[Terms], start: Callable, side: float, times: tuple, degree: int, n: int = N_POINTS, **scheme: Any
+    terms: list[Terms],
+    start: Callable,
+    side: float,
+    times: tuple,
+    degree: int,
+    n: int = N_POINTS,
+    **scheme: Any,
 ) -> Field:
     return solved(terms, start, [(side, n)] * 2, times, degree, 2, **scheme)
 
@@ -96,7 +102,9 @@ def compressible(n: int, n_times: int) -> Field:
         return [cos(b) / 2 - sin(a), cos(a) / 2 - sin(b), 1 + cos(a) * cos(b) / 2]
 
     times = 0.5, n_times, int(0.4 * n**2 / n_times)
-    return replace(_plane(_gas(1, 1), start, 5, times, 1, n, is_spectral=False), functions=_with_inverse)
+    return replace(
+        _plane(_gas(1, 1), start, 5, times, 1, n, is_spectral=False), functions=_with_inverse
+    )
 
 
 def _vortices(terms: list[Terms], start: Callable, times: tuple) -> Field:
@@ -107,10 +115,14 @@ def _vortices(terms: list[Terms], start: Callable, times: tuple) -> Field:
 
     def velocities(_: float, modes: np.ndarray) -> list[np.ndarray]:
         stream = modes[0] / laplacian
-        return [np.fft.irfft2(sign * symbol_of(axes, a) * stream) for sign, a in ((-1, "2"), (1, "1"))]
+        return [
+            np.fft.irfft2(sign * symbol_of(axes, a) * stream) for sign, a in ((-1, "2"), (1, "1"))
+        ]
 
     field = _plane(terms, start, 2 * pi, times, 1, drive=velocities)
-    frames = [velocities(0, np.fft.rfft2(frame)[None]) for frame in np.moveaxis(field.u[..., 0], 2, 0)]
+    frames = [
+        velocities(0, np.fft.rfft2(frame)[None]) for frame in np.moveaxis(field.u[..., 0], 2, 0)
+    ]
     return replace(field, inputs=np.moveaxis(np.array(frames), (0, 1), (2, 3)))
 
 
@@ -121,7 +133,9 @@ def _swept(pairs: list[tuple[float, float]], side: float, seed: int) -> list[Fie
     terms = [first | _spreading("wv", -1), second | _spreading("wu", 1)]
     records = []
     for k, (b, c) in enumerate(pairs):
-        field = _plane(_landau(1, b, -c), _ripples(seed + k, [0, 0], [0.5, 0.5]), side, (4, 61, 8), 3, 64)
+        field = _plane(
+            _landau(1, b, -c), _ripples(seed + k, [0, 0], [0.5, 0.5]), side, (4, 61, 8), 3, 64
+        )
         records.append(replace(field, terms=terms, products=False, parameters=(b, c)))
     return records
 
@@ -131,31 +145,97 @@ def _reacting(field: Field) -> Field:
     return replace(field, constant=True, products=False)
 
 
-def _rivals(name: str, prey: str, foe: str) -> Terms:
-    """One of three species that beat each other in turn."""
-    pairs = {"".join(sorted(name + other)): size for other, size in ((prey, -0.5), (foe, -1.7))}
-    return {name: 1, f"{name}^2": -1} | pairs | _spreading(name, 0.2)
+def _ginzburg_landau() -> Field:
+    return _plane(_landau(1, 1.5, -0.8), _ripples(0, [0, 0], [0.5, 0.5]), 32, (10, 81, 6), 3)
+
+
+def _gray_scott() -> Field:
+    food = {"1": 0.04, "u": -0.04, "uv^2": -1} | _spreading("u", 0.2)
+    eater = {"v": -0.1, "uv^2": 1, "v_1": -0.05} | _spreading("v", 0.1)
+    start = _ripples(1, [0.5, 0.25], [0.1, 0.07], 4)
+    return _reacting(_plane([food, eater], start, 64, (200, 81, 6), 3))
+
+
+def _vorticity() -> Field:
+    law = {"u": -0.1} | _carried("u", "vw") | _spreading("u", 0.02)
+    return _vortices([law], _ripples(2, [0], [2]), (4, 81, 5))
+
+
+def _three_rivals() -> Field:
+    """Species that beat each other in turn."""
+    laws = [
+        {name: 1, f"{name}^2": -1, name + prey: -0.5, name + foe: -1.7} | _spreading(name, 0.2)
+        for name, prey, foe in map(tuple, ("uvw", "vwu", "wuv"))
+    ]
+    return _reacting(_plane(laws, _ripples(3, [0.3] * 3, [0.08] * 3), 30, (30, 81, 4), 3))
+
+
+def _two_arms() -> Field:
+    return _later(_plane(_landau(0.2, 0, 1.5, 0.5), _spiral_start(24, 2), 24, (10, 91, 4), 3), 10)
+
+
+def _ten_terms() -> Field:
+    start = _ripples(10, [0.2, 0], [0.6, 0.6])
+    return _plane(_landau(0.5, -1, 1.2, 0.7), start, 20, (8, 81, 6), 3)
+
+
+def _brusselator() -> Field:
+    first = {"1": 1, "u": -3.6, "u^2v": 1} | _spreading("u", 0.2)
+    second = {"u": 2.6, "u^2v": -1, "v_2": 0.4} | _spreading("v", 0.5)
+    start = _ripples(11, [1.2, 2.4], [0.3, 0.4])
+    return _reacting(_plane([first, second], start, 24, (14, 101, 6), 3))
+
+
+def _fitzhugh_nagumo() -> Field:
+    fast = {"u": 1, "u^3": -1, "v": -1} | _spreading("u", 0.15)
+    slow = {"1": 0.06, "u": 0.4, "v": -0.2} | _spreading("v", 0.3)
+    field = _plane([fast, slow], _ripples(12, [0, 0], [0.6, 0.3]), 24, (16, 81, 4), 3)
+    return replace(field, constant=True)
+
+
+def _sound() -> Field:
+    start = _ripples(13, [0, 0, 1], [0.35, 0.35, 0.12], 2)
+    return replace(_plane(_gas(0.1, 2), start, 2 * pi, (2, 61, 20), 1), functions=_with_inverse)
+
+
+def _shallow_water() -> Field:
+    laws = [
+        {"v": 1.5, "w_1": -1} | _carried("u") | _spreading("u", 0.05),
+        {"u": -1.5, "w_2": -1} | _carried("v") | _spreading("v", 0.05),
+        {"wu_1": -1, "wv_2": -1} | _carried("w") | _spreading("w", 0.03),
+    ]
+    return _plane(laws, _ripples(14, [0, 0, 1], [0.3, 0.3, 0.15]), 10, (5, 81, 4), 1)
+
+
+def _stirred_dye() -> Field:
+    vorticity = {"z": -0.8} | _carried("u", "wz") | _spreading("u", 0.03)
+    dye = {"v": -0.2} | _carried("v", "wz") | _spreading("v", 0.04)
+    return _vortices([vorticity, dye], _ripples(15, [0, 1], [1.5, 0.4]), (4, 61, 6))
 
 
 DEVELOPMENT: dict[str, Callable[[], Field | list[Field]]] = {
     "spiral": lambda: spiral(128),
     "compressible flow": lambda: compressible(96, 49),
-    "Ginzburg-Landau": lambda: _plane(_landau(1, 1.5, -0.8), _ripples(0, [0, 0], [0.5, 0.5]), 32, (10, 81, 6), 3),
-    "Gray-Scott in a stream": lambda: _reacting(_plane([{"1": 0.04, "u": -0.04, "uv^2": -1} | _spreading("u", 0.2), {"v": -0.1, "uv^2": 1, "v_1": -0.05} | _spreading("v", 0.1)], _ripples(1, [0.5, 0.25], [0.1, 0.07], 4), 64, (200, 81, 6), 3)),
-    "vorticity with drag": lambda: _vortices([{"u": -0.1} | _carried("u", "vw") | _spreading("u", 0.02)], _ripples(2, [0], [2]), (4, 81, 5)),
-    "three rivals": lambda: _reacting(_plane([_rivals(*names) for names in ("uvw", "vwu", "wuv")], _ripples(3, [0.3] * 3, [0.08] * 3), 30, (30, 81, 4), 3)),
-    "Ginzburg-Landau, four settings": lambda: _swept([(2, 1), (2, 0.75), (0.5, 0.5), (1, 0.75)], 24, 4),
-}  # fmt: skip
+    "Ginzburg-Landau": _ginzburg_landau,
+    "Gray-Scott in a stream": _gray_scott,
+    "vorticity with drag": _vorticity,
+    "three rivals": _three_rivals,
+    "Ginzburg-Landau, four settings": lambda: _swept(
+        [(2, 1), (2, 0.75), (0.5, 0.5), (1, 0.75)], 24, 4
+    ),
+}
 HELD_OUT: dict[str, Callable[[], Field | list[Field]]] = {
-    "spiral with two arms": lambda: _later(_plane(_landau(0.2, 0, 1.5, 0.5), _spiral_start(24, 2), 24, (10, 91, 4), 3), 10),
-    "Ginzburg-Landau, ten terms": lambda: _plane(_landau(0.5, -1, 1.2, 0.7), _ripples(10, [0.2, 0], [0.6, 0.6]), 20, (8, 81, 6), 3),
-    "Brusselator": lambda: _reacting(_plane([{"1": 1, "u": -3.6, "u^2v": 1} | _spreading("u", 0.2), {"u": 2.6, "u^2v": -1, "v_2": 0.4} | _spreading("v", 0.5)], _ripples(11, [1.2, 2.4], [0.3, 0.4]), 24, (14, 101, 6), 3)),
-    "FitzHugh-Nagumo in a plane": lambda: replace(_plane([{"u": 1, "u^3": -1, "v": -1} | _spreading("u", 0.15), {"1": 0.06, "u": 0.4, "v": -0.2} | _spreading("v", 0.3)], _ripples(12, [0, 0], [0.6, 0.3]), 24, (16, 81, 4), 3), constant=True),
-    "sound in a thin gas": lambda: replace(_plane(_gas(0.1, 2), _ripples(13, [0, 0, 1], [0.35, 0.35, 0.12], 2), 2 * pi, (2, 61, 20), 1), functions=_with_inverse),
-    "rotating shallow water": lambda: _plane([{"v": 1.5, "w_1": -1} | _carried("u") | _spreading("u", 0.05), {"u": -1.5, "w_2": -1} | _carried("v") | _spreading("v", 0.05), {"wu_1": -1, "wv_2": -1} | _carried("w") | _spreading("w", 0.03)], _ripples(14, [0, 0, 1], [0.3, 0.3, 0.15]), 10, (5, 81, 4), 1),
-    "vortices that stir a dye": lambda: _vortices([{"z": -0.8} | _carried("u", "wz") | _spreading("u", 0.03), {"v": -0.2} | _carried("v", "wz") | _spreading("v", 0.04)], _ripples(15, [0, 1], [1.5, 0.4]), (4, 61, 6)),
-    "Ginzburg-Landau, three settings": lambda: _swept([(1.5, 0.4), (-0.5, 1.2), (0.3, -0.6)], 20, 16),
-}  # fmt: skip
+    "spiral with two arms": _two_arms,
+    "Ginzburg-Landau, ten terms": _ten_terms,
+    "Brusselator": _brusselator,
+    "FitzHugh-Nagumo in a plane": _fitzhugh_nagumo,
+    "sound in a thin gas": _sound,
+    "rotating shallow water": _shallow_water,
+    "vortices that stir a dye": _stirred_dye,
+    "Ginzburg-Landau, three settings": lambda: _swept(
+        [(1.5, 0.4), (-0.5, 1.2), (0.3, -0.6)], 20, 16
+    ),
+}
 
 
 @memory.cache

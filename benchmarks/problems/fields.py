@@ -67,7 +67,9 @@ class Field:
             library = ps.PDELibrary(functions, order, grid, include_interaction=self.products)
         else:
             slopes = ps.PDELibrary(order, grid)
-            library = functions + slopes + functions * slopes if self.products else functions + slopes
+            library = (
+                functions + slopes + functions * slopes if self.products else functions + slopes
+            )
         if self.constant:
             library = ps.PolynomialLibrary(0) + library
         if count := len(self.parameters):
@@ -121,7 +123,7 @@ def solved(
     derivative_order: int = 4,
     **scheme: Any,
 ) -> Field:
-    """`box` has each axis's length and points, and `times` the end, the samples and the substeps."""
+    """`box` has each axis's length and points, and `times` the end, samples and substeps."""
     axes, t = [np.arange(n) * length / n for length, n in box], np.linspace(0, *times[:2])
     first = np.reshape(start(*np.meshgrid(*axes, indexing="ij")), (-1, *map(len, axes)))
     u = method_of_lines(terms, first, axes, t, times[2], **scheme)

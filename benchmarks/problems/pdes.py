@@ -34,7 +34,13 @@ def _driven_rod() -> Field:
 
     terms = [{"u": -0.3, "v": 1.5, "u_11": 0.4}]
     own = solved(
-        terms, lambda x: sin(pi * x / 5) ** 2, [(10, 200)], (15, 201, 4), 2, 2, drive=lambda time, _: [heater(time)]
+        terms,
+        lambda x: sin(pi * x / 5) ** 2,
+        [(10, 200)],
+        (15, 201, 4),
+        2,
+        2,
+        drive=lambda time, _: [heater(time)],
     )
     return replace(own, inputs=np.array([heater(time) for time in own.t]).T[..., None])
 

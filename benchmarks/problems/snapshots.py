@@ -40,9 +40,11 @@ HELD_OUT = {
     "crowded drift": Assay([{"u_1": -0.8, "uu_1": 1.2, "u_11": 0.2}], 2.5),
     "pairs that annihilate": Assay([{"u^2": -0.9, "u_11": 0.15}], 3, 3),
     "slow closing of a wound": Assay([{"u": 0.5, "u^2": -0.4, "u_11": 0.12}], 5, has_wound=True),
-    "prey and predator": Assay([{"u": 0.6, "uv": -1, "u_11": 0.15}, {"v": -0.4, "uv": 0.8, "v_11": 0.25}], 2.5),
+    "prey and predator": Assay(
+        [{"u": 0.6, "uv": -1, "u_11": 0.15}, {"v": -0.4, "uv": 0.8, "v_11": 0.25}], 2.5
+    ),
     "a colony on a plate": Assay([{"u": 0.8, "u^2": -0.8, "u_11": 0.12, "u_22": 0.12}], 3, 2, 2),
-}  # fmt: skip
+}
 
 
 def _start(assay: Assay, grid: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
@@ -68,7 +70,7 @@ def snapshots(name: str, count: int, seed: int) -> list[Field]:
         t = np.linspace(0, assay.end, N_FRAMES // (count - 1) * (count - 1) + 1)
     frames = np.round(np.append(0, steps.cumsum()) / steps.sum() * (len(t) - 1)).astype(int)
     every = slice(None, None, 2 if assay.dimensions > 1 else rng.integers(1, 3))
-    grid, records = np.meshgrid(*axes, indexing="ij"), []
+    grid, records = list(np.meshgrid(*axes, indexing="ij")), []
     for _ in range(rng.integers(1, MOST_RECORDS + 1)):
         start = np.array([_start(assay, grid, rng) for _ in assay.terms])
         u = method_of_lines(assay.terms, start, axes, t, 1)[..., frames, :]

@@ -1,47 +1,96 @@
-"""Partial differential equations from noisy fields, beside PySINDy's weak form."""
+"""Partial differential equations from noisy fields and a few snapshots, beside STLSQ."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from pysindy_csmio import CSMIOOptimizer, FieldSINDy, summary
+from pysindy_csmio import Constraints, CSMIOOptimizer, FieldSINDy, summary
 
 from ..harness import peers
+from ..harness.field_peers import stlsq_on_fields
 from ..harness.runner import Job, Options, Row
-from ..harness.scoring import score, warns
+from ..harness.scoring import recovered, score, warns
 from ..harness.tables import full_recovery, is_complete, markdown, percent, rate
-from ..problems import datasets
+from ..problems import coupled_pdes, datasets, snapshots
+from ..problems.fields import Field, noisy
 from ..problems.pdes import FILES, HELD_OUT, beam, field
 
-SYSTEMS, TIMED = [*HELD_OUT, *FILES, "beam"], False
+COUPLED, ASSAYS = list(coupled_pdes.HELD_OUT), list(snapshots.HELD_OUT)
+SYSTEMS, TIMED = [*HELD_OUT, *FILES, "beam", *COUPLED, *ASSAYS], False
 LEVELS = (0, 0.1, 0.3, 0.5, 1)
-OURS, WEAK, STLSQ = (
+COUPLED_LEVELS = (0, 1e-4, 0.01, 0.1)
+SNAPSHOT_LEVELS = (0, 0.02, 0.05, 0.1)
+OURS, WEAK, STLSQ, BEST_STLSQ = (
     "FieldSINDy()",
     "weak form, CSMIOOptimizer()",
     "weak form, STLSQ's best threshold",
+    "STLSQ's best derivative and threshold",
 )
 
 
-def _ours(name: str, level: float, seed: int) -> Row:
-    own = field(name)
-    model = FieldSINDy(None, own.library(), order=own.order)
-    warned = warns(model.fit, own.measured(level, seed), own.t, own.inputs, own.names)
-    coef, truth = model.coefficients(), own.truth(model.get_feature_names())
-    is_inside = np.abs(coef - truth) < 1.96 * model.optimizer.standard_errors_
-    return score(coef, truth) | {
+def _ours(records: list[Field], x: list[np.ndarray], u: list | None) -> tuple[Row, list[str]]:
+    """With the names of the columns."""
+
+    def fit(constraints: Constraints | None) -> tuple[FieldSINDy, bool]:
+        optimizer = CSMIOOptimizer(constraints=constraints)
+        model = FieldSINDy(optimizer, records[0].library(), order=records[0].order)
+        return model, warns(model.fit, x, [record.t for record in records], u, records[0].names)
+
+    model, warned = fit(None)
+    coef, truth = model.coefficients(), records[0].truth(model.get_feature_names())
+    is_inside = np.abs(coef - truth) < 1.96 * model.standard_errors_
+    row = score(coef, truth) | {
+        "method": OURS,
         "warned": warned,
         "false_terms": np.sum((coef != 0) & (truth == 0)),
         "covered": is_inside[truth != 0].mean(),
     }
+    if recovered(coef, truth) < len(truth):
+        # Among so few columns the search cannot miss, and the score alone decides.
+        again = fit(Constraints(allowed=(coef != 0) | (truth != 0)))[0].coefficients()
+        row["failed"] = "search" if recovered(again, truth) == len(truth) else "score"
+    return row, model.get_feature_names()
+
+
+def _beside_stlsq(records: list[Field], level: float, seed: int, ours_only: bool) -> Iterator[Row]:
+    """Inputs on the grid are as noisy as the fields."""
+    rng, first = np.random.default_rng(seed), records[0]
+    x, u = [record.measured(level, rng) for record in records], None
+    whole = [record.with_inputs(values) for record, values in zip(records, x, strict=True)]
+    if first.parameters:
+        u = [np.array(record.parameters) for record in records]
+    elif first.inputs is not None:
+        u = [noisy(first.inputs, level, rng)]
+        whole = [np.concatenate([x[0], u[0]], axis=-1)]
+    row, columns = _ours(records, x, u)
+    yield row
+    if not ours_only:
+        coef = stlsq_on_fields(records, whole, columns, level > 0)
+        yield {"method": BEST_STLSQ} | score(coef, first.truth(columns))
+
+
+def coupled(name: str, grid: str, level: float, seed: int, ours_only: bool) -> Iterator[Row]:
+    labels = {"system": name, "grid": grid, "noise": level, "seed": seed}
+    for row in _beside_stlsq(coupled_pdes.coupled(name, grid), level, seed, ours_only):
+        yield labels | row
+
+
+def assay(name: str, count: int, seed: int, ours_only: bool) -> Iterator[Row]:
+    records = snapshots.snapshots(name, count, seed)
+    for level in SNAPSHOT_LEVELS:
+        labels = {"system": name, "snapshots": count, "noise": level, "seed": seed}
+        yield from (labels | row for row in _beside_stlsq(records, level, seed, ours_only))
 
 
 def compare(name: str, level: float, seed: int, ours_only: bool) -> Iterator[Row]:
     labels = {"system": name, "noise": level, "seed": seed}
-    yield labels | {"method": OURS} | _ours(name, level, seed)
+    record = field(name)
+    u = None if record.inputs is None else [record.inputs]
+    yield labels | _ours([record], [record.measured(level, seed)], u)[0]
     if ours_only:
         return
-    library, targets, truth = field(name).posed(level, seed)
+    library, targets, truth = record.posed(level, seed)
     # Window integrals are small, and STLSQ's default ridge would swamp them.
     scale = 1 / np.abs(library[:, 0]).mean()
     fits = {
@@ -63,42 +112,91 @@ def measured() -> Iterator[Row]:
 
 def jobs(options: Options) -> list[Job]:
     names = options.chosen(SYSTEMS)
-    if options.quick:
-        return [Job(compare, (name, 0.1, 0)) for name in (names if options.systems else names[:1])]
-    if not datasets.is_available("fields", download=True):
-        names = [name for name in names if name in HELD_OUT]
-    cases = [(level, seed) for seed in options.seed_range(5) for level in LEVELS[seed > 0 :]]
-    compared = [Job(compare, (name, *case)) for case in cases for name in names if name != "beam"]
-    return compared + [Job(measured, ())] * ("beam" in names)
+    if options.quick and not options.systems:
+        return [Job(compare, (names[0], 0.1, 0)), Job(assay, (ASSAYS[0], 5, 0))]
+
+    def cases(levels: tuple[float, ...], n_seeds: int) -> list[tuple[float, int]]:
+        """Clean fields need one seed."""
+        seeds = options.seed_range(n_seeds)
+        return [(level, seed) for seed in seeds for level in levels[seed > 0 :]]
+
+    has_files = datasets.is_available("fields", download=not options.quick)
+    plain = [name for name in names if name in HELD_OUT or (has_files and name in FILES)]
+    found = [Job(compare, (name, *case)) for case in cases(LEVELS, 5) for name in plain]
+    found += [
+        Job(coupled, (name, grid, *case))
+        for case in cases(COUPLED_LEVELS, 3)
+        for name in names
+        if name in COUPLED
+        for grid in coupled_pdes.GRIDS
+    ]
+    found += [
+        Job(assay, (name, count, seed))
+        for seed in options.seed_range(6)
+        for name in names
+        if name in ASSAYS
+        for count in snapshots.COUNTS
+    ]
+    return found + [Job(measured, ())] * (has_files and "beam" in names)
+
+
+def _recovery(groups: dict[str, pd.DataFrame], levels: tuple, methods: tuple[str, ...]) -> str:
+    """A cell has a rate for each level of noise."""
+
+    def cell(rows: pd.DataFrame) -> str:
+        return " / ".join(full_recovery(rows[rows["noise"] == level])[:-1] for level in levels)
+
+    lines = [
+        [name, *(cell(rows[rows["method"] == method]) for method in methods)]
+        for name, rows in groups.items()
+        if len(rows)
+    ]
+    return markdown([f"noise {' / '.join(map(percent, levels))}", *methods], lines)
+
+
+def _verdicts(groups: dict[str, pd.DataFrame]) -> str:
+    lines = []
+    for name, rows in groups.items():
+        if (rows := rows[rows["method"] == OURS]).empty:
+            continue
+        exact, warned = is_complete(rows), rows["warned"].astype(bool)
+        right, causes = rows[exact], rows["failed"].value_counts().sort_index()
+        lines.append(
+            [name, rate(~exact & ~warned), rate(warned[exact])]
+            + [f"{right['covered'].mean():.0%}", f"{right['error'].median():.2%}"]
+            + [", ".join(f"{cause} {count}" for cause, count in causes.items())]
+        )
+    header = ["fits", "wrong, no warning", "right fits that warn", "95% intervals that cover"]
+    return markdown([*header, "error", "misses, by what failed"], lines)
 
 
 def tables(frame: pd.DataFrame) -> dict[str, str]:
-    levels, methods = sorted(frame["noise"].dropna().unique()), (OURS, WEAK, STLSQ)
+    frame = frame.reindex(columns=frame.columns.union(["grid", "snapshots", "failed"]))
 
-    def cells(rows: pd.DataFrame) -> Iterator[str]:
-        for method in methods:
-            own = rows[rows["method"] == method]
-            rates = (full_recovery(own[own["noise"] == level])[:-1] for level in levels)
-            yield " / ".join(rates)
+    def by_name(names: list[str], rows: pd.DataFrame = frame) -> dict[str, pd.DataFrame]:
+        return {name: rows[rows["system"] == name] for name in names}
 
-    def of(*names: str) -> pd.DataFrame:
-        return frame[frame["system"].isin(names)]
-
-    groups = {name: of(name) for name in HELD_OUT} | {"all of those": of(*HELD_OUT)}
-    groups |= {name: of(name) for name in FILES}
-    lines = [[name, *cells(rows)] for name, rows in groups.items() if len(rows)]
-    verdicts = []
-    for level, rows in of(*HELD_OUT).query("method == @OURS").groupby("noise"):
-        exact, warned = is_complete(rows), rows["warned"].astype(bool)
-        silent, right = (rows["false_terms"] > 0) & ~warned, rows[exact]
-        verdicts.append(
-            [percent(level), rate(silent), rate(~exact & ~warned), rate(warned[exact])]
-            + [f"{right['covered'].mean():.0%}", f"{right['error'].median():.2%}"]
-        )
-    header = ["noise", "false terms, no warning", "wrong, no warning", "right fits that warn"]
-    beams = [[f"`{row.terms}`", row.verdict] for row in of("beam").itertuples()]
+    plain, pairs = frame[frame["system"].isin(HELD_OUT)], frame[frame["system"].isin(COUPLED)]
+    four, more = frame[frame["snapshots"] == 4], frame[frame["snapshots"] > 4]
+    singles = by_name(list(HELD_OUT)) | {"all of those": plain} | by_name(list(FILES))
+    grids = {f"all, on {grid} grids": pairs[pairs["grid"] == grid] for grid in coupled_pdes.GRIDS}
+    counts = {"all, from 5 to 8 snapshots": more, "all, from 4 snapshots": four}
+    kinds = {
+        "the twelve, up to 50% noise": plain[plain["noise"] < 1],
+        "the twelve, at 100% noise": plain[plain["noise"] == 1],
+        "coupled fields": pairs,
+        "5 to 8 snapshots": more,
+        "4 snapshots": four,
+    }
+    beams = [
+        [f"`{row.terms}`", row.verdict] for row in frame[frame["system"] == "beam"].itertuples()
+    ]
     return {
-        "fields": markdown([f"noise {' / '.join(map(percent, levels))}", *methods], lines),
-        "fields-verdicts": markdown([*header, "95% intervals that cover", "error"], verdicts),
+        "fields": _recovery(singles, LEVELS, (OURS, WEAK, STLSQ)),
+        "fields-coupled": _recovery(by_name(COUPLED) | grids, COUPLED_LEVELS, (OURS, BEST_STLSQ)),
+        "fields-snapshots": _recovery(
+            by_name(ASSAYS, more) | counts, SNAPSHOT_LEVELS, (OURS, BEST_STLSQ)
+        ),
+        "fields-verdicts": _verdicts(kinds),
         "fields-beam": markdown(["the measured beam", "verdict"], beams),
     }

@@ -12,6 +12,8 @@ from scipy.ndimage import gaussian_filter1d
 SPLINE_DEGREE = 5
 # Points on each side in a stencil, for derivatives of low order.
 REACH = 4
+# The most points of a short axis. It would have too few smooth test functions.
+MOST_SHORT = 15
 # Of the projection on a working grid. It takes under 0.1% from what the test functions see.
 STIFFNESS = 1e-3
 
@@ -32,9 +34,9 @@ def outer(factors: list[np.ndarray]) -> np.ndarray:
     return reduce(np.multiply.outer, factors)
 
 
-def stencils(x: np.ndarray, at: np.ndarray, order: int = 0) -> np.ndarray:
+def stencils(x: np.ndarray, at: np.ndarray, order: int = 0, reach: int = REACH) -> np.ndarray:
     """From values at `x` to a derivative at the points `at`, by local polynomials."""
-    width = min(2 * (REACH + order // 3) + 1, len(x))
+    width = min(2 * (reach + order // 3) + 1, len(x))
     nearest = np.interp(at, x, np.arange(len(x))).round().astype(int)
     near = np.clip(nearest - width // 2, 0, len(x) - width)[:, None] + np.arange(width)
     spans = np.ptp(x[near], axis=1, keepdims=True)
@@ -45,12 +47,9 @@ def stencils(x: np.ndarray, at: np.ndarray, order: int = 0) -> np.ndarray:
     return matrix
 
 
-def bumps(n_points: int, count: int, n_flat: int) -> np.ndarray:
-    """B-splines that vanish at both ends, as do their derivatives below `n_flat`."""
-    inner = np.linspace(0, 1, max(count + 2 * n_flat - SPLINE_DEGREE + 1, 2))
-    knots = np.r_[[0] * SPLINE_DEGREE, inner, [1] * SPLINE_DEGREE]
-    splines = BSpline.design_matrix(np.linspace(0, 1, n_points), knots, SPLINE_DEGREE)
-    return splines.toarray().T[n_flat:-n_flat]
+def is_short(n_points: int) -> bool:
+    """Whether an axis has too few points to be smoothed, or to carry smooth test functions."""
+    return n_points <= MOST_SHORT
 
 
 def is_smooth(x: np.ndarray) -> bool:

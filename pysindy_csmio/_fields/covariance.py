@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations_with_replacement
 from math import prod
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cholesky_banded
 from scipy.linalg.lapack import dtbtrs
 
-from .axes import along
+from .axes import along, outer
 from .library import Derivative
 
 # By variable and by derivative of the test function, the factor with which noise enters.
@@ -72,15 +73,26 @@ class Bumps:
             total += np.concatenate(pieces, axis) if len(pieces) > 1 else pieces[0]
         return np.asarray(total)
 
-    def root(self, adjoint: Adjoint, variances: Sequence[np.ndarray]) -> np.ndarray:
-        """The lower Cholesky factor, in LAPACK's band form."""
+    def local_covariance(self, deviations: np.ndarray, is_shared: Sequence[bool]) -> np.ndarray:
+        """Of errors in the tests, which overlap as the tests do where an axis `is_shared`."""
+        correlations = []
+        for (plain, *_), pairs, shared in zip(self.rows, self._pairs, is_shared, strict=True):
+            units = plain / np.linalg.norm(plain, axis=1, keepdims=True)
+            correlations.append((units @ units.T if shared else np.eye(len(units)))[pairs])
+        first, second = (deviations[np.ix_(*own)] for own in zip(*self._pairs, strict=True))
+        return (first * second * outer(correlations)).ravel()
+
+    def root(
+        self, adjoint: Adjoint, variances: Sequence[np.ndarray], more: Any = 0.0
+    ) -> np.ndarray:
+        """The lower Cholesky factor, in LAPACK's band form. `more` is a `local_covariance`."""
         scaled = {key: factor * variances[key.variable] for key, factor in adjoint.items()}
         parts = [
             (tuple(zip(a.orders, b.orders, strict=True)), scaled[a], adjoint[b] / (1 + (a == b)))
             for a, b in combinations_with_replacement(sorted(adjoint), 2)
             if a.variable == b.variable
         ]
-        half = self._summed(len(self.shape) - 1, parts).ravel()
+        half = self._summed(len(self.shape) - 1, parts).ravel() + more / 2
         band = np.bincount(self._cells, half, self.count * self._width).reshape(self.count, -1).T
         band[0] *= 2 + 2 * JITTER
         return cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)

@@ -1,5 +1,7 @@
 """What one field shows before any law is tried: its spectrum, its noise, spikes and gaps."""
 
+from itertools import product
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,15 @@ FAINT = 0.01
 PROMINENCE = 5.0
 N_BRIDGING_STEPS = 40
 N_FILLING_ROUNDS = 5
+# Differences of two orders show noise alone if their variances agree to within this ratio.
+WHITE_RATIO = 1.2
+MAX_DIFFERENCE = 10
+MIN_DIFFERENCES = 200
+N_LINE_VALUES = 100_000
+# A code lies this many times as far out as any true value, and takes under this share of a field.
+CODE_DISTANCE = 10.0
+MAX_CODED = 0.3
+MAX_CODES = 3
 
 
 def cosines(values: np.ndarray) -> np.ndarray:
@@ -76,6 +87,41 @@ def _spikes(values: np.ndarray, noise: float) -> np.ndarray:
     return found
 
 
+def without_codes(values: np.ndarray) -> np.ndarray:
+    """With NaN for a value such as 65535 that is far from all others, even if it fills a frame."""
+    sample = values.flat[:: values.size // 10_000 + 1]
+    centre = np.median(sample[~np.isnan(sample)]) if not np.isnan(sample).all() else 0.0
+    for _ in range(MAX_CODES):
+        distances = np.abs(values - centre)
+        farthest = np.fmax.reduce(distances, axis=None)
+        is_far = distances > farthest / CODE_DISTANCE
+        is_apart = distances.min(where=is_far, initial=np.inf) > farthest / 2
+        others = distances.max(where=distances <= farthest / CODE_DISTANCE, initial=0)
+        if not (is_apart and others > 0 and is_far.mean() < MAX_CODED):
+            break
+        values = np.where(is_far, np.nan, values)
+    return values
+
+
+def _variance_between_gaps(measured: np.ndarray) -> float:
+    """Of the noise, once higher differences of the values that were seen give no less. Else 0."""
+    found, lowest = [], np.inf
+    for a, stride in product(range(measured.ndim), (1, 2, 3)):
+        lines = np.moveaxis(measured, a, -1)[..., ::stride]
+        differences, last = lines[:: lines.size // N_LINE_VALUES + 1], np.inf
+        for order in range(2, MAX_DIFFERENCE + 1, 2):
+            differences = np.diff(differences, 2)
+            if len(seen := differences[~np.isnan(differences)]) < MIN_DIFFERENCES:
+                break
+            variance = np.median(seen**2) / MEDIAN_SQUARE / comb(2 * order, order)
+            lowest = min(lowest, variance)
+            if last < WHITE_RATIO * variance:
+                found.append(variance)
+                break
+            last = variance
+    return float(min((level for level in found if level < WHITE_RATIO * lowest), default=0.0))
+
+
 def _bridged(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """The nearest values, then the least third differences."""
 
@@ -130,11 +176,13 @@ def filled(measured: np.ndarray, least: float) -> Filled:
     if missing.any():
         holes = ndimage.grey_opening(missing, _window(missing))
         seen = 1 - missing[~holes].mean()
+        # Bridges hide the finest noise, and all of it if the gaps are regular.
+        known = _variance_between_gaps(np.where(missing, np.nan, measured)) / seen
         for _ in range(N_FILLING_ROUNDS):
-            values = filtered(coefficients, wiener_gains(coefficients, max(variance, least)))
+            values = filtered(coefficients, wiener_gains(coefficients, max(variance, least, known)))
             values += np.where(missing, 0, measured - values) / seen
             variance = fine_variance(coefficients := cosines(values))
-        variance /= 1 - holes.mean()
+        variance = max(variance / (1 - holes.mean()), known)
     band = bands(coefficients, max(variance, least, (FAINT * spread) ** 2))
     level = float(np.sqrt(variance * seen))
     return Filled(values, spread, max(variance, least), level, band, holes)

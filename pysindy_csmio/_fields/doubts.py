@@ -4,22 +4,30 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import chi2
 
 from .._result import CLOSE_RIVAL, Doubt, Severity, percent
-from .._search import Evidence, quick_choice
+from .axes import is_short
 from .denoise import cosines
 from .library import Derivative
 from .patch import Patch, Variable
-from .refit import ERROR_FLOOR, best_coefficients, refit
-from .result import SMALL_KICKS, Contest
+from .refit import STRONG_TERM, Estimate, best_coefficients, earnings, refit
+from .result import Contest
+from .search import best_subset
 from .task import FieldTask
 
 # In the score, what a term must earn beyond a solver's errors to be no such error.
 SOLVER_DOUBT = 25.0
-# A term that earns this much may have a look-alike, which is predicted to lose this share of it.
-STRONG_TERM = 200.0
+# A term that was put down to a solver is named if this share of the slope is left without it.
+TOLD_KICKS = 0.005
+# A strong term may have a look-alike, which is predicted to lose this share of its earnings.
 ALIKE = 0.1
 N_SWAPS = 2
+# The chance of a chi-square that is too small to come from the noise that was assumed.
+RARE = 0.01
+WEAK_SIGNAL = 30.0
+# On a grid without a long axis, fewer tests leave the noise to chance.
+FEW_TESTS = 40
 MAX_TOO_FINE = 0.5
 # From the origin, in spreads.
 FAR = 15.0
@@ -36,25 +44,17 @@ class Twins(NamedTuple):
         return [k for k in others if self.first_copies[k] != self.first_copies[column]]
 
 
-def _earnings(evidence: Evidence, own: tuple[int, ...]) -> np.ndarray:
-    """By how much the score would rise without each term, prices aside."""
-    gram, cross = evidence.problem.gram[np.ix_(own, own)], evidence.problem.cross[list(own)]
-    inverse = np.linalg.pinv(gram, 1e-14)
-    losses = (inverse @ cross) ** 2 / (inverse.diagonal() + 1e-300)
-    return evidence.worth * losses / max(1 - cross @ inverse @ cross, 1e-15)
-
-
 def _swaps(found: Contest) -> Iterator[tuple[float, float, int, int]]:
     """For each strong term and other column, what share a swap loses of what earnings."""
     problem, own = found.evidence.problem, list(found.own)
     whole = np.column_stack([problem.gram, problem.cross])
-    earnings = dict(zip(own, _earnings(found.evidence, found.own), strict=True))
-    for j in (j for j in own if earnings[j] > STRONG_TERM):
+    earned = dict(zip(own, earnings(found.evidence, found.own), strict=True))
+    for j in (j for j in own if earned[j] > STRONG_TERM):
         rest = [k for k in own if k != j]
         left = whole - whole[:, rest] @ np.linalg.solve(whole[np.ix_(rest, rest)], whole[rest])
         gains = left[:, -1] ** 2 / np.maximum(left.diagonal(), 1e-13)
         others = np.setdiff1d(np.arange(len(gains)), own) if not problem.required[j] else ()
-        yield from ((1 - gains[k] / gains[j], earnings[j], j, k) for k in others)
+        yield from ((1 - gains[k] / gains[j], earned[j], j, k) for k in others)
 
 
 def look_alikes(found: Contest) -> dict[int, list[int]]:
@@ -71,18 +71,18 @@ def look_alikes(found: Contest) -> dict[int, list[int]]:
                 tuple(found.candidates[list(own)].tolist()),
                 best_coefficients(found.evidence, own),
             )
-            if refit(estimate.equation, *start, 1.0).chi_square < estimate.chi_square + margin:
+            if refit(estimate.equation, *start).chi_square < estimate.chi_square + margin:
                 alike.setdefault(int(found.candidates[j]), []).append(int(found.candidates[k]))
     return alike
 
 
 def _solver_terms(found: Contest) -> list[int]:
     """The chosen terms that stand out from the noise, but barely from a solver's errors."""
-    if (estimate := found.estimate).kick_share > SMALL_KICKS:
+    if (estimate := found.estimate).is_rough:
         return []
     terms, own = estimate.support, tuple(range(len(found.own)))
-    wary = _earnings(estimate.wary_evidence(terms, estimate.own, estimate.level, False), own)
-    is_clear = _earnings(estimate.evidence(terms, estimate.own), own) > 4 * wary
+    wary = earnings(estimate.wary_evidence(terms, estimate.own, estimate.level, False), own)
+    is_clear = estimate.earnings > 4 * wary
     is_open = ~found.evidence.problem.required[list(found.own)]
     doubted = np.array(terms, int)[(wary < SOLVER_DOUBT) & is_clear & is_open].tolist()
     # Diffusion along one axis vouches for that along another.
@@ -97,17 +97,31 @@ def _solver_terms(found: Contest) -> list[int]:
 def _dropped_terms(found: Contest) -> list[int]:
     """Those that the data show, and that were put down to a solver."""
     estimate, candidates = found.estimate, found.candidates
-    if not ERROR_FLOOR < estimate.kick_share < SMALL_KICKS:
+    if estimate.is_rough or estimate.kick_share < TOLD_KICKS:
         return []
-    plain = estimate.evidence(candidates, estimate.columns(candidates.tolist()))
-    chosen = quick_choice(plain, estimate.equation.of_columns(candidates))
+    plain = estimate.evidence(candidates, estimate.columns(candidates))
+    chosen = best_subset(plain, estimate.equation.of_columns(candidates), found.own)
     return np.setdiff1d(candidates[list(chosen)], estimate.support).tolist()
 
 
-def solver_doubts(found: Contest, task: FieldTask) -> Iterator[Doubt]:
+def _is_blurred(estimate: Estimate) -> bool:
+    """Whether a weak signal has errors that are not there, as the grid cannot tell them from it."""
+    count = estimate.equation.count
+    least = min(chi2.ppf(RARE, count), count / 2)
+    is_small = count < FEW_TESTS and all(map(is_short, estimate.equation.forms[0].smooth[0].shape))
+    return (is_small or estimate.chi_square < least) and estimate.signal_to_noise < WEAK_SIGNAL
+
+
+def grid_doubts(found: Contest, task: FieldTask) -> Iterator[Doubt]:
     equation = found.estimate.equation.target.variable
     where = f"In the equation of {task.names[equation]},"
-    if doubted := ", ".join(f"[{task.terms[j]}]" for j in _solver_terms(found)):
+    if _is_blurred(found.estimate):
+        words = (
+            f"{where} the grid is too coarse to tell the field's finest changes from noise, so "
+            "terms may be lost or false. Take more points, snapshots or records."
+        )
+        yield Doubt(Severity.APPROXIMATE, words, (equation,))
+    elif doubted := ", ".join(f"[{task.terms[j]}]" for j in _solver_terms(found)):
         words = (
             f"{where} a solver's own error on this grid could be nearly as large as {doubted}. If "
             "the fields were simulated, try a finer grid."

@@ -11,11 +11,11 @@ from .._inputs import Resolved
 from .._result import EquationFit, Fit, Leftover, with_close_rivals
 from .._search import Terms
 from .._structure import Products, make_prices
-from .doubts import Twins, field_doubts, look_alikes, solver_doubts
+from .doubts import Twins, field_doubts, grid_doubts, look_alikes
 from .library import Derivative
 from .patch import make_patch
 from .refit import Equation, Estimate
-from .result import SMALL_KICKS, as_matrix, contest, decided, equation_fit, linked, variances
+from .result import as_matrix, contest, decided, equation_fit, linked, variances
 from .search import noise_ratio, search
 from .states import misses_of, states_of
 from .task import FieldTask, constraints_of, products_of
@@ -86,7 +86,7 @@ def fit_fields(task: FieldTask, progress: Progress) -> tuple[Fit, list[np.ndarra
     allowed = [np.flatnonzero(own) for own in known.allowed]
     searched = partial(_searched, task, known, products, progress, deadline)
     optima = first = searched(forms)
-    is_rough = any(best.kick_share > SMALL_KICKS for best, *_ in first)
+    is_rough = any(best.is_rough for best, *_ in first)
     # Each round takes as long as the first search did.
     is_cut = is_rough and clock() + NOISE_ROUNDS * progress.seconds > deadline
     if is_rough and not is_cut:
@@ -106,7 +106,7 @@ def fit_fields(task: FieldTask, progress: Progress) -> tuple[Fit, list[np.ndarra
         fits.append(own if optima is first else _with_smooth_noise(own))
     coef = as_matrix(estimates, [own.coef for own in estimates])
     errors = np.sqrt(as_matrix(estimates, squares)) * (coef != 0)
-    doubts = [doubt for found in contests for doubt in solver_doubts(found, task)]
+    doubts = [doubt for found in contests for doubt in grid_doubts(found, task)]
     doubts += field_doubts(task, [form.patch for form in forms])
     timed_out = is_cut or clock() > deadline
     fit = Fit(coef, errors, tuple(fits), None, timed_out=timed_out, doubts=tuple(doubts))

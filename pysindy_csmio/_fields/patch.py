@@ -10,6 +10,7 @@ from scipy.optimize import nnls
 
 from .axes import (
     along,
+    is_short,
     is_smooth,
     noise_factors,
     outer,
@@ -63,7 +64,10 @@ class Variable(NamedTuple):
 
 @dataclass(frozen=True)
 class Patch:
-    """`steps` are the record's own. In the `holes`, a variable was not seen."""
+    """In the `holes`, a variable was not seen.
+
+    `steps` are those of a solver that may have made the record. None works on a short axis.
+    """
 
     axes: list[np.ndarray]
     steps: list[float]
@@ -88,23 +92,30 @@ class Transfer(NamedTuple):
         return along(self.portions, values) / self.counts
 
 
-def _sizes(bands: np.ndarray, most: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray]:
+def _most_points(x: np.ndarray) -> float:
+    """A long axis with irregular steps is projected on fewer points."""
+    return min(len(x) if is_short(len(x)) or is_smooth(x) else 0.7 * len(x), MAX_AXIS)
+
+
+def _sizes(
+    bands: np.ndarray, axes: list[np.ndarray], share: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Test functions and working points for each axis, within a `share` of the work.
 
-    The faint end of the band is given up first.
+    The faint end of the band is given up first. A short axis keeps all of its points.
     """
-    (band, core), most = bands, np.minimum(most, MAX_AXIS)
-    steps = np.linspace(1, 0, 40)
+    short, most = np.array([is_short(len(x)) for x in axes]), np.array([*map(_most_points, axes)])
+    band, core = np.where(short, most / TESTS_PER_COSINE, bands[0]), bands[1]
+    steps, most_tests = np.linspace(1, 0, 40), np.where(short, most - 1, most / POINTS_PER_TEST)
     for wanted in [*(core + s * (band - core) for s in steps), *(s * core for s in steps)]:
-        tests = np.minimum(TESTS_PER_COSINE * wanted, most / POINTS_PER_TEST)
-        tests = np.maximum(tests, MIN_TESTS).astype(int)
+        tests = np.minimum(np.maximum(TESTS_PER_COSINE * wanted, MIN_TESTS), most_tests).astype(int)
         count, longest = prod(tests.tolist()), tests.max()
         work = count * (count * min(OVERLAP / longest, 0.6)) ** 2
         if work <= share * MAX_WORK and count <= share * MAX_TESTS:
             break
     least, wanted = POINTS_PER_TEST * (tests + 2), np.minimum(4 * band, most)
     wanted = wanted * min(share * MAX_POINTS / wanted.prod(), 1) ** (1 / len(band))
-    return tests, np.minimum(np.maximum(least, wanted), most).astype(int)
+    return tests, np.where(short, most, np.clip(wanted, least, most)).astype(int)
 
 
 def _noise_parts(sizes: np.ndarray, squares: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -126,6 +137,8 @@ def _variable(field: Filled, transfer: Transfer, seen: np.ndarray) -> Variable:
     coefficients = cosines(measured)
     gains = wiener_gains(coefficients, field.variance * np.median(transfer.factors))
     for a, n in enumerate(gains.shape):  # Stencils fail near the Nyquist frequency.
+        if is_short(n):
+            continue
         taper = np.sin(np.pi / 2 * np.clip((0.85 - np.arange(n) / n) / 0.35, 0, 1)) ** 2
         gains *= taper.reshape(-1, *[1] * (gains.ndim - a - 1))
     smooth = filtered(coefficients, gains)
@@ -159,8 +172,9 @@ def _variable(field: Filled, transfer: Transfer, seen: np.ndarray) -> Variable:
 def make_patch(record: Record, n_fields: int, share: float, variances: np.ndarray) -> Patch:
     """`share` is this record's part of the work. The noise has at least the `variances`."""
     fields = [filled(*own) for own in zip(record.values, variances, strict=True)]
-    most = np.array([len(x) if is_smooth(x) else 0.7 * len(x) for x in record.axes])
-    n_tests, sizes = _sizes(np.max([own.bands for own in fields[:n_fields]], axis=0), most, share)
+    n_tests, sizes = _sizes(
+        np.max([own.bands for own in fields[:n_fields]], axis=0), record.axes, share
+    )
     axes, refinements, reductions, portions = [], [], [], []
     for x, count in zip(record.axes, sizes, strict=True):
         is_kept = count > 0.8 * len(x)
@@ -177,5 +191,5 @@ def make_patch(record: Record, n_fields: int, share: float, variances: np.ndarra
     )
     seen = np.flatnonzero(~holes | holes.all())
     variables = [_variable(own, transfer, seen[:: len(seen) // 5000 + 1]) for own in fields]
-    steps = [float(np.median(np.diff(x))) for x in record.axes]
+    steps = [0.0 if is_short(len(x)) else float(np.median(np.diff(x))) for x in record.axes]
     return Patch(axes, steps, n_tests, ndimage.maximum_filter(holes, 3), variables)

@@ -1,6 +1,7 @@
 """From checked samples and a library to the task of a fit to fields."""
 
 from collections.abc import Sequence
+from functools import reduce
 from math import prod
 from typing import Any
 
@@ -10,12 +11,13 @@ from scipy.ndimage import binary_opening
 from .._data import Samples, Shape, named_parameters
 from .._inputs import check_settings
 from .._libraries import read_library
+from .denoise import without_codes
 from .library import Columns
 from .patch import Record
 from .task import FieldTask
 
 # Points along an axis, beyond the order of its highest derivative.
-MIN_POINTS = 8
+MIN_POINTS = 3
 MAX_DERIVATIVE = 6
 MAX_COLUMNS = 1000
 MAX_AXIS = 20_000
@@ -49,21 +51,32 @@ def _check_points(counts: Sequence[int], orders: Sequence[int]) -> None:
             f"FieldSINDy takes derivatives up to order {MAX_DERIVATIVE}, got {max(orders)}."
         )
     for a, (count, order) in enumerate(zip(counts, orders, strict=True)):
-        if count < MIN_POINTS + order:
-            is_time = a == len(counts) - 1
-            raise ValueError(
-                f"The grid is too small: a derivative of order {order} needs {MIN_POINTS + order} "
-                f"points with values along {'time' if is_time else f'axis {a} of space'}, got "
-                f"{count}. The axes of x are those of space, then time, then the fields."
-            )
+        if count >= (needed := MIN_POINTS + max(order, 1)):
+            continue
+        is_time, highest = a == len(counts) - 1, count - MIN_POINTS
+        if is_time:
+            remedy = "Take more snapshots"
+        elif highest > 0:
+            remedy = f"Lower the library's derivative_order to {highest}"
+        else:
+            remedy = "Leave that axis out, with a record for each of its points"
+        if not is_time and len(counts) == 2:
+            remedy = remedy + ", or give" if highest > 0 else "Give"
+            remedy += " TrajectorySINDy each point as a state, to find how neighbours act on it"
+        raise ValueError(
+            f"The grid is too small: a derivative of order {order} needs {needed} points with "
+            f"values along {'time' if is_time else f'axis {a} of space'}, got {count}. {remedy}. "
+            "The axes of x are those of space, then time, then the fields."
+        )
 
 
 def _record(grid: list[np.ndarray], x: np.ndarray, u: np.ndarray, names: list[str]) -> Record:
     """With rising axes. A slice without a value of the fields goes, unless it is in a hole."""
-    missing, axes = np.isnan(x).all(axis=-1), list(grid)
-    fields = [*np.moveaxis(x, -1, 0), *np.moveaxis(u, -1, 0)]
+    fields, axes = list(map(without_codes, np.moveaxis(x, -1, 0))), list(grid)
+    missing = reduce(np.logical_and, map(np.isnan, fields))
+    fields += list(np.moveaxis(u, -1, 0))
     for a, points in enumerate(grid):
-        is_empty = missing.all(axis=tuple(b for b in range(missing.ndim) if b != a))
+        is_empty = np.all(missing, axis=tuple(b for b in range(missing.ndim) if b != a)).ravel()
         is_inside = np.maximum.accumulate(~is_empty) & np.maximum.accumulate(~is_empty[::-1])[::-1]
         kept = np.flatnonzero(~is_empty | (binary_opening(is_empty, np.ones(3)) & is_inside))
         kept = kept[np.argsort(points[kept])]

@@ -1,7 +1,7 @@
 """The likeliest coefficients of given terms, and the fields that obey them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,8 @@ from .library import Derivative
 from .weak import WeakForm
 
 MAX_ITERATIONS = 8
+# In the score. A step that gains less is within the reach of the linear model.
+TOLERANCE = 4.0
 # What is left beyond the noise is smooth, and counts as this many independent values.
 KICK_FREEDOM = 30.0
 # The share of those by which the determinant counts. With more, stiff laws lose to empty ones.
@@ -21,9 +23,15 @@ INFLATION_WEIGHT = 0.3
 # A chi-square may exceed its count by this many deviations, and by this share for the noise level.
 NOISE_MARGIN = 3.0
 LEVEL_MARGIN = 0.1
-# By their rms, the shares of the target that quadrature, and a solver, may leave unremarked.
-ERROR_FLOOR = 0.005
+# By its rms, the share of the target up to which a solver's error may cost a term its place.
 SLIGHT_ERROR = 0.002
+# Kicks over the first share of the slope make a law approximate. So do those over the second, if
+# they raise the chi-square this many times and are no solver's.
+SMALL_KICKS = 0.03
+SLIGHT_KICKS = 0.001
+PLAIN_EXCESS = 1.5
+# A term that earns this much is beyond the errors of the linear model.
+STRONG_TERM = 200.0
 # A level that so many more values share hardly moves with the terms.
 FIXED_LEVEL = 1e4
 
@@ -68,7 +76,9 @@ class Equation:
     def bare_determinant(self) -> float:
         """Of the target's covariance alone."""
         adjoint = {self.target: np.array(1.0)}
-        return _log_determinant([form.root(self.target, adjoint) for form in self.forms])
+        return _log_determinant(
+            [form.root(self.target, adjoint, np.zeros(form.tests.shape)) for form in self.forms]
+        )
 
     def of_columns(self, columns: Places) -> Terms:
         prices, required, lower, upper = (own[list(columns)] for own in self.terms[:4])
@@ -88,13 +98,17 @@ class Estimate:
     roots: list[np.ndarray]
     residual: np.ndarray
     shifts: list[list[np.ndarray]]
+    known_columns: dict[int, np.ndarray] = field(default_factory=dict)
 
     def whiten(self, parts: Sequence[np.ndarray]) -> np.ndarray:
         return np.concatenate([whitened(*own) for own in zip(self.roots, parts, strict=True)])
 
-    def columns(self, terms: Sequence[int]) -> np.ndarray:
-        pairs = zip(self.equation.forms, self.shifts, strict=True)
-        return self.whiten([form.tested(terms, shift) for form, shift in pairs])
+    def columns(self, terms: Places) -> np.ndarray:
+        if new := [j for j in terms if j not in self.known_columns]:
+            records = zip(self.equation.forms, self.shifts, strict=True)
+            found = self.whiten([form.tested(new, shift) for form, shift in records])
+            self.known_columns.update(zip(new, found.T, strict=True))
+        return np.reshape([self.known_columns[j] for j in terms], (-1, len(self.residual))).T
 
     @cached_property
     def own(self) -> np.ndarray:
@@ -134,22 +148,38 @@ class Estimate:
         return max(min(self.response @ self.response, self.equation.signal), self.excess, 1e-300)
 
     @property
-    def floor(self) -> float:
-        return ERROR_FLOOR**2 * self.whole * (self.excess > 0)
-
-    @property
     def kick_share(self) -> float:
         """What neither the terms nor the noise explain, by its rms."""
         return float(np.sqrt(self.excess / self.whole))
 
     @property
+    def signal_to_noise(self) -> float:
+        """For each test, with our own errors counted as noise."""
+        return self.whole / self.equation.count
+
+    @cached_property
+    def earnings(self) -> np.ndarray:
+        """By how much the score would rise without each term, in the linear model."""
+        return earnings(self.evidence(self.support, self.own), tuple(range(len(self.support))))
+
+    @cached_property
+    def is_rough(self) -> bool:
+        """Whether the kicks are large, or are plainly more than noise and a solver would leave."""
+        if not SLIGHT_KICKS < self.kick_share <= SMALL_KICKS:
+            return self.kick_share > SMALL_KICKS
+        errors = np.column_stack([self.solver_errors, self.own])
+        errors /= np.linalg.norm(errors, axis=0) + 1e-300
+        left = self.residual - errors @ np.linalg.lstsq(errors, self.residual)[0]
+        return bool(left @ left > PLAIN_EXCESS * self.equation.bound + SLIGHT_KICKS**2 * self.whole)
+
+    @property
     def score(self) -> float:
         """The determinant keeps large coefficients from passing their errors off as noise."""
         equation, terms = self.equation, self.equation.terms
-        inflation = (_log_determinant(self.roots) - equation.bare_determinant) / equation.count
-        kicks = np.log1p(
-            np.exp(INFLATION_WEIGHT * inflation) * (self.excess + self.floor) / KICK_FREEDOM
-        )
+        kicks = 0.0
+        if self.excess > 0:
+            inflation = (_log_determinant(self.roots) - equation.bare_determinant) / equation.count
+            kicks = np.log1p(np.exp(INFLATION_WEIGHT * inflation) * self.excess / KICK_FREEDOM)
         price = terms.prices[list(self.support)].sum() + terms.base_price * len(self.support)
         return float(min(self.chi_square, equation.bound) + KICK_FREEDOM * kicks + price)
 
@@ -159,7 +189,7 @@ class Estimate:
         gram = rows.T @ rows
         gram[-1, -1] += (unused := max(equation.count - self.chi_square, 0.0))
         worth = (self.chi_square + unused) / self.level
-        return make_evidence(gram, equation.of_columns(terms), worth, worth, self.floor)
+        return make_evidence(gram, equation.of_columns(terms), worth, worth)
 
     @cached_property
     def stepped(self) -> np.ndarray:
@@ -197,11 +227,25 @@ class Estimate:
         return make_evidence(gram, self.equation.of_columns(terms), worth, worth)
 
 
+def earnings(evidence: Evidence, support: Support) -> np.ndarray:
+    """By how much the score would rise without each term, prices aside."""
+    gram, cross = (
+        evidence.problem.gram[np.ix_(support, support)],
+        evidence.problem.cross[list(support)],
+    )
+    inverse = np.linalg.pinv(gram, 1e-14)
+    losses = (inverse @ cross) ** 2 / (inverse.diagonal() + 1e-300)
+    return evidence.worth * losses / max(1 - cross @ inverse @ cross, 1e-15)
+
+
 def linearise(equation: Equation, support: Support, coef: np.ndarray) -> Estimate:
     equation.progress.tick("fitting the fields")
     forms, target = equation.forms, equation.target
     adjoints = [form.adjoint(target, support, coef) for form in forms]
-    roots = [form.root(target, own) for form, own in zip(forms, adjoints, strict=True)]
+    roots = [
+        form.root(target, adjoint, form.quadrature_errors(target, support, coef))
+        for form, adjoint in zip(forms, adjoints, strict=True)
+    ]
     parts = [
         whitened(root, measured - form.measured[:, support] @ coef)
         for form, root, measured in zip(forms, roots, equation.measured, strict=True)
@@ -227,11 +271,12 @@ def best_coefficients(evidence: Evidence, support: Support) -> np.ndarray:
     return (coefficients(evidence.problem, support) * evidence.units)[list(support)]
 
 
-def refit(equation: Equation, support: Support, coef: np.ndarray, tolerance: float) -> Estimate:
-    """Gauss-Newton steps, until one would gain less than `tolerance` in the score."""
+def refit(equation: Equation, support: Support, coef: np.ndarray) -> Estimate:
+    """Gauss-Newton steps. One that gains little is the last, and is not checked."""
     for _ in range(MAX_ITERATIONS):
         estimate = linearise(equation, support, coef)
         coef = estimate.stepped
-        if not np.sum((estimate.own @ (coef - estimate.coef)) ** 2) > tolerance * estimate.level:
-            break
+        change = estimate.own @ (coef - estimate.coef)
+        if not change @ change > TOLERANCE * estimate.level:
+            return replace(estimate, coef=coef, residual=estimate.residual - change)
     return estimate

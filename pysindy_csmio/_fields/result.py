@@ -1,6 +1,7 @@
 """From the optima of each equation to the `Fit` that is reported."""
 
 from dataclasses import replace
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +19,11 @@ from .._search import (
     solve_cplex,
     solve_native,
 )
-from .refit import KICK_FREEDOM, Estimate, best_coefficients, linearise, refit
+from .refit import Estimate, best_coefficients, linearise, refit
 
-FINAL_TOLERANCE = 0.05
-# Kicks under this share of the slope leave a law adequate.
-SMALL_KICKS = 0.03
+# Bounds let the exact search pass over at least so many subsets for each node that it visits.
+SUBSETS_PER_NODE = 10
+MIN_OTHERS = 10
 
 
 class Contest(NamedTuple):
@@ -38,39 +39,46 @@ class Contest(NamedTuple):
         return tuple(np.searchsorted(self.candidates, self.estimate.support).tolist())
 
 
+def _most_candidates(size: int, settings: Settings) -> int:
+    """No more than the node budget can prove, as columns of fields look much alike."""
+    counts = range(size + 1, settings.max_candidates + 1)
+    most = SUBSETS_PER_NODE * settings.nodes_when_choosing
+    return max([size, *(n for n in counts if n <= size + MIN_OTHERS or comb(n, size + 1) <= most)])
+
+
 def contest(estimate: Estimate, allowed: np.ndarray, settings: Settings) -> Contest:
     """Among the terms, and the columns that would help most or could stand in for one."""
-    columns, own = estimate.columns(allowed.tolist()), np.isin(allowed, estimate.support)
-    if len(allowed) > settings.max_candidates:
+    columns, own = estimate.columns(allowed), np.isin(allowed, estimate.support)
+    if len(allowed) > (most := _most_candidates(len(estimate.support), settings)):
         units = columns / (np.linalg.norm(columns, axis=0) + 1e-300)
         left = units - units[:, own] @ np.linalg.lstsq(units[:, own], units)[0]
         outside = np.square(left).sum(axis=0) + 1e-12
         gains = (estimate.residual @ left) ** 2 / outside / estimate.level - 3 * np.log(outside)
         merits = np.where(own, np.inf, gains - estimate.equation.terms.prices[allowed])
-        kept = np.sort(np.argsort(-merits)[: max(settings.max_candidates, own.sum())])
+        kept = np.sort(np.argsort(-merits)[:most])
         allowed, columns = allowed[kept], columns[:, kept]
-    evidence = estimate.wary_evidence(
-        allowed, columns, estimate.level + estimate.floor / KICK_FREEDOM
-    )
+    evidence = estimate.wary_evidence(allowed, columns, estimate.level)
     search = Search(
         solve_cplex if settings.solver == "cplex" else solve_native,
         Limits(settings.time_limit, settings.mip_gap, settings.nodes_when_choosing),
         Limits(settings.time_limit, settings.mip_gap, settings.nodes_when_given),
     )
     terms = estimate.equation.of_columns(allowed)
-    terms = terms._replace(max_size=min(terms.max_size, len(estimate.support) + 2))
+    places = tuple(np.searchsorted(allowed, estimate.support).tolist())
+    terms = terms._replace(max_size=min(terms.max_size, len(places) + 2), seeds=(places,))
     return Contest(estimate, allowed, evidence, select_by_evidence(evidence, terms, search, (0.0,)))
 
 
 def decided(estimate: Estimate, allowed: np.ndarray, settings: Settings) -> Contest:
     """The exact search may overrule the climb once."""
     equation = estimate.equation
-    estimate = refit(equation, estimate.support, estimate.stepped, FINAL_TOLERANCE)
     first = contest(estimate, allowed, settings)
     if (chosen := first.selection.chosen.support) == first.own:
         return first
     support = tuple(first.candidates[list(chosen)].tolist())
-    estimate = refit(equation, support, best_coefficients(first.evidence, chosen), FINAL_TOLERANCE)
+    estimate = refit(equation, support, best_coefficients(first.evidence, chosen))
+    if len(support) > len(first.own) and estimate.score > first.estimate.score:
+        return first
     second = contest(estimate, allowed, settings)
     return second if second.selection.chosen.support == second.own else first
 
@@ -146,7 +154,6 @@ def equation_fit(found: Contest, others: list[Estimate], misses: Misses, r2: flo
         if np.isin(other.support, found.candidates).all()
         and not set(other.support) >= set(estimate.support)
     }
-    is_rough = estimate.kick_share > SMALL_KICKS
     return EquationFit(
         candidates=found.candidates,
         score=score,
@@ -161,7 +168,7 @@ def equation_fit(found: Contest, others: list[Estimate], misses: Misses, r2: flo
         screening_settled=True,
         alpha=0.0,
         filtered_r2=(1 - estimate.kick_share**2) * bool(own),
-        leftover=Leftover.ROUGH_FIELD if is_rough else Leftover.NOISE,
+        leftover=Leftover.ROUGH_FIELD if estimate.is_rough else Leftover.NOISE,
         refitted=refitted | {own: 0.0},
         misses=misses,
         r2=r2,

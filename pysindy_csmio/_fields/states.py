@@ -4,8 +4,14 @@ import numpy as np
 
 from .._result import Misses
 from .axes import along, stencils
+from .denoise import PROMINENCE
+from .patch import Variable
 from .refit import Estimate
 from .task import FieldTask
+
+
+def _spike_height(variable: Variable) -> float:
+    return float(np.ptp(variable.smooth)) + PROMINENCE * variable.level
 
 
 def _state(estimate: Estimate, record: int, grid: list[np.ndarray], x: np.ndarray) -> np.ndarray:
@@ -16,8 +22,8 @@ def _state(estimate: Estimate, record: int, grid: list[np.ndarray], x: np.ndarra
     state = along(back, own.smooth + estimate.shifts[record][k])
     if (unresolved := np.maximum(own.unresolved, 0)).any():
         left = np.nan_to_num(x - state, copy=False)
+        left[np.abs(left) > _spike_height(own)] = 0
         left *= along(back, unresolved / (unresolved + own.level**2 + 1e-300)).clip(0, 1)
-        left[np.abs(left) > np.ptp(own.smooth)] = 0  # Spikes.
         state += left
     return state
 
@@ -30,11 +36,15 @@ def misses_of(
     own = [form.patch.variables[k] for form in estimate.equation.forms]
     level = float(np.sqrt(np.mean([v.level**2 for v in own])))
     parts = tuple(np.mean([v.parts for v in own], axis=0).tolist())
-    pairs = [(x[..., k], state[..., k]) for x, state in zip(task.measurements, states, strict=True)]
-    left = sum(np.nanmean(np.square(x - state)) for x, state in pairs)
-    r2 = 1 - left / (sum(np.nanvar(x) for x, _ in pairs) or np.inf)
-    if left / len(pairs) > (2 * level) ** 2 < 0.01 * own[0].in_all:  # Smooth noise.
-        level, parts = float(np.sqrt(left / len(pairs))), ()
+    left = total = 0.0
+    for x, state, variable in zip(task.measurements, states, own, strict=True):
+        misses = x[..., k] - state[..., k]
+        is_kept = np.abs(misses) <= _spike_height(variable)
+        left += np.mean(np.square(misses), where=is_kept) / len(states)
+        total += np.var(x[..., k], where=is_kept) / len(states)
+    r2 = 1 - left / (total or np.inf)
+    if left > (2 * level) ** 2 < 0.01 * own[0].in_all:  # Smooth noise.
+        level, parts = float(np.sqrt(left)), ()
     return Misses(level, "white", estimate.kick_share, np.nan, parts), float(r2)
 
 

@@ -1,19 +1,21 @@
 """The columns of one record against test functions, linearised about its denoised fields."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache, partial
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache, partial, reduce
 from itertools import product
 from math import comb, prod
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 from scipy.interpolate import CubicSpline
 
-from .axes import along, bumps, stencils
+from .axes import along, is_short
 from .covariance import Adjoint, Bumps
-from .library import Columns, Derivative, Factor
+from .library import Column, Columns, Derivative, Factor
 from .patch import Patch
+from .quadrature import Rule, two_rules
 
 # Of the differences that give a function's slopes, in spreads.
 STEP = 0.01
@@ -25,6 +27,12 @@ HOLE_KICKS = 1.0
 UPWIND_ERROR = 0.08
 EULER_ERROR = 0.2
 SECOND_ORDER_ERROR = 0.06
+# Across a long step, two splines err alike, by several times their difference.
+SHORT_MARGIN = 4.0
+
+
+def _derivative(rules: Sequence[Rule], field: np.ndarray, orders: Sequence[int]) -> np.ndarray:
+    return along([rule.derivatives[k] for rule, k in zip(rules, orders, strict=True)], field)
 
 
 class WeakForm:
@@ -33,26 +41,18 @@ class WeakForm:
     def __init__(self, patch: Patch, library: Columns, time_order: int) -> None:
         self.patch, self.columns = patch, library.columns
         self.smooth = [own.smooth for own in patch.variables]
+        self._is_long = [not is_short(len(x)) for x in patch.axes]
         self.zero = (0,) * len(patch.axes)
         highest = np.append(library.highest_orders()[:-1], time_order)
-        self._stencils = [
-            [None, *(stencils(x, x, k) for k in range(1, max(top, 2) + 1))]
-            for x, top in zip(patch.axes, highest, strict=True)
-        ]
-        splines = [
-            bumps(len(x), count, int(np.clip(top + 1, 2, 4)))
-            for x, count, top in zip(patch.axes, patch.n_tests, highest, strict=True)
-        ]
-        self.tests = Bumps(
-            [
-                [own if matrix is None else own @ matrix for matrix in matrices]
-                for own, matrices in zip(splines, self._stencils, strict=True)
-            ]
-        )
+        axes = zip(patch.axes, patch.n_tests, highest, strict=True)
+        self._rules, self._checks = zip(*(two_rules(*axis) for axis in axes), strict=True)
+        self.tests = Bumps([rule.rows() for rule in self._rules])
         self._read_functions(library)
         self._slopes: dict[Derivative, np.ndarray] = {}
+        self._errors: dict[Column, np.ndarray] = {}
         self.rest = [own.rest for own in patch.variables]
         self.measured = self.tested(range(len(self.columns)), self.rest)
+        self.denoised = self.tested(range(len(self.columns)), None)
 
     def _read_functions(self, library: Columns) -> None:
         """Their values, their slopes, the mean of their second-order part, and their integrals."""
@@ -83,7 +83,7 @@ class WeakForm:
         self._fluxes: dict[tuple[int, int], np.ndarray] = {}
 
     def derivative(self, field: np.ndarray, orders: Sequence[int]) -> np.ndarray:
-        return along([own[k] for own, k in zip(self._stencils, orders, strict=True)], field)
+        return _derivative(self._rules, field, orders)
 
     def value(self, factor: Factor) -> np.ndarray:
         if not isinstance(factor, Derivative):
@@ -107,32 +107,33 @@ class WeakForm:
                 return (j, slope) if (j, k) in self._integrals else None
         return None
 
-    def _change(self, shift: list[np.ndarray], factor: Factor) -> Any:
+    def _change(self, shift: Any, factor: Factor) -> Any:
         if isinstance(factor, Derivative):
             return self.derivative(shift[factor.variable], factor.orders)
         slopes = self._jacobian[factor].items()
         return sum(slope * shift[k] for k, slope in slopes) + self._bends[factor]
 
-    def tested(self, terms: Sequence[int], shift: list[np.ndarray]) -> np.ndarray:
+    def tested(self, terms: Iterable[int], shift: list[np.ndarray] | None) -> np.ndarray:
         """Test functions by terms. They are linear in the shift, so noise leaves no bias."""
-
-        change = cache(partial(self._change, shift))
-        result = np.empty((self.tests.count, len(terms)), order="F")
-        for place, term in enumerate(terms):
+        change, found = cache(partial(self._change, shift)), []
+        for term in terms:
+            orders, factors = self.zero, self.columns[term]
             if flux := self._flux(term):
                 j, (k, orders) = flux
-                field = self._fluxes[j, k] + self._values[j] * shift[k]
+                field = self._fluxes[j, k] + (self._values[j] * shift[k] if shift else 0.0)
                 field += self._jacobian[j][k] * self.patch.variables[k].unresolved / 2
-            elif factors := self.columns[term]:
-                plain, orders = self.value(factors[0]), self.zero
-                field = plain + change(factors[0])
-                for count, own in enumerate(factors[1:], 2):
-                    field = field * self.value(own) + plain * change(own)
-                    plain = plain * self.value(own) if count < len(factors) else plain
+            elif not factors:
+                field = np.ones(self.smooth[0].shape)
+            elif shift is None:
+                field = reduce(np.multiply, map(self.value, factors))
             else:
-                field, orders = np.ones(self.smooth[0].shape), self.zero
-            result[:, place] = self.tests.of(field, orders)
-        return result
+                plain = self.value(factors[0])
+                field = plain + change(factors[0])
+                for count, factor in enumerate(factors[1:], 2):
+                    field = field * self.value(factor) + plain * change(factor)
+                    plain = plain * self.value(factor) if count < len(factors) else plain
+            found.append(self.tests.of(field, orders))
+        return np.reshape(found, (-1, self.tests.count)).T
 
     def _with_others(self, term: int, value: Callable) -> Iterator[tuple[Factor, Any]]:
         """Each factor of a term, and the product of the others."""
@@ -160,13 +161,39 @@ class WeakForm:
                 found[Derivative(k, kept)] += weight * self.derivative(factor, moved.tolist())
         return found
 
-    def root(self, target: Derivative, adjoint: Adjoint) -> np.ndarray:
+    def _disagreement(self, factors: Column) -> np.ndarray:
+        """How far the two rules differ on a column, in the shape of the test functions."""
+        if factors not in self._errors:
+            plain = prod(map(self.value, factors), start=np.ones(self.smooth[0].shape))
+            other = prod(map(self._checked_value, factors), start=np.ones(plain.shape))
+            self._errors[factors] = along([rule.weights for rule in self._rules], plain) - along(
+                [rule.weights for rule in self._checks], other
+            )
+        return self._errors[factors]
+
+    def _checked_value(self, factor: Factor) -> np.ndarray:
+        if isinstance(factor, Derivative):
+            return _derivative(self._checks, self.smooth[factor.variable], factor.orders)
+        return self._values[factor]
+
+    def quadrature_errors(
+        self, target: Derivative, terms: Sequence[int], coef: np.ndarray
+    ) -> np.ndarray:
+        """What our own rules may add to a law's residuals."""
+        errors = self._disagreement((target,))
+        for term, size in zip(terms, coef, strict=True):
+            errors = errors - size * self._disagreement(self.columns[term])
+        return errors if all(self._is_long) else SHORT_MARGIN * errors
+
+    def root(self, target: Derivative, adjoint: Adjoint, errors: np.ndarray) -> np.ndarray:
         """Of the residuals' covariance. In a hole, kicks free the fields from the law."""
         variances, holes = [own.variance for own in self.patch.variables], self.patch.holes
         if holes.any():
             adjoint = {**adjoint, Derivative(len(variances), self.zero): np.ones(holes.shape)}
             variances.append(holes * HOLE_KICKS * np.mean(self.value(target) ** 2) * holes.size)
-        return self.tests.root(adjoint, variances)
+        is_long = self._is_long
+        deviations = np.sqrt(ndimage.gaussian_filter(errors**2, np.where(is_long, 1.0, 0.5)))
+        return self.tests.root(adjoint, variances, self.tests.local_covariance(deviations, is_long))
 
     def _truncation(self, axis: int, field: np.ndarray, factor: Any = 1.0) -> np.ndarray:
         curvature = self.derivative(field, [2 * (a == axis) for a in range(field.ndim)])
@@ -193,5 +220,6 @@ class WeakForm:
                     speeds[factor] += size * others
         for slope, speed in speeds.items():  # Upwinding diffuses, by the local or the top speed.
             size = UPWIND_ERROR * np.dot(steps, slope.orders) * np.abs(speed)
-            found += [self.tests.of(own * value(slope), slope.orders) for own in (size, size.max())]
+            top = np.max(size, tuple(range(np.ndim(size) - 1)))  # At each time.
+            found += [self.tests.of(rate * value(slope), slope.orders) for rate in (size, top)]
         return np.transpose(found)

@@ -34,4 +34,4 @@ from .problem import (
 from .rivals import WINDOW, Link, explore, nonzero_terms, score_linked
 from .score import Score
 from .selection import Search, Selection, deciding_score, select_by_evidence
-from .swap_search import swap_search
+from .swap_search import eliminated, swap_search

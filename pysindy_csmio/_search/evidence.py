@@ -24,7 +24,10 @@ STUCK_RSS = 0.2
 
 
 class Terms(NamedTuple):
-    """What is known of one equation's candidates before the data, in the user's units."""
+    """What is known of one equation's candidates before the data, in the user's units.
+
+    `seeds` are subsets from which a search should also start.
+    """
 
     prices: np.ndarray
     required: np.ndarray
@@ -34,6 +37,7 @@ class Terms(NamedTuple):
     size: int | None
     max_size: int
     discount_overlap: bool
+    seeds: tuple[Support, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -134,7 +138,7 @@ def starting_points(
 ) -> dict[int, SubsetSolution]:
     """The swap search over the sizes in question; an error if a given size cannot be had."""
     largest = terms.max_size if terms.size is None else terms.size + overshoot
-    by_size = swap_search(problem, largest, size_cost)
+    by_size = swap_search(problem, largest, size_cost, terms.seeds)
     if _is_stuck(problem, by_size):
         for size, found in swap_search(replace(problem, costs=0 * problem.costs), largest).items():
             value = log_objective(problem, found.support)

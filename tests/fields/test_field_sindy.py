@@ -178,7 +178,8 @@ def test_diffusion_that_is_soon_over_or_on_a_stretched_axis(x, end):
     k, t = np.pi * np.arange(1, 5)[:, None, None], np.linspace(0, end, 100)
     u = (np.sin(k * x[:, None]) * np.exp(-0.1 * k**2 * t) * np.pi / k).sum(axis=0)
     own = Field([x], t, u[..., None], [{"u_11": 0.1}], 2, 3)
-    assert_law(fitted(own, own.measured(0.1, 0)), own)
+    for seed in range(3):
+        assert_law(fitted(own, own.measured(0.1, seed)), own)
 
 
 @pytest.mark.parametrize("diffusivity", [0.003, 0.01, 0.03])
@@ -297,7 +298,7 @@ def test_constraints_and_sizes(model):
 @pytest.mark.parametrize(
     "change, message",
     [
-        (lambda x, t: (x[:, :6], t[:6]), "too small.*time, got 6"),
+        (lambda x, t: (x[:, :3], t[:3]), "too small.*time, got 3. Take more snapshots"),
         (lambda x, t: (x.swapaxes(0, 1), t), "the grid's axes"),
         (lambda x, t: (x, t[:-1]), "a step or 161 times"),
         (lambda x, t: (x, t[::-1]), "times that rise"),
@@ -316,8 +317,8 @@ def test_bad_input_is_named_and_changes_nothing(model, change, message):
 
 
 def test_libraries_that_cannot_serve_are_refused():
-    own = burgers(10, 20)
-    with pytest.raises(ValueError, match="too small.*axis 0 of space, got 10"):
+    own = burgers(6, 20)
+    with pytest.raises(ValueError, match="too small.*space, got 6.*derivative_order to 3"):
         FieldSINDy(None, own.library()).fit(own.u, own.t)
     with pytest.raises(ValueError, match="needs a ps.PDELibrary"):
         FieldSINDy().fit(own.u, own.t)

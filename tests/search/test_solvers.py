@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from pysindy_csmio import CSMIOOptimizer, CSMIOWarning
+from pysindy_csmio._search import Terms, eliminated, make_evidence, swap_search
 
 from ..helpers import (
     SOLVERS,
@@ -24,6 +25,27 @@ def hard_problem(seed, n_rows=40, n_columns=12):
     x = correlated_columns(rng, n_rows, n_columns, 0.9)
     y = x @ rng.normal(size=n_columns) * 0.3 + rng.normal(size=n_rows)
     return x * rng.permutation(np.geomspace(1e-6, 1e6, n_columns)), y, rng
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_elimination_finds_terms_that_cancel(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(200, 30))
+    x[:, 4] = x[:, :4].sum(axis=1) + 0.01 * rng.normal(size=200)
+    y = x[:, :5] @ [1, 1, 1, 1, -1] + 1e-4 * rng.normal(size=200)
+    x[:, 5:] += 30 * y[:, None]  # Each of these explains more than any true term does.
+    rows, bounds = np.column_stack([x, y]), np.full(30, np.inf)
+    terms = Terms(np.zeros(30), np.arange(30) == 29, -bounds, bounds, 1.0, None, 8, False)
+    problem = make_evidence(rows.T @ rows, terms, 200, 200).problem
+    assert swap_search(problem, 8)[6].support != (0, 1, 2, 3, 4, 29)
+    assert swap_search(problem, 8, seeds=[eliminated(problem, 10)])[6].support == (
+        0,
+        1,
+        2,
+        3,
+        4,
+        29,
+    )
 
 
 @pytest.fixture
