@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from time import perf_counter
 
 import pandas as pd
 import pysindy as ps
@@ -11,19 +12,25 @@ from pysindy_csmio import FieldSINDy
 from ..harness.runner import Job, Options, Row
 from ..harness.tables import markdown
 from ..harness.timing import peak_bytes, timed
+from ..problems import coupled_pdes
 from ..problems.pdes import HELD_OUT, burgers, field
 
-SYSTEMS, TIMED = list(HELD_OUT), True
+# PySINDy's weak form takes no parameters.
+COUPLED = [name for name in coupled_pdes.HELD_OUT if "settings" not in name]
+SYSTEMS, TIMED = [*HELD_OUT, *COUPLED], True
 LEVEL = 0.1
 GRIDS = [(256, 161), (810, 510), (2560, 1610)]
 
 
 def race(name: str) -> Iterator[Row]:
-    own = field(name)
-    x, ours = own.measured(LEVEL, 0), FieldSINDy(None, own.library(), order=own.order)
     FieldSINDy(None, (small := burgers(32, 20)).library()).fit(small.u, small.t)  # A warm-up.
-    theirs = timed(lambda: ps.SINDy(None, own.weak_library(0)).fit(own.with_inputs(x), own.t))[1]
-    yield {"system": name, "seconds": timed(ours.fit, x, own.t, own.inputs)[1], "weak": theirs}
+    for grid in coupled_pdes.GRIDS if name in COUPLED else [""]:
+        record = coupled_pdes.coupled(name, grid)[0] if grid else field(name)
+        x, ours = record.measured(LEVEL, 0), FieldSINDy(None, record.library(), order=record.order)
+        start = perf_counter()
+        ps.SINDy(None, record.weak_library(0)).fit(record.with_inputs(x), record.t)
+        theirs, seconds = perf_counter() - start, timed(ours.fit, x, record.t, record.inputs)[1]
+        yield {"system": name, "grid": grid, "seconds": seconds, "weak": theirs}
 
 
 def growth(quick: bool) -> Iterator[Row]:
@@ -46,11 +53,12 @@ def jobs(options: Options) -> list[Job]:
 
 def tables(frame: pd.DataFrame) -> dict[str, str]:
     raced, grown = frame[frame["system"].notna()], frame[frame["points"].notna()]
-    ratios = raced["seconds"] / raced["weak"]
-    times = {
-        "all": raced[["seconds", "weak"]].sum(),
-        f"the worst: {raced['system'][ratios.idxmax()]}": raced.loc[ratios.idxmax()],
-    }
+    times, is_coupled = {}, raced["system"].isin(COUPLED)
+    for kind, rows in (("the twelve", raced[~is_coupled]), ("coupled fields", raced[is_coupled])):
+        if len(rows):
+            worst = rows.loc[(rows["seconds"] / rows["weak"]).idxmax()]
+            times[kind] = rows[["seconds", "weak"]].sum()
+            times[f"the worst of them: {worst['system']}"] = worst
     lines = [
         [name, f"{own.seconds:.2f}", f"{own.weak:.2f}", f"{own.seconds / own.weak:.2f}"]
         for name, own in times.items()

@@ -1,6 +1,6 @@
 """What is doubtful about a fit to fields, beyond its rivals and its misses."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,10 @@ from .axes import is_short
 from .denoise import cosines
 from .library import Derivative
 from .patch import Patch, Variable
-from .refit import STRONG_TERM, Estimate, best_coefficients, earnings, refit
+from .refit import STRONG_TERM, Estimate, earnings, refit
 from .result import Contest
 from .search import best_subset
+from .starts import law_of
 from .task import FieldTask
 
 # In the score, what a term must earn beyond a solver's errors to be no such error.
@@ -57,22 +58,25 @@ def _swaps(found: Contest) -> Iterator[tuple[float, float, int, int]]:
         yield from ((1 - gains[k] / gains[j], earned[j], j, k) for k in others)
 
 
+def _derivatives(estimate: Estimate, terms: Iterable[int]) -> set[Derivative]:
+    columns = estimate.equation.forms[0].columns
+    return {factor for j in terms for factor in columns[j] if isinstance(factor, Derivative)}
+
+
 def look_alikes(found: Contest) -> dict[int, list[int]]:
     """The columns that only their price keeps from taking a strong term's place.
 
-    They are refitted, as the linear model overrates what noise leaves in a derivative.
+    They are refitted, as the linear model overrates what noise leaves in a new derivative.
     """
-    estimate, alike = found.estimate, dict[int, list[int]]()
+    estimate, columns, alike = found.estimate, found.candidates, dict[int, list[int]]()
     for loss, earned, j, k in sorted(_swaps(found))[:N_SWAPS]:
+        is_new = _derivatives(estimate, [columns[k]]) - _derivatives(estimate, estimate.support)
+        if loss >= ALIKE or (not is_new and loss * earned > estimate.equation.count / 2):
+            continue
+        swapped = law_of(columns, found.evidence, tuple(sorted({*found.own, k} - {j})))
         margin = max(min(estimate.slack, earned / 100), CLOSE_RIVAL) * estimate.level
-        if loss < ALIKE:
-            own = tuple(sorted({*found.own, k} - {j}))
-            start = (
-                tuple(found.candidates[list(own)].tolist()),
-                best_coefficients(found.evidence, own),
-            )
-            if refit(estimate.equation, *start).chi_square < estimate.chi_square + margin:
-                alike.setdefault(int(found.candidates[j]), []).append(int(found.candidates[k]))
+        if refit(estimate.equation, *swapped).chi_square < estimate.chi_square + margin:
+            alike.setdefault(int(columns[j]), []).append(int(columns[k]))
     return alike
 
 

@@ -11,7 +11,7 @@ from scipy.ndimage import binary_opening
 from .._data import Samples, Shape, named_parameters
 from .._inputs import check_settings
 from .._libraries import read_library
-from .denoise import without_codes
+from .flaws import without_codes
 from .library import Columns
 from .patch import Record
 from .task import FieldTask

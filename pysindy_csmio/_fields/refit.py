@@ -229,11 +229,8 @@ class Estimate:
 
 def earnings(evidence: Evidence, support: Support) -> np.ndarray:
     """By how much the score would rise without each term, prices aside."""
-    gram, cross = (
-        evidence.problem.gram[np.ix_(support, support)],
-        evidence.problem.cross[list(support)],
-    )
-    inverse = np.linalg.pinv(gram, 1e-14)
+    inverse = np.linalg.pinv(evidence.problem.gram[np.ix_(support, support)], 1e-14)
+    cross = evidence.problem.cross[list(support)]
     losses = (inverse @ cross) ** 2 / (inverse.diagonal() + 1e-300)
     return evidence.worth * losses / max(1 - cross @ inverse @ cross, 1e-15)
 

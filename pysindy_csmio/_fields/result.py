@@ -19,7 +19,8 @@ from .._search import (
     solve_cplex,
     solve_native,
 )
-from .refit import Estimate, best_coefficients, linearise, refit
+from .refit import Estimate, linearise, refit
+from .starts import law_of
 
 # Bounds let the exact search pass over at least so many subsets for each node that it visits.
 SUBSETS_PER_NODE = 10
@@ -70,16 +71,14 @@ def contest(estimate: Estimate, allowed: np.ndarray, settings: Settings) -> Cont
 
 
 def decided(estimate: Estimate, allowed: np.ndarray, settings: Settings) -> Contest:
-    """The exact search may overrule the climb once."""
-    equation = estimate.equation
+    """The exact search may overrule the climb once. A longer law must also refit better."""
     first = contest(estimate, allowed, settings)
     if (chosen := first.selection.chosen.support) == first.own:
         return first
-    support = tuple(first.candidates[list(chosen)].tolist())
-    estimate = refit(equation, support, best_coefficients(first.evidence, chosen))
-    if len(support) > len(first.own) and estimate.score > first.estimate.score:
+    other = refit(estimate.equation, *law_of(first.candidates, first.evidence, chosen))
+    if len(chosen) > len(first.own) and other.score > estimate.score:
         return first
-    second = contest(estimate, allowed, settings)
+    second = contest(other, allowed, settings)
     return second if second.selection.chosen.support == second.own else first
 
 

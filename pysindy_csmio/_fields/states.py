@@ -4,7 +4,7 @@ import numpy as np
 
 from .._result import Misses
 from .axes import along, stencils
-from .denoise import PROMINENCE
+from .flaws import PROMINENCE
 from .patch import Variable
 from .refit import Estimate
 from .task import FieldTask
