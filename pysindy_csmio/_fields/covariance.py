@@ -48,7 +48,9 @@ class Bumps:
 
     def of(self, field: np.ndarray, orders: Sequence[int] | None = None) -> np.ndarray:
         orders = orders or [0] * field.ndim
-        tested = along([own[k] for own, k in zip(self.rows, orders, strict=True)], field)
+        return self.flat(along([own[k] for own, k in zip(self.rows, orders, strict=True)], field))
+
+    def flat(self, tested: np.ndarray) -> np.ndarray:
         return tested.transpose(self._order).ravel()
 
     def back(self, weights: np.ndarray, orders: Sequence[int]) -> np.ndarray:

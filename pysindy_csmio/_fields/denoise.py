@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._common import MEDIAN_SQUARE
+from .axes import is_short
 from .flaws import bridged, lone_spikes, variance_between_gaps
 
 # The least noise, in spreads, and that by which the band of a clean field is found.
@@ -23,8 +24,10 @@ def filtered(coefficients: np.ndarray, gains: np.ndarray) -> np.ndarray:
 
 
 def fine_variance(coefficients: np.ndarray) -> float:
-    """Of white noise, from the cosines that are fine along every axis."""
-    corner = coefficients[tuple(slice(n // 2, None) for n in coefficients.shape)]
+    """Of white noise, from the cosines that are fine along every long axis, or all if none is."""
+    has_long = not all(map(is_short, coefficients.shape))
+    firsts = (1 if has_long and is_short(n) else n // 2 for n in coefficients.shape)
+    corner = coefficients[tuple(slice(first, None) for first in firsts)]
     return float(np.median(corner**2) / MEDIAN_SQUARE)
 
 
@@ -73,20 +76,30 @@ class Filled(NamedTuple):
     holes: np.ndarray
 
 
+def _without_spikes(measured: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """What is missing or wild, the bridged values, and their cosines.
+
+    Spikes raise the noise that they are judged by, so large ones may hide small ones.
+    """
+    missing = np.isnan(measured)
+    values = bridged(measured, missing) if missing.any() else measured
+    typical = np.median(np.abs(np.diff(values.ravel()[:: values.size // 1000 + 1])))
+    coefficients, last, faintest = cosines(values), np.inf, max(FAINT * typical, 1e-9 * size)
+    while (noise := max(np.sqrt(fine_variance(coefficients)), faintest)) < last / 2:
+        spikes, last = lone_spikes(values, noise), noise
+        if typical < noise and not spikes.any():
+            spikes = lone_spikes(values, max(typical, faintest))
+        if (spikes & ~missing).any():
+            values = bridged(measured, missing := missing | spikes)
+            coefficients = cosines(values)
+    return missing, values, coefficients
+
+
 def filled(measured: np.ndarray, least: float) -> Filled:
     """A gap takes the denoised value, and the values that were seen weigh the more for it."""
-    missing, size = np.isnan(measured), float(np.nanmax(np.abs(measured))) or 1.0
-    values = bridged(measured, missing) if missing.any() else measured
-    variance = fine_variance(coefficients := cosines(values))
-    typical = np.median(np.abs(np.diff(values.ravel()[:: values.size // 1000 + 1])))
-    noise, faintest = np.sqrt(variance), max(FAINT * typical, 1e-9 * size)
-    spikes = lone_spikes(values, max(noise, faintest))
-    if typical < noise and not spikes.any():  # Spikes may have raised the noise.
-        spikes = lone_spikes(values, max(typical, faintest))
-    holes, seen = np.zeros_like(missing), 1.0
-    if spikes.any():
-        values = bridged(measured, missing := missing | spikes)
-        variance = fine_variance(coefficients := cosines(values))
+    size = float(np.nanmax(np.abs(measured))) or 1.0
+    missing, values, coefficients = _without_spikes(measured, size)
+    variance, holes, seen = fine_variance(coefficients), np.zeros_like(missing), 1.0
     spread = max(float(values.std(where=~missing)), 1e-9 * size)
     least = max(least, (LEAST_NOISE * spread) ** 2)
     if missing.any():

@@ -30,6 +30,7 @@ WEAK_SIGNAL = 30.0
 # On a grid without a long axis, fewer tests leave the noise to chance.
 FEW_TESTS = 40
 MAX_TOO_FINE = 0.5
+MAX_HOLES = 0.5
 # From the origin, in spreads.
 FAR = 15.0
 
@@ -163,6 +164,12 @@ def field_doubts(task: FieldTask, patches: list[Patch]) -> Iterator[Doubt]:
                 f"{percent(share)} of the variance of {name} is too fine for the fit, so terms may "
                 "be lost or false. Sample more finely or, if the grid is large, crop it.",
             )
+    if (share := float(np.mean([patch.holes.mean() for patch in patches]))) > MAX_HOLES:
+        yield Doubt(
+            Severity.ADVICE,
+            f"{percent(share)} of the grid is in or beside a wide gap, where the law is not "
+            "tested. That may be the cause: fit a region with fewer gaps.",
+        )
     for name, field in zip(task.names, patches[0].variables, strict=True):
         mean, moves = field.smooth.mean(), np.ptp(field.smooth) > field.spread
         if moves and abs(mean) > FAR * field.spread:

@@ -23,6 +23,9 @@ MAX_COLUMNS = 1000
 MAX_AXIS = 20_000
 MAX_VALUES = 50_000_000
 MIN_SEEN = 0.2
+# A code lies this many times as far out as any true value. An input may jump, so it needs more.
+FIELD_CODE = 10.0
+INPUT_CODE = 100.0
 # The points at which a library is fitted.
 N_LIBRARY_POINTS = 5000
 
@@ -45,7 +48,7 @@ def _check_count(n_columns: int) -> None:
         )
 
 
-def _check_points(counts: Sequence[int], orders: Sequence[int]) -> None:
+def _check_points(counts: Sequence[int], orders: Sequence[int], where: str = "") -> None:
     if max(orders) > MAX_DERIVATIVE:
         raise ValueError(
             f"FieldSINDy takes derivatives up to order {MAX_DERIVATIVE}, got {max(orders)}."
@@ -62,19 +65,19 @@ def _check_points(counts: Sequence[int], orders: Sequence[int]) -> None:
             remedy = "Leave that axis out, with a record for each of its points"
         if not is_time and len(counts) == 2:
             remedy = remedy + ", or give" if highest > 0 else "Give"
-            remedy += " TrajectorySINDy each point as a state, to find how neighbours act on it"
+            remedy += " TrajectorySINDy each point as a state, in ps.PolynomialLibrary(1)"
         raise ValueError(
             f"The grid is too small: a derivative of order {order} needs {needed} points with "
-            f"values along {'time' if is_time else f'axis {a} of space'}, got {count}. {remedy}. "
-            "The axes of x are those of space, then time, then the fields."
+            f"values along {'time' if is_time else f'axis {a} of space'}, got {count}{where}. "
+            f"{remedy}. The axes of x are those of space, then time, then the fields."
         )
 
 
 def _record(grid: list[np.ndarray], x: np.ndarray, u: np.ndarray, names: list[str]) -> Record:
     """With rising axes. A slice without a value of the fields goes, unless it is in a hole."""
-    fields, axes = list(map(without_codes, np.moveaxis(x, -1, 0))), list(grid)
+    fields, axes = [without_codes(field, FIELD_CODE) for field in np.moveaxis(x, -1, 0)], list(grid)
     missing = reduce(np.logical_and, map(np.isnan, fields))
-    fields += list(np.moveaxis(u, -1, 0))
+    fields += [without_codes(field, INPUT_CODE) for field in np.moveaxis(u, -1, 0)]
     for a, points in enumerate(grid):
         is_empty = np.all(missing, axis=tuple(b for b in range(missing.ndim) if b != a)).ravel()
         is_inside = np.maximum.accumulate(~is_empty) & np.maximum.accumulate(~is_empty[::-1])[::-1]
@@ -86,7 +89,7 @@ def _record(grid: list[np.ndarray], x: np.ndarray, u: np.ndarray, names: list[st
         if (seen := np.count_nonzero(~np.isnan(field)) / max(field.size, 1)) < MIN_SEEN:
             raise ValueError(
                 f"FieldSINDy needs {MIN_SEEN:.0%} of the values of every field and input in each "
-                f"record, and {name} has {seen:.0%}."
+                f"record, and {name} has {seen:.0%}, without gaps and codes."
             )
     return Record(axes, list(map(np.ascontiguousarray, fields)))
 
@@ -119,8 +122,11 @@ def pose_fields(
             )
     points = _library_points(records)
     columns = Columns(read_library(library, points, _check_count).fitted_to(points))
-    for record in records:
-        _check_points(list(map(len, record.axes)), [*columns.highest_orders()[:-1], max(orders)])
+    highest = [*columns.highest_orders()[:-1], max(orders)]
+    for r, (record, grid) in enumerate(zip(records, grids, strict=True)):
+        counts = list(map(len, record.axes))
+        where = "" if counts == list(map(len, grid)) else f" in record {r}, without gaps and codes"
+        _check_points(counts, highest, where)
     terms = columns.table.names(names)
     parameters = named_parameters(parameters, names[: len(orders)], lambda: terms)
     settings = check_settings(parameters, len(orders), len(terms))

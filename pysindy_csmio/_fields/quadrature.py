@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import BSpline, make_interp_spline
 
 from .axes import REACH, SPLINE_DEGREE, is_short, shares, stencils
 
-# Of the spline through the points of a short axis.
-SHORT_DEGREE = 3
+QUADRATIC, CUBIC = 2, 3
 
 
 class Rule(NamedTuple):
@@ -43,7 +43,8 @@ def _short_rule(x: np.ndarray, count: int, top: int, degree: int) -> Rule:
     """
     span, top = x[-1] - x[0], max(top, 1)
     x, differences = (x - x[0]) / span, np.eye(len(x))
-    spline = make_interp_spline(x, differences, degree)
+    knots = np.repeat([0.0, 1.0], len(x)) if degree == len(x) - 1 else None  # One polynomial.
+    spline = make_interp_spline(x, differences, degree, knots)
     for k in range(1, top + 1):
         differences = k * np.diff(differences, axis=0) / (x[k:] - x[:-k])[:, None]
     if count < len(differences):
@@ -58,8 +59,12 @@ def _short_rule(x: np.ndarray, count: int, top: int, degree: int) -> Rule:
 
 def two_rules(x: np.ndarray, count: int, top: int) -> tuple[Rule, Rule]:
     """For `count` test functions and derivatives up to `top`. The second is only a check."""
-    if is_short(len(x)):
-        return _short_rule(x, count, top, SHORT_DEGREE), _short_rule(
-            x, count, top, SHORT_DEGREE - 1
-        )
-    return _long_rule(x, count, top, REACH), _long_rule(x, count, top, REACH - 1)
+    if not is_short(len(x)):
+        return _long_rule(x, count, top, REACH), _long_rule(x, count, top, REACH - 1)
+    degree = CUBIC if top < 2 else min(SPLINE_DEGREE, len(x) - 1)
+    rule, check = (_short_rule(x, count, top, k) for k in (degree, QUADRATIC))
+    # Across a step that is longer than the others, the two err more alike.
+    stretches = sliding_window_view(np.diff(x) / np.median(np.diff(x)), max(top, 1)).max(axis=1)
+    places = np.linspace(0, len(stretches) - 1, len(rule.weights)).round().astype(int)
+    differences = np.maximum(stretches[places, None], 1) * (check.weights - rule.weights)
+    return rule, check._replace(weights=rule.weights + differences)

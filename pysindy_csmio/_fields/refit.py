@@ -90,6 +90,7 @@ class Estimate:
     """A law, and the linear model about it. Rows are whitened, and those of all records stacked.
 
     The `shifts` lead to fields that obey the law, and do not share the noise of the `residual`.
+    `quadrature` is the chi-square of our own rules' error, which is as smooth as kicks are.
     """
 
     equation: Equation
@@ -98,6 +99,7 @@ class Estimate:
     roots: list[np.ndarray]
     residual: np.ndarray
     shifts: list[list[np.ndarray]]
+    quadrature: float
     known_columns: dict[int, np.ndarray] = field(default_factory=dict)
 
     def whiten(self, parts: Sequence[np.ndarray]) -> np.ndarray:
@@ -130,7 +132,7 @@ class Estimate:
     def level(self) -> float:
         """The chi-square that is worth one unit of the score."""
         noise = min(self.chi_square, self.equation.bound) / self.equation.count
-        return max(noise, 1.0) + self.excess / KICK_FREEDOM
+        return max(noise, 1.0) + (self.excess + self.quadrature) / KICK_FREEDOM
 
     @property
     def slack(self) -> float:
@@ -239,10 +241,15 @@ def linearise(equation: Equation, support: Support, coef: np.ndarray) -> Estimat
     equation.progress.tick("fitting the fields")
     forms, target = equation.forms, equation.target
     adjoints = [form.adjoint(target, support, coef) for form in forms]
+    errors = [form.quadrature_errors(target, support, coef) for form in forms]
     roots = [
-        form.root(target, adjoint, form.quadrature_errors(target, support, coef))
-        for form, adjoint in zip(forms, adjoints, strict=True)
+        form.root(target, adjoint, error)
+        for form, adjoint, error in zip(forms, adjoints, errors, strict=True)
     ]
+    quadrature = sum(
+        np.sum(whitened(root, form.tests.flat(error)) ** 2)
+        for form, root, error in zip(forms, roots, errors, strict=True)
+    )
     parts = [
         whitened(root, measured - form.measured[:, support] @ coef)
         for form, root, measured in zip(forms, roots, equation.measured, strict=True)
@@ -261,7 +268,7 @@ def linearise(equation: Equation, support: Support, coef: np.ndarray) -> Estimat
                 for left, v in zip(rest, form.patch.variables, strict=True)
             ]
         )
-    return Estimate(equation, support, coef, roots, residual, shifts)
+    return Estimate(equation, support, coef, roots, residual, shifts, quadrature)
 
 
 def best_coefficients(evidence: Evidence, support: Support) -> np.ndarray:

@@ -4,12 +4,14 @@ import numpy as np
 
 from .._common import clock
 from .._search import Evidence, Support, Terms, eliminated, quick_choice, swap_search
-from .refit import STRONG_TERM, Equation, Estimate, refit
+from .refit import STRONG_TERM, Equation, Estimate, linearise, refit
 from .starts import Law, Starts, law_of
 
 MAX_ROUNDS = 6
-# With so much signal, a law that leaves only noise needs no other start.
+# The ratio of signal to noise from which other starts are screened, and by what chi-square, in
+# units of the noise's.
 CLEAR_SIGNAL = 300.0
+NEAR_FIT = 4.0
 
 
 def best_subset(evidence: Evidence, terms: Terms, present: Support) -> Support:
@@ -76,6 +78,17 @@ def _leaves_noise(estimate: Estimate) -> bool:
     return estimate.chi_square < count + 2 * np.sqrt(2 * count)
 
 
+def _may_beat(law: Law, best: Estimate) -> bool:
+    """Against a clear law that leaves only noise, a start must be another kind, and nearly fit."""
+    if not _leaves_noise(best) or best.signal_to_noise < CLEAR_SIGNAL:
+        return True
+    if set(law.support) <= set(best.support) or set(law.support) >= set(best.support):
+        return False
+    trial = linearise(best.equation, *law)
+    left = trial.response - trial.own @ trial.stepped
+    return bool(left @ left < NEAR_FIT * best.equation.bound)
+
+
 def search(equation: Equation, candidates: np.ndarray) -> list[Estimate]:
     """Where the climbs end, the best first."""
     starts, seen, optima = Starts(equation, candidates), set[Support](), list[Estimate]()
@@ -90,6 +103,6 @@ def search(equation: Equation, candidates: np.ndarray) -> list[Estimate]:
     if not _leaves_noise(optima[0]) and equation.terms.size is None:
         climb(starts.dense())
     for law in others:
-        if not _leaves_noise(optima[0]) or optima[0].signal_to_noise < CLEAR_SIGNAL:
+        if law.support not in seen and _may_beat(law, optima[0]):
             climb(law)
     return [_without_solver_errors(_pruned(optima[0])), *optima[1:]]

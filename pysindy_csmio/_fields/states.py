@@ -40,8 +40,8 @@ def misses_of(
     for x, state, variable in zip(task.measurements, states, own, strict=True):
         misses = x[..., k] - state[..., k]
         is_kept = np.abs(misses) <= _spike_height(variable)
-        left += np.mean(np.square(misses), where=is_kept) / len(states)
-        total += np.var(x[..., k], where=is_kept) / len(states)
+        left += np.mean(np.square(misses[is_kept])) / len(states)
+        total += np.var(x[..., k][is_kept]) / len(states)
     r2 = 1 - left / (total or np.inf)
     if left > (2 * level) ** 2 < 0.01 * own[0].in_all:  # Smooth noise.
         level, parts = float(np.sqrt(left)), ()

@@ -1,9 +1,14 @@
 """Regular gaps, and values that are codes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from benchmarks.problems.pdes import field
+from pysindy_csmio import CSMIOWarning
+from pysindy_csmio._fields.flaws import without_codes
+from pysindy_csmio._fields.posing import INPUT_CODE
 
 from .test_field_sindy import assert_law, fitted
 from .test_spellings import fit, waves
@@ -31,6 +36,7 @@ def test_regular_gaps_leave_the_level_of_the_noise(name):
         (np.s_[20, 20], 15),
         (np.s_[0, 0], 9.97e36),
         (np.s_[20:22, 20:23], 65535),
+        (np.s_[0, 9], -1e300),
         (np.s_[30], 65535),
         (np.s_[:, 7], -999),
     ],
@@ -43,3 +49,45 @@ def test_a_spike_or_a_code_changes_nothing(place, value):
     assert model.noise_levels_ == pytest.approx(plain.noise_levels_, rel=0.05)
     assert model.optimizer.results_[0].r2 == pytest.approx(plain.optimizer.results_[0].r2, abs=1e-4)
     assert np.abs(model.states_[0] - plain.states_[0]).max() < 0.3
+
+
+@pytest.mark.parametrize("codes", [[-999], [65535, 9999]])
+def test_codes_that_fill_most_of_the_grid_are_gaps(codes):
+    coded, masked = waves(), waves()
+    coded[25:], masked[25:] = np.resize(codes, 50), np.nan
+    np.testing.assert_array_equal(fit(coded).coefficients(), fit(masked).coefficients())
+
+
+def test_a_code_in_an_input_is_a_gap_and_a_high_level_is_not():
+    record = field("heated rod, input")
+    x, coded, masked = record.measured(0.05, 0), record.inputs.copy(), record.inputs.copy()
+    coded[10, 10], masked[10, 10] = -999, np.nan
+    models = [fitted(replace(record, inputs=u), x) for u in (coded, masked)]
+    assert_law(models[0], record)
+    np.testing.assert_array_equal(models[0].coefficients(), models[1].coefficients())
+    for levels in [0.0, 1000], [0.0, 1, 20]:
+        assert not np.isnan(without_codes(np.resize(levels, (6, 6)), INPUT_CODE)).any()
+
+
+@pytest.mark.parametrize("n_times", [4, 10, 40])
+@pytest.mark.parametrize("frame", [0, 1, -1])
+def test_a_slight_spike_in_any_frame_of_few(n_times, frame):
+    t = np.linspace(0, 0.6, n_times)
+    x, clean = waves(t=t, level=0.005), waves(t=t, level=0)
+    x[20, frame] += 1
+    model = fit(x, t)
+    assert model.noise_levels_ == pytest.approx(0.005 * clean.std(), rel=0.3)
+    assert abs(model.states_[0][20, frame, 0] - clean[20, frame]) < 0.05
+
+
+@pytest.mark.parametrize("n_times", [5, 12, 50])
+def test_sensors_that_take_turns(n_times):
+    t = np.linspace(0, 1, n_times)
+    x = np.where(np.indices((64, n_times)).sum(axis=0) % 2, waves(t=t, level=0.05), np.nan)
+    assert fit(x, t).noise_levels_ == pytest.approx(0.05 * np.nanstd(x), rel=0.3)
+
+
+def test_gaps_that_leave_little_to_test_are_named():
+    blocks = (np.indices((64, 50)) // 6).sum(axis=0) % 2
+    with pytest.warns(CSMIOWarning, match="beside a wide gap"):
+        fit(np.where(blocks, waves(), np.nan))

@@ -42,6 +42,18 @@ def test_fishers_equation_in_a_few_snapshots(times, edge, level):
     assert_law(fit_records(records, level), records[0], 0.15)
 
 
+def test_snapshots_in_two_bursts():
+    records = [wound(density, 60, (0, 1, 2, 30, 31, 32)) for density in (0.3, 0.7)]
+    assert_law(fit_records(records, 0.001), records[0])
+
+
+def test_a_record_that_gaps_leave_too_short_is_named():
+    record = wound(0.5, 60, (0, 16, 32, 48))
+    x = [record.u, np.where(record.t[:, None] == 16, -999, record.u)]
+    with pytest.raises(ValueError, match="got 3 in record 1, without gaps and codes"):
+        FieldSINDy(None, record.library()).fit(x, record.t)
+
+
 def test_records_with_times_of_their_own():
     records = [wound(0.3, 60, (0, 12, 24, 36, 48)), wound(0.7, 60, tuple(range(0, 60, 3)))]
     assert_law(fit_records(records, 0.02), records[0])
@@ -78,7 +90,7 @@ def rod(x, t, derivative_order=2):
 
 
 @pytest.mark.parametrize("level", [0, 0.01])
-@pytest.mark.parametrize("x", [[0, 0.25, 0.5, 0.75, 1], [0, 0.2, 0.5, 0.7, 1]])
+@pytest.mark.parametrize("x", [[0, 0.25, 0.5, 0.75, 1], [0, 0.2, 0.6, 0.8, 1]])
 def test_five_sensors_along_a_rod(x, level):
     record = rod(np.array(x), np.linspace(0, 30, 200))
     assert_law(fitted(record, record.measured(level, 0)), record)
