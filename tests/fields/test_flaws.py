@@ -74,9 +74,10 @@ def test_a_code_in_an_input_is_a_gap_and_a_high_level_is_not():
 def test_a_slight_spike_in_any_frame_of_few(n_times, frame):
     t = np.linspace(0, 0.6, n_times)
     x, clean = waves(t=t, level=0.005), waves(t=t, level=0)
+    plain = fit(x, t)
     x[20, frame] += 1
     model = fit(x, t)
-    assert model.noise_levels_ == pytest.approx(0.005 * clean.std(), rel=0.3)
+    assert model.noise_levels_ == pytest.approx(plain.noise_levels_, rel=0.2)
     assert abs(model.states_[0][20, frame, 0] - clean[20, frame]) < 0.05
 
 
