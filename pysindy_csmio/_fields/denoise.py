@@ -13,6 +13,7 @@ from .flaws import bridged, lone_spikes, variance_between_gaps
 LEAST_NOISE = 1e-4
 FAINT = 0.01
 N_FILLING_ROUNDS = 5
+N_SPIKE_ROUNDS = 4
 
 
 def cosines(values: np.ndarray) -> np.ndarray:
@@ -84,14 +85,22 @@ def _without_spikes(measured: np.ndarray, size: float) -> tuple[np.ndarray, np.n
     missing = np.isnan(measured)
     values = bridged(measured, missing) if missing.any() else measured
     typical = np.median(np.abs(np.diff(values.ravel()[:: values.size // 1000 + 1])))
-    coefficients, last, faintest = cosines(values), np.inf, max(FAINT * typical, 1e-9 * size)
-    while (noise := max(np.sqrt(fine_variance(coefficients)), faintest)) < last / 2:
-        spikes, last = lone_spikes(values, noise), noise
-        if typical < noise and not spikes.any():
-            spikes = lone_spikes(values, max(typical, faintest))
-        if (spikes & ~missing).any():
-            values = bridged(measured, missing := missing | spikes)
-            coefficients = cosines(values)
+    coefficients, faintest = cosines(values), max(FAINT * typical, 1e-9 * size)
+    for _ in range(N_SPIKE_ROUNDS):
+        noise = max(np.sqrt(fine_variance(coefficients)), faintest)
+        spikes = lone_spikes(values, noise) & ~missing
+        is_second_look = typical < noise and not spikes.any()
+        if is_second_look:
+            spikes = lone_spikes(values, max(typical, faintest)) & ~missing
+        if not spikes.any():
+            break
+        mended = bridged(measured, missing | spikes)
+        left = np.sqrt(fine_variance(mended_cosines := cosines(mended)))
+        if is_second_look and left > noise / 2:  # Lone counts in the dark, say.
+            break
+        missing, values, coefficients = missing | spikes, mended, mended_cosines
+        if left > 0.9 * noise:
+            break
     return missing, values, coefficients
 
 

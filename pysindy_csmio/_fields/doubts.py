@@ -26,7 +26,9 @@ ALIKE = 0.1
 N_SWAPS = 2
 # The chance of a chi-square that is too small to come from the noise that was assumed.
 RARE = 0.01
+# With no more signal than this, a term that takes this share of such a chi-square may be real.
 WEAK_SIGNAL = 30.0
+HIDDEN_GAIN = 0.2
 # On a grid without a long axis, fewer tests leave the noise to chance.
 FEW_TESTS = 40
 MAX_TOO_FINE = 0.5
@@ -109,18 +111,32 @@ def _dropped_terms(found: Contest) -> list[int]:
     return np.setdiff1d(candidates[list(chosen)], estimate.support).tolist()
 
 
-def _is_blurred(estimate: Estimate) -> bool:
-    """Whether a weak signal has errors that are not there, as the grid cannot tell them from it."""
-    count = estimate.equation.count
-    least = min(chi2.ppf(RARE, count), count / 2)
-    is_small = count < FEW_TESTS and all(map(is_short, estimate.equation.forms[0].smooth[0].shape))
-    return (is_small or estimate.chi_square < least) and estimate.signal_to_noise < WEAK_SIGNAL
+def _best_gain(found: Contest) -> float:
+    """By how much one more term would lower the chi-square."""
+    estimate = found.estimate
+    columns = estimate.columns(np.setdiff1d(found.candidates, estimate.support))
+    basis = np.linalg.qr(estimate.own)[0]
+    columns = columns - basis @ (basis.T @ columns)
+    gains = (estimate.residual @ columns) ** 2 / (np.square(columns).sum(axis=0) + 1e-300)
+    return float(gains.max(initial=0))
+
+
+def _is_blurred(found: Contest) -> bool:
+    """Whether the grid takes so much of a weak signal for noise that a term could hide in it."""
+    estimate, count = found.estimate, found.estimate.equation.count
+    if estimate.signal_to_noise > WEAK_SIGNAL:
+        return False
+    if count < FEW_TESTS and all(map(is_short, estimate.equation.forms[0].smooth[0].shape)):
+        return True
+    if estimate.chi_square > min(chi2.ppf(RARE, count), count / 2):
+        return False
+    return _best_gain(found) > HIDDEN_GAIN * estimate.chi_square
 
 
 def grid_doubts(found: Contest, task: FieldTask) -> Iterator[Doubt]:
     equation = found.estimate.equation.target.variable
     where = f"In the equation of {task.names[equation]},"
-    if _is_blurred(found.estimate):
+    if _is_blurred(found):
         words = (
             f"{where} the grid is too coarse to tell the field's finest changes from noise, so "
             "terms may be lost or false. Take more points, snapshots or records."

@@ -9,6 +9,7 @@ from scipy import ndimage
 from scipy.optimize import nnls
 
 from .axes import (
+    MOST_SHORT,
     along,
     is_short,
     is_smooth,
@@ -34,6 +35,8 @@ MAX_AXIS = 1200
 OVERLAP = 8
 # What the working grid cannot hold errs alike in about this many neighbouring values.
 COHERENCE = 5.0
+# The least variance that is fitted in a dark region, as a share of the largest.
+DARKEST = 0.01
 
 
 class Record(NamedTuple):
@@ -93,8 +96,11 @@ class Transfer(NamedTuple):
 
 
 def _most_points(x: np.ndarray) -> float:
-    """A long axis with irregular steps is projected on fewer points."""
-    return min(len(x) if is_short(len(x)) or is_smooth(x) else 0.7 * len(x), MAX_AXIS)
+    """A long axis with irregular steps is projected on fewer points, the wider its gaps."""
+    if is_short(len(x)) or is_smooth(x):
+        return min(len(x), MAX_AXIS)
+    count = max(np.ptp(x) / np.diff(x).max() + 1, 0.7 * len(x), MOST_SHORT + 1)
+    return float(min(count, MAX_AXIS))
 
 
 def _sizes(
@@ -122,7 +128,10 @@ def _noise_parts(sizes: np.ndarray, squares: np.ndarray, counts: np.ndarray) -> 
     """The mix of constant, count-like and relative noise, with a mean variance of one."""
     order, n_groups = np.argsort(sizes), 12
     groups = [own for own in np.array_split(order, n_groups) if len(own)]
-    levels = np.array([np.median(squares[own]) for own in groups]) + 1e-300
+    medians = np.array([np.median(squares[own]) for own in groups])
+    # Rare counts in the dark have a median of zero.
+    means = np.array([np.minimum(squares[own], medians.max()).mean() for own in groups])
+    levels = np.maximum(medians, means) + DARKEST * medians.max() + 1e-300
     powers = np.array([np.mean(sizes[own, None] ** np.arange(3), axis=0) for own in groups])
     if levels.max() < 1.5 * levels.min():
         return np.eye(3)[0]
@@ -177,7 +186,7 @@ def make_patch(record: Record, n_fields: int, share: float, variances: np.ndarra
     )
     axes, refinements, reductions, portions = [], [], [], []
     for x, count in zip(record.axes, sizes, strict=True):
-        is_kept = count > 0.8 * len(x)
+        is_kept = is_short(len(x)) or (count > 0.8 * len(x) and is_smooth(x))
         axes.append(points := x if is_kept else working_points(x, count))
         refinements.append(interpolation := None if is_kept else stencils(points, x))
         reductions.append(None if interpolation is None else projection(interpolation))

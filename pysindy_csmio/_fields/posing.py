@@ -103,6 +103,18 @@ def _library_points(records: list[Record]) -> np.ndarray:
     return np.where(np.isnan(points), np.nanmedian(points, axis=1, keepdims=True), points)
 
 
+def _check_coded_records(records: list[Record], points: np.ndarray, fields: list[str]) -> None:
+    """A code that fills a record shows only beside the `points` of the others."""
+    for k, name in enumerate(fields):
+        codes = points[k, np.isnan(without_codes(points[k], FIELD_CODE))]
+        for r, values in enumerate(record.values[k] for record in records):
+            if len(codes) and (code := np.nanmin(values)) == np.nanmax(values) and code in codes:
+                raise ValueError(
+                    f"In record {r}, {name} is {code:g} throughout. That is far from the other "
+                    "records, and looks like a code for no value. Leave the record out."
+                )
+
+
 def pose_fields(
     samples: Samples,
     space: list[np.ndarray],
@@ -121,6 +133,7 @@ def pose_fields(
                 "pass it as an input."
             )
     points = _library_points(records)
+    _check_coded_records(records, points, names[: len(orders)])
     columns = Columns(read_library(library, points, _check_count).fitted_to(points))
     highest = [*columns.highest_orders()[:-1], max(orders)]
     for r, (record, grid) in enumerate(zip(records, grids, strict=True)):

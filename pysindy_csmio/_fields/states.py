@@ -11,7 +11,7 @@ from .task import FieldTask
 
 
 def _spike_height(variable: Variable) -> float:
-    return float(np.ptp(variable.smooth)) + PROMINENCE * variable.level
+    return float(np.ptp(variable.smooth)) + PROMINENCE * variable.level + variable.spread
 
 
 def _state(estimate: Estimate, record: int, grid: list[np.ndarray], x: np.ndarray) -> np.ndarray:

@@ -254,7 +254,8 @@ def test_all_views_of_a_model_agree(model, capsys):
     np.testing.assert_array_equal(copy.predict([own.u])[0], model.predict(own.u))
     twin = clone(model).fit(model.measurements_, own.t[1], feature_names=["u"])
     np.testing.assert_allclose(twin.coefficients(), model.coefficients(), 1e-6)
-    assert "order=1" in repr(twin.set_params(optimizer__n_terms=2)) and twin.optimizer.n_terms == 2
+    twin.set_params(optimizer__n_terms=2, order=2)
+    assert "order=2" in repr(twin) and twin.optimizer.n_terms == 2
     model.print()
     assert capsys.readouterr().out.startswith("(u)' = ")
 

@@ -1,4 +1,4 @@
-"""Regular gaps, and values that are codes."""
+"""Gaps, spikes, and values that are codes."""
 
 from dataclasses import replace
 
@@ -10,8 +10,9 @@ from pysindy_csmio import CSMIOWarning
 from pysindy_csmio._fields.flaws import without_codes
 from pysindy_csmio._fields.posing import INPUT_CODE
 
+from ..helpers import assert_model, pde_library
 from .test_field_sindy import assert_law, fitted
-from .test_spellings import fit, waves
+from .test_spellings import LAW, fit, waves
 
 GAPS = {
     "odd and even rows in turn": lambda i, j, k: (i + k) % 2 == 0,
@@ -92,3 +93,17 @@ def test_gaps_that_leave_little_to_test_are_named():
     blocks = (np.indices((64, 50)) // 6).sum(axis=0) % 2
     with pytest.warns(CSMIOWarning, match="beside a wide gap"):
         fit(np.where(blocks, waves(), np.nan))
+
+
+def test_a_record_that_is_all_code_is_refused_and_an_empty_one_is_not():
+    with pytest.raises(ValueError, match="record 1, u is -999 throughout"):
+        fit([waves(), np.full((64, 50), -999.0)])
+    assert_model(fit([waves(), np.full((64, 50), 0.3)]), LAW, rel=0.03)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_lone_counts_in_the_dark_are_no_spikes(seed):
+    x, t = np.linspace(-5, 5, 101), np.linspace(0, 5, 41)
+    means = 20 * np.exp(-(x[:, None] ** 2) / (0.4 * (t + 1))) / np.sqrt(t + 1)
+    model = fit(np.random.default_rng(seed).poisson(means), t, pde_library(x, 2))
+    assert_model(model, [{"u_11": 0.1}], rel=0.15)

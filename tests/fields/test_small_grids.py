@@ -82,6 +82,15 @@ def test_snapshots_in_any_units_and_direction(seed):
     assert_law(fitted(other, other.u), other)
 
 
+@pytest.mark.parametrize("count", [20, 30])
+def test_sensors_that_are_nearly_even(count):
+    x, t = np.linspace(0, 2, count).round(2), np.array([0, 4, 10, 14, 20.0])
+    widths, law = 0.04 + 0.004 * t, {"u_1": -0.015, "u_11": 0.001}
+    spots = (np.exp(-((x[:, None] - at - 0.015 * t) ** 2) / widths) for at in (0.6, 0.8, 1))
+    records = [Field([x], t, (u / np.sqrt(widths))[..., None], [law], 2, 2) for u in spots]
+    assert_law(fit_records(records, 0.005), records[0])
+
+
 def rod(x, t, derivative_order=2):
     """One end is heated in two rhythms, and heat is lost all along."""
     rhythms = [(1, 0), (1, 0.3), (0.6j, 0.75)]
