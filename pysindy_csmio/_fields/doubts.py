@@ -26,13 +26,19 @@ ALIKE = 0.1
 N_SWAPS = 2
 # The chance of a chi-square that is too small to come from the noise that was assumed.
 RARE = 0.01
-# With no more signal than this, a term that takes this share of such a chi-square may be real.
+# With more signal than this, no term hides in noise that was overrated.
 WEAK_SIGNAL = 30.0
+# A term that takes this share of the chi-square may be real.
 HIDDEN_GAIN = 0.2
 # On a grid without a long axis, fewer tests leave the noise to chance.
 FEW_TESTS = 40
+# An error of quadrature of this share of the target may hide a term, unless there is this much
+# signal. It often does if most steps have twice that variance.
+LARGE_ERROR = 0.18
+FAIR_SIGNAL = 100.0
 MAX_TOO_FINE = 0.5
-MAX_HOLES = 0.5
+# Gaps are named as a possible cause of a doubt from this share of the grid.
+MANY_GAPS = 0.35
 # From the origin, in spreads.
 FAR = 15.0
 
@@ -111,14 +117,14 @@ def _dropped_terms(found: Contest) -> list[int]:
     return np.setdiff1d(candidates[list(chosen)], estimate.support).tolist()
 
 
-def _best_gain(found: Contest) -> float:
-    """By how much one more term would lower the chi-square."""
+def _hints_at_more(found: Contest) -> bool:
+    """Whether one more term would take much of what is left, though it does not pay its price."""
     estimate = found.estimate
     columns = estimate.columns(np.setdiff1d(found.candidates, estimate.support))
     basis = np.linalg.qr(estimate.own)[0]
     columns = columns - basis @ (basis.T @ columns)
     gains = (estimate.residual @ columns) ** 2 / (np.square(columns).sum(axis=0) + 1e-300)
-    return float(gains.max(initial=0))
+    return bool(gains.max(initial=0) > HIDDEN_GAIN * estimate.chi_square)
 
 
 def _is_blurred(found: Contest) -> bool:
@@ -128,15 +134,33 @@ def _is_blurred(found: Contest) -> bool:
         return False
     if count < FEW_TESTS and all(map(is_short, estimate.equation.forms[0].smooth[0].shape)):
         return True
-    if estimate.chi_square > min(chi2.ppf(RARE, count), count / 2):
+    return estimate.chi_square < min(chi2.ppf(RARE, count), count / 2) and _hints_at_more(found)
+
+
+def _is_undersampled(found: Contest) -> bool:
+    """Whether our own rules err so much, across the steps of a short axis, as to hide a term."""
+    estimate, equation, squares = found.estimate, found.estimate.equation, list[float]()
+    for form in (form for form in equation.forms if any(map(is_short, form.smooth[0].shape))):
+        errors = form.quadrature_errors(equation.target, estimate.support, estimate.coef)
+        squares.extend(np.square(errors).reshape(-1, errors.shape[-1]).mean(axis=0))  # By time.
+    if not squares or estimate.signal_to_noise > FAIR_SIGNAL:
         return False
-    return _best_gain(found) > HIDDEN_GAIN * estimate.chi_square
+    large = LARGE_ERROR**2 * np.mean(np.square(np.concatenate(equation.measured)))
+    return bool(
+        np.median(squares) > 2 * large or (np.mean(squares) > large and _hints_at_more(found))
+    )
 
 
 def grid_doubts(found: Contest, task: FieldTask) -> Iterator[Doubt]:
     equation = found.estimate.equation.target.variable
     where = f"In the equation of {task.names[equation]},"
-    if _is_blurred(found):
+    if _is_undersampled(found):
+        words = (
+            f"{where} the field changes too much between snapshots or sensors to be followed, so "
+            "terms may be lost or false. Take them closer together."
+        )
+        yield Doubt(Severity.APPROXIMATE, words, (equation,))
+    elif _is_blurred(found):
         words = (
             f"{where} the grid is too coarse to tell the field's finest changes from noise, so "
             "terms may be lost or false. Take more points, snapshots or records."
@@ -180,11 +204,16 @@ def field_doubts(task: FieldTask, patches: list[Patch]) -> Iterator[Doubt]:
                 f"{percent(share)} of the variance of {name} is too fine for the fit, so terms may "
                 "be lost or false. Sample more finely or, if the grid is large, crop it.",
             )
-    if (share := float(np.mean([patch.holes.mean() for patch in patches]))) > MAX_HOLES:
+    scattered = np.mean(
+        [np.isnan(field).mean() for record in task.records for field in record.values]
+    )
+    if (
+        share := float(max(scattered, np.mean([patch.holes.mean() for patch in patches])))
+    ) > MANY_GAPS:
         yield Doubt(
             Severity.ADVICE,
-            f"{percent(share)} of the grid is in or beside a wide gap, where the law is not "
-            "tested. That may be the cause: fit a region with fewer gaps.",
+            f"{percent(share)} of the grid is missing or beside a wide gap, which may be the "
+            "cause. Fit a part with fewer gaps, if there is one.",
         )
     for name, field in zip(task.names, patches[0].variables, strict=True):
         mean, moves = field.smooth.mean(), np.ptp(field.smooth) > field.spread

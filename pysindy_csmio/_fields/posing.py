@@ -48,29 +48,33 @@ def _check_count(n_columns: int) -> None:
         )
 
 
+def _way_forward(counts: Sequence[int], axis: int) -> str:
+    """From too few points along an `axis`. The last is time."""
+    highest, is_line = counts[axis] - MIN_POINTS, len(counts) == 2
+    as_states = "TrajectorySINDy each point as a state, in ps.PolynomialLibrary(1)"
+    if axis == len(counts) - 1:
+        return "Take more snapshots, or leave out a record that has too few"
+    if highest > 0:
+        lower = f"Lower the library's derivative_order to {highest}"
+        return f"{lower}, or give {as_states}" if is_line else lower
+    if is_line:
+        return f"Give {as_states}"
+    return "Leave that axis out, with a record for each of its points"
+
+
 def _check_points(counts: Sequence[int], orders: Sequence[int], where: str = "") -> None:
     if max(orders) > MAX_DERIVATIVE:
         raise ValueError(
             f"FieldSINDy takes derivatives up to order {MAX_DERIVATIVE}, got {max(orders)}."
         )
     for a, (count, order) in enumerate(zip(counts, orders, strict=True)):
-        if count >= (needed := MIN_POINTS + max(order, 1)):
-            continue
-        is_time, highest = a == len(counts) - 1, count - MIN_POINTS
-        if is_time:
-            remedy = "Take more snapshots"
-        elif highest > 0:
-            remedy = f"Lower the library's derivative_order to {highest}"
-        else:
-            remedy = "Leave that axis out, with a record for each of its points"
-        if not is_time and len(counts) == 2:
-            remedy = remedy + ", or give" if highest > 0 else "Give"
-            remedy += " TrajectorySINDy each point as a state, in ps.PolynomialLibrary(1)"
-        raise ValueError(
-            f"The grid is too small: a derivative of order {order} needs {needed} points with "
-            f"values along {'time' if is_time else f'axis {a} of space'}, got {count}{where}. "
-            f"{remedy}. The axes of x are those of space, then time, then the fields."
-        )
+        if count < (needed := MIN_POINTS + max(order, 1)):
+            axis = "time" if a == len(counts) - 1 else f"axis {a} of space"
+            raise ValueError(
+                f"The grid is too small: a derivative of order {order} needs {needed} points with "
+                f"values along {axis}, got {count}{where}. {_way_forward(counts, a)}. The axes of "
+                "x are those of space, then time, then the fields."
+            )
 
 
 def _record(grid: list[np.ndarray], x: np.ndarray, u: np.ndarray, names: list[str]) -> Record:

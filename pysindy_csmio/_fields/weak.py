@@ -29,6 +29,9 @@ EULER_ERROR = 0.2
 SECOND_ORDER_ERROR = 0.06
 # Across a long step, two splines err alike, by several times their difference.
 SHORT_MARGIN = 4.0
+# Two rules may agree by chance, so their difference is spread over so many tests, along a long axis
+# and a short one.
+ERROR_WIDTHS = 1.0, 0.5
 
 
 def _derivative(rules: Sequence[Rule], field: np.ndarray, orders: Sequence[int]) -> np.ndarray:
@@ -166,9 +169,8 @@ class WeakForm:
         if factors not in self._errors:
             plain = prod(map(self.value, factors), start=np.ones(self.smooth[0].shape))
             other = prod(map(self._checked_value, factors), start=np.ones(plain.shape))
-            self._errors[factors] = along([rule.weights for rule in self._rules], plain) - along(
-                [rule.weights for rule in self._checks], other
-            )
+            checked = along([rule.weights for rule in self._checks], other)
+            self._errors[factors] = along([rule.weights for rule in self._rules], plain) - checked
         return self._errors[factors]
 
     def _checked_value(self, factor: Factor) -> np.ndarray:
@@ -186,14 +188,17 @@ class WeakForm:
         return errors if all(self._is_long) else SHORT_MARGIN * errors
 
     def root(self, target: Derivative, adjoint: Adjoint, errors: np.ndarray) -> np.ndarray:
-        """Of the residuals' covariance. In a hole, kicks free the fields from the law."""
+        """Of the residuals' covariance, with the quadrature's `errors`.
+
+        In a hole, kicks free the fields from the law.
+        """
         variances, holes = [own.variance for own in self.patch.variables], self.patch.holes
         if holes.any():
             adjoint = {**adjoint, Derivative(len(variances), self.zero): np.ones(holes.shape)}
             variances.append(holes * HOLE_KICKS * np.mean(self.value(target) ** 2) * holes.size)
-        is_long = self._is_long
-        deviations = np.sqrt(ndimage.gaussian_filter(errors**2, np.where(is_long, 1.0, 0.5)))
-        return self.tests.root(adjoint, variances, self.tests.local_covariance(deviations, is_long))
+        squares = ndimage.gaussian_filter(errors**2, np.where(self._is_long, *ERROR_WIDTHS))
+        quadrature = self.tests.local_covariance(np.sqrt(squares), self._is_long)
+        return self.tests.root(adjoint, variances, quadrature)
 
     def _truncation(self, axis: int, field: np.ndarray, factor: Any = 1.0) -> np.ndarray:
         curvature = self.derivative(field, [2 * (a == axis) for a in range(field.ndim)])

@@ -115,9 +115,24 @@ def test_too_few_sensors_are_shown_a_way_forward(count, order, remedy):
         fitted(record, record.u)
 
 
+def test_a_pulse_that_jumps_between_snapshots_warns():
+    x, law = np.linspace(0, 1, 100), {"u": -0.3, "u_1": -0.2, "u_11": 0.002}
+
+    def pulses(count):
+        t = np.linspace(0, 2, count)
+        for width in 0.05, 0.09:
+            squares = width**2 + 0.008 * t
+            u = np.exp(-((x[:, None] - 0.25 - 0.2 * t) ** 2) / squares - 0.3 * t) / np.sqrt(squares)
+            yield Field([x], t, u[..., None], [law], 2, 2)
+
+    assert_law(fit_records(list(pulses(10)), 0), next(pulses(10)))
+    with pytest.warns(CSMIOWarning, match="changes too much between snapshots"):
+        fit_records(list(pulses(4)), 0)
+
+
 def test_a_tiny_grid_warns():
     x, t = np.linspace(0, 1, 6), np.linspace(0, 2, 5)
     k = np.pi * np.arange(1, 4)[:, None, None]
     u = (np.cos(k * x[:, None]) * np.exp(-0.1 * k**2 * t)).sum(axis=0)
-    with pytest.warns(CSMIOWarning, match="too coarse to tell"):
+    with pytest.warns(CSMIOWarning, match="too coarse to tell|changes too much"):
         fitted(Field([x], t, u[..., None], [{"u_11": 0.1}], 2, 2), u)

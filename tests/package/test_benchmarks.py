@@ -103,10 +103,10 @@ def test_a_trial_shows_what_a_constant_does(tmp_path, monkeypatch, capsys):
 
 
 def test_a_trial_sets_one_constant_of_a_name_wherever_that_is_imported():
-    names = ["_structure.products", "_structure.formulas", "_fields.search"]
+    names = ["_structure.products", "_structure.formulas", "_fields.refit"]
     modules = [import_module(f"pysindy_csmio.{name}") for name in names]
     other = modules[2].TOLERANCE
     with overridden(["products.TOLERANCE=7"]):
         assert [module.TOLERANCE for module in modules] == [7, 7, other]
-    with pytest.raises(SystemExit, match="one of .*_fields.search"), overridden(["TOLERANCE=7"]):
+    with pytest.raises(SystemExit, match="one of .*_fields.refit"), overridden(["TOLERANCE=7"]):
         pass

@@ -23,10 +23,10 @@ def blocks(page, language):
     "page",
     ["README.md", "docs/records.md", "docs/forecasts.md", "docs/mechanisms.md", "docs/outputs.md"],
 )
-def test_a_page_shows_the_true_output_of_its_example(page, capsys, monkeypatch):
+def test_a_page_shows_the_true_output_of_its_example(page, capsys, monkeypatch, count=1):
     monkeypatch.setenv("MPLBACKEND", "Agg")
     exec("\n".join(blocks(page, "python")), {})
-    assert capsys.readouterr().out == blocks(page, "text")[0]
+    assert capsys.readouterr().out == "".join(blocks(page, "text")[:count])
 
 
 @needs_cplex
@@ -50,7 +50,7 @@ def test_every_formula_that_the_guide_offers_is_accepted():
 
 @pytest.mark.skipif(HAS_BARE_PDE_LIBRARY, reason="the page is written for PySINDy 2.1")
 def test_the_page_on_fields_shows_its_true_output(capsys, monkeypatch):
-    test_a_page_shows_the_true_output_of_its_example("docs/fields.md", capsys, monkeypatch)
+    test_a_page_shows_the_true_output_of_its_example("docs/fields.md", capsys, monkeypatch, 2)
 
 
 def test_the_table_of_the_score_matches_its_module():
