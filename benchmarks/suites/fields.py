@@ -47,9 +47,11 @@ def _ours(records: list[Field], x: list[np.ndarray], u: list | None) -> tuple[Ro
         "covered": is_inside[truth != 0].mean(),
     }
     if recovered(coef, truth) < len(truth):
-        # Among so few columns the search cannot miss, and the score alone decides.
-        again = fit(Constraints(allowed=(coef != 0) | (truth != 0)))[0].coefficients()
-        row["failed"] = "search" if recovered(again, truth) == len(truth) else "score"
+        narrow = fit(Constraints(allowed=(coef != 0) | (truth != 0)))[0]
+        told = fit(Constraints(allowed=truth != 0, required=truth != 0))[0]
+        fits_better = "approximate" in model.verdicts_ and "approximate" not in told.verdicts_
+        is_beaten = fits_better or recovered(narrow.coefficients(), truth) == len(truth)
+        row["failed"] = "search" if is_beaten else "score"
     return row, model.get_feature_names()
 
 

@@ -16,7 +16,7 @@ from .library import Derivative
 from .patch import make_patch
 from .refit import Equation, Estimate
 from .result import as_matrix, contest, decided, equation_fit, linked, variances
-from .search import noise_ratio, search
+from .search import noise_ratio, search, with_hint
 from .states import misses_of, states_of
 from .task import FieldTask, constraints_of, products_of
 from .weak import WeakForm
@@ -57,20 +57,29 @@ def _searched(
     return optima
 
 
+def _is_rough(optima: Optima) -> bool:
+    return any(best.is_rough for best, *_ in optima)
+
+
 def _under_smooth_noise(
-    task: FieldTask, first: Optima, allowed: list[np.ndarray], searched: Callable[..., Optima]
-) -> Optima:
-    """Fine scales do not show smooth noise, so its level is taken from the residuals."""
-    optima = first
+    task: FieldTask, white: Optima, allowed: list[np.ndarray], searched: Callable[..., Optima]
+) -> tuple[Optima, bool]:
+    """Fine scales do not show smooth noise, so its level is taken from the residuals.
+
+    More noise also eases the search, so its laws are tried under `white` noise. The flag says
+    whether the noise is smooth.
+    """
+    optima = white
     for _ in range(NOISE_ROUNDS):
         noise = np.zeros(len(task.names))
         for k, (best, *_) in enumerate(optima):
             level = np.mean([form.patch.variables[k].in_all for form in best.equation.forms])
             noise[k] = level * noise_ratio(best, allowed[k])
         optima = searched(_forms(task, noise))
-        if any(best.evenness < EVEN for best, *_ in optima):
-            return first
-    return optima if all(best.support for best, *_ in optima) else first
+        white = list(map(with_hint, white, allowed, (best for best, *_ in optima)))
+        if not _is_rough(white) or any(best.evenness < EVEN for best, *_ in optima):
+            return white, False
+    return (optima, True) if all(best.support for best, *_ in optima) else (white, False)
 
 
 def _with_smooth_noise(equation: EquationFit) -> EquationFit:
@@ -85,12 +94,12 @@ def fit_fields(task: FieldTask, progress: Progress) -> tuple[Fit, list[np.ndarra
     known = constraints_of(task, forms, products)
     allowed = [np.flatnonzero(own) for own in known.allowed]
     searched = partial(_searched, task, known, products, progress, deadline)
-    optima = first = searched(forms)
-    is_rough = any(best.is_rough for best, *_ in first)
+    optima, is_smooth = searched(forms), False
+    is_rough = _is_rough(optima)
     # Each round takes as long as the first search did.
     is_cut = is_rough and clock() + NOISE_ROUNDS * progress.seconds > deadline
     if is_rough and not is_cut:
-        optima = _under_smooth_noise(task, first, allowed, searched)
+        optima, is_smooth = _under_smooth_noise(task, optima, allowed, searched)
     contests = [decided(own[0], allowed[k], settings) for k, own in enumerate(optima)]
     estimates = [own.estimate for own in contests]
     squares = [variances(own) for own in estimates]
@@ -103,7 +112,7 @@ def fit_fields(task: FieldTask, progress: Progress) -> tuple[Fit, list[np.ndarra
         own = equation_fit(found, others, *misses_of(task, found.estimate, states))
         if known.linear is not None:  # The rivals that were found would break the constraints.
             own = replace(own, rival_sizes=range(0), by_size={own.size: own.chosen}, refitted={})
-        fits.append(own if optima is first else _with_smooth_noise(own))
+        fits.append(_with_smooth_noise(own) if is_smooth else own)
     coef = as_matrix(estimates, [own.coef for own in estimates])
     errors = np.sqrt(as_matrix(estimates, squares)) * (coef != 0)
     doubts = [doubt for found in contests for doubt in grid_doubts(found, task)]

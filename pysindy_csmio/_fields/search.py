@@ -89,6 +89,15 @@ def _may_beat(law: Law, best: Estimate) -> bool:
     return bool(left @ left < NEAR_FIT * best.equation.bound)
 
 
+def with_hint(optima: list[Estimate], candidates: np.ndarray, hint: Estimate) -> list[Estimate]:
+    """After one more climb, from a law that was found under other noise."""
+    best, law = optima[0], Law(hint.support, hint.coef)
+    found = _climb(best.equation, candidates, law, {estimate.support for estimate in optima})
+    if found is None or found.score >= best.score:
+        return optima
+    return [_without_solver_errors(_pruned(found)), *optima]
+
+
 def search(equation: Equation, candidates: np.ndarray) -> list[Estimate]:
     """Where the climbs end, the best first."""
     starts, seen, optima = Starts(equation, candidates), set[Support](), list[Estimate]()
