@@ -55,6 +55,7 @@ def model():
         ("Kuramoto-Sivashinsky", 0),
         ("Kuramoto-Sivashinsky", 0.5),
         ("KdV", 1),
+        ("modified KdV", 0.5),
         ("Fisher, differences", 0),
         ("inviscid Burgers, shock", 0),
         ("Klein-Gordon, held ends", 0.3),
