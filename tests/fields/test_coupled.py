@@ -22,7 +22,8 @@ def test_the_examples_of_pysindy(name, levels):
 
 
 def test_a_rotation_is_not_called_the_law_of_a_spiral():
-    record = replace(EXAMPLES["spiral"](), degree=1, products=False)
+    early = EXAMPLES["spiral"]().part(slice(16, 48), slice(16, 48), slice(40))
+    record = replace(early, degree=1, products=False)
     with pytest.warns(CSMIOWarning, match="missing"):
         assert fitted(record, record.u).verdicts_ == ["approximate"] * 2
 
