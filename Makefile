@@ -7,8 +7,9 @@ BIN := $(abspath $(VENV))/bin
 demo: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.demo
 
+# The two workers already fill two cores, so BLAS gets one thread in each.
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -101,7 +101,7 @@ def compressible(n: int, n_times: int) -> Field:
         a, b = 2 * pi * x / 5, 4 * pi * y / 5
         return [cos(b) / 2 - sin(a), cos(a) / 2 - sin(b), 1 + cos(a) * cos(b) / 2]
 
-    times = 0.5, n_times, int(0.4 * n**2 / n_times)
+    times = 0.5, n_times, int(0.2 * n**2 / n_times)
     return replace(
         _plane(_gas(1, 1), start, 5, times, 1, n, is_spectral=False), functions=_with_inverse
     )

@@ -207,7 +207,7 @@ def test_the_powers_of_a_switch_are_one_column():
 
 
 def test_a_far_origin_is_named():
-    own = field("FitzHugh-Nagumo")
+    own = field("FitzHugh-Nagumo").part(slice(100), slice(100))
     with pytest.warns(CSMIOWarning, match="u varies little about 300"):
         fitted(own, own.measured(0.1, 0) + [300 - own.u[..., 0].mean(), 0])
 
