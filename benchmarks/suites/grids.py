@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 from functools import partial
-from time import perf_counter
 
+import numpy as np
 import pandas as pd
 import pysindy as ps
 
@@ -13,6 +13,7 @@ from ..harness.runner import Job, Options, Row
 from ..harness.tables import markdown
 from ..harness.timing import peak_bytes, timed
 from ..problems import coupled_pdes
+from ..problems.fields import Field
 from ..problems.pdes import HELD_OUT, burgers, field
 
 # PySINDy's weak form takes no parameters.
@@ -22,14 +23,17 @@ LEVEL = 0.1
 GRIDS = [(256, 161), (810, 510), (2560, 1610)]
 
 
+def _weak_fit(record: Field, x: np.ndarray) -> None:
+    ps.SINDy(None, record.weak_library(0)).fit(record.with_inputs(x), record.t)
+
+
 def race(name: str) -> Iterator[Row]:
     FieldSINDy(None, (small := burgers(32, 20)).library()).fit(small.u, small.t)  # A warm-up.
     for grid in coupled_pdes.GRIDS if name in COUPLED else [""]:
         record = coupled_pdes.coupled(name, grid)[0] if grid else field(name)
         x, ours = record.measured(LEVEL, 0), FieldSINDy(None, record.library(), order=record.order)
-        start = perf_counter()
-        ps.SINDy(None, record.weak_library(0)).fit(record.with_inputs(x), record.t)
-        theirs, seconds = perf_counter() - start, timed(ours.fit, x, record.t, record.inputs)[1]
+        theirs = timed(_weak_fit, record, x)[1]
+        seconds = timed(ours.fit, x, record.t, record.inputs)[1]
         yield {"system": name, "grid": grid, "seconds": seconds, "weak": theirs}
 
 
