@@ -23,6 +23,7 @@ SOURCES = {
     "fields": "snagcliffs/PDE-FIND/86911349b9fac82996e35465a13d06205730cc05/Datasets",
     "fields/velocity-clean-Al1-01-25.mat": "SchmidAbby/WSINDy_PDE"
     "/209ef49e4a9e1b6e0eda483c5ae3968132709285/data",
+    "modes": "dynamicslab/pysindy/4c32d2603cbf1aa476efae72bc78436cb1e6fc75/examples/data/vonKarman_pod",
     "odebench": "sdascoli/odeformer/c9193012ad07a97186290b98d8290d1a177f4609/odeformer/odebench",
     "measured/BOD.csv": f"{R_DATA}/datasets",
     "measured/Theoph.csv": f"{R_DATA}/datasets",
@@ -38,6 +39,7 @@ SOURCES = {
 }
 PENDULUM_FILE = "pendulum/SinglePendulumDataForParameterEstimation.mat"
 LYNX_HARE_FILE = "lynx_hare/hudson-bay-lynx-hare.csv"
+WAKE_FILE = "modes/vonKarman_a.dat"
 SHA256 = {
     "cylinder/run_x.txt": "4a963011d778fbfdb37da4fd372457e899cce31f6613b214ddbf86956b168eb2",
     "cylinder/run_dx.txt": "a5cbc6814046a932f3f4b6261b57fb1db25a369d87b9ce163ea6e40ca8c95cc3",
@@ -46,6 +48,7 @@ SHA256 = {
     "fields/burgers.mat": "a3e94965062ff4fc4b473c0909e0b1fb891dbc740dd7359743f38b351a281b8e",
     "fields/kdv.mat": "e858b69d5c6dbf867dadb889cdd22fb598b3e48625042594378817750a153d4f",
     "fields/velocity-clean-Al1-01-25.mat": "aba9edaf14b1df696c32e094184317a591ceea836d2d2eb0fe0cf29e7b351be0",
+    WAKE_FILE: "8375a26377239ca8f64e3e9209e8e355e9379a8b13311f761f85e703e17a83bc",
     "odebench/strogatz_extended.json": "b11f8bda01ceee5c5c9445521ac74c8819361af4251bb90c0be398aaeb1a1136",
     "measured/BOD.csv": "a44a0e85942094960797b187af7be6ad3e57dc367f7e0f82b1b6cb683d38d937",
     "measured/CoolingWater.csv": "7df8d1a2de7f3786756d8d96108f102b33364db426363c304e96dd389431533c",
@@ -108,6 +111,11 @@ def cylinder(download: bool = True) -> tuple[np.ndarray, np.ndarray]:
     """Three POD coefficients of a cylinder wake and their derivatives (Brunton et al. 2016)."""
     x, x_dot = (locate(f"cylinder/run_{part}.txt", download) for part in ("x", "dx"))
     return np.loadtxt(x, delimiter=","), np.loadtxt(x_dot, delimiter=",")
+
+
+def wake(download: bool = True) -> np.ndarray:
+    """Time, and nine mode coefficients of a cylinder wake, from PySINDy's examples."""
+    return np.loadtxt(locate(WAKE_FILE, download))
 
 
 def pendulum(download: bool = True) -> list[np.ndarray]:

@@ -1,9 +1,9 @@
-"""Small generated experiments, of which an oracle keeps those that the data settle.
+"""Small generated experiments, which an oracle sorts by whether the data settle them.
 
 Seeds below `FIRST_DEVELOPMENT_SEED` are for reporting. Tune on the others.
 """
 
-from .experiments import DESIGNS, FIRST_DEVELOPMENT_SEED, NOISES, Experiment, experiment
+from .experiments import DESIGNS, FIRST_DEVELOPMENT_SEED, NOISES, Draw, Experiment, dropped, experiment
 from .fitting import outcome
 from .judging import DIRECT, ENTRY_POINTS, judged
 from .laws import LAWS
@@ -20,7 +20,9 @@ __all__ = [
     "LAWS",
     "NOISES",
     "PLANS",
+    "Draw",
     "Experiment",
+    "dropped",
     "experiment",
     "judged",
     "outcome",

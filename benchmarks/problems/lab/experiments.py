@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pysindy as ps
@@ -89,8 +90,30 @@ def instrument(
     return deviations, lambda: normal(deviations)
 
 
-def _drawn(rng: Generator, name: str, design: str, noise: str) -> Experiment | None:
-    """None unless the samples resolve the motion and settle the terms."""
+class Draw(NamedTuple):
+    """An experiment with the truth behind it, which is in units of its own.
+
+    `least_chi_square` is that by which the nearest rival law misses.
+    """
+
+    experiment: Experiment
+    least_chi_square: float
+    law: Law
+    system: System
+    starts: list[np.ndarray]
+    clock: float
+    units: np.ndarray
+
+    def truth(self, start: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """The states at the experimenter's times, and in the experimenter's units."""
+        return true_path(self.system, start, t / self.clock) * self.units[: len(start)]
+
+    def inputs(self, time: float) -> np.ndarray:
+        return self.system.drive(time / self.clock) * self.units[len(self.system.coef) :]
+
+
+def _drawn(rng: Generator, name: str, design: str, noise: str, is_settled: bool) -> Draw | None:
+    """None unless the samples resolve the motion, and settle the terms or not, as asked."""
     law, level = LAWS[name](rng), spread(rng, 0.02, 0.2)
     t = _times(rng, design, spread(rng, 2, law.longest_span))
     system = driven_system(rng, law, t)
@@ -104,13 +127,14 @@ def _drawn(rng: Generator, name: str, design: str, noise: str) -> Experiment | N
         sensitivities(system, start, t) / own[..., None]
         for start, own in zip(starts, credited, strict=True)
     ]
-    if not least_chi_square(system.coef, whitened) > SETTLED:
+    chi_square = least_chi_square(system.coef, whitened)
+    if (chi_square > SETTLED) != is_settled:
         return None
     d, clock = len(system.coef), spread(rng, 0.01, 1000)
     units = np.power(10, rng.uniform(-3, 4, (system.powers.shape[1],)))
     units[:d] = units[0] if rng.random() < 0.5 else units[:d]
     u = np.array([system.drive(own) for own in t]) * units[d:]
-    return Experiment(
+    found = Experiment(
         name,
         design,
         noise,
@@ -121,6 +145,7 @@ def _drawn(rng: Generator, name: str, design: str, noise: str) -> Experiment | N
         system.coef * units[:d, None] / (units**system.powers).prod(axis=1) / clock,
         list(deviations * units[:d]),
     )
+    return Draw(found, chi_square, law, system, starts, clock, units)
 
 
 @memory.cache
@@ -129,10 +154,19 @@ def _kept(seed: int, edition: int) -> Experiment:
     while True:
         design, noise = str(rng.choice(DESIGNS)), str(rng.choice(NOISES))
         for _ in range(DRAWS_OF_A_KIND):
-            if found := _drawn(rng, name, design, noise):
-                return found
+            if found := _drawn(rng, name, design, noise, is_settled=True):
+                return found.experiment
 
 
 def experiment(seed: int) -> Experiment:
     """Consecutive seeds take the laws in turn."""
     return _kept(seed, EDITION)
+
+
+def dropped(seed: int) -> Draw:
+    """One that the oracle drops. Each law comes as often as the oracle drops it."""
+    rng = np.random.default_rng([seed, 1])
+    while True:
+        name, design, noise = (str(rng.choice([*kinds])) for kinds in (LAWS, DESIGNS, NOISES))
+        if found := _drawn(rng, name, design, noise, is_settled=False):
+            return found
