@@ -5,7 +5,7 @@ from ._differentiation import PenalizedDerivative
 from ._estimators import CSMIOOptimizer, FieldSINDy, TrajectorySINDy
 from ._forecast import Forecast
 from ._inputs import Constraints
-from ._libraries import FormulaLibrary, ReactionLibrary
+from ._libraries import FormulaLibrary, ReactionLibrary, energy_preserving
 from ._posing import Outputs
 from ._report import Summary, plot_fit, plot_inclusion, plot_scores, summary, to_sympy
 from ._result import EquationResult, Rival, SizeResult
@@ -26,6 +26,7 @@ __all__ = [
     "SizeResult",
     "Summary",
     "TrajectorySINDy",
+    "energy_preserving",
     "plot_fit",
     "plot_inclusion",
     "plot_scores",

@@ -14,7 +14,8 @@ from .pde_solvers import Terms, method_of_lines
 # Seeds from here on are for tuning.
 FIRST_DEVELOPMENT_SEED = 100
 # Raise this with any change to what a seed gives, which the cache cannot see.
-EDITION = 1
+EDITION = 2
+MAX_MODES = 16
 
 
 class Modes(NamedTuple):
@@ -127,7 +128,7 @@ def _coefficients(name: str, seed: int, edition: int) -> np.ndarray:
     t = flow.dt * np.arange(flow.n_rows + flow.n_dropped)
     snapshots = flow.snapshots(np.random.default_rng(seed), t)[flow.n_dropped :]
     left, sizes, _ = np.linalg.svd(snapshots - snapshots.mean(axis=0), full_matrices=False)
-    return (left * sizes)[:, :10] * np.sqrt(flow.n_rows) / sizes[0]
+    return (left * sizes)[:, :MAX_MODES] * np.sqrt(flow.n_rows) / sizes[0]
 
 
 def leading_modes(name: str, n_modes: int, seed: int = 0) -> Modes:
@@ -141,7 +142,9 @@ def lawful_twin(shape: tuple[int, ...]) -> Modes:
 
     def slope(x: np.ndarray, _: float) -> np.ndarray:
         if len(x) == 3:
-            return np.array([10 * (x[1] - x[0]), x[0] * (28 - x[2]) - x[1], x[0] * x[1] - x[2] * 8 / 3])
+            return np.array(
+                [10 * (x[1] - x[0]), x[0] * (28 - x[2]) - x[1], x[0] * x[1] - x[2] * 8 / 3]
+            )
         return (np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) - x + 8
 
     start, dt = 1 + np.random.default_rng(0).normal(size=shape[1]), 0.01

@@ -20,6 +20,7 @@ class CallersLibrary(NamedTuple):
 
     outline: Outline
     names: list[Any]
+    n_inputs: int
 
 
 def _calling_model() -> Any:
@@ -36,13 +37,13 @@ def callers_library() -> CallersLibrary:
     """Of the model that is being fitted. Raises if that has its variables in another order."""
     model = _calling_model()
     library: Any = getattr(model, "feature_library", None)
-    outline = outline_of(library)
+    outline, n_inputs = outline_of(library), getattr(model, "n_control_features_", 0)
     if not outline.texts or not hasattr(library, "n_output_features_"):
-        return CallersLibrary(outline._replace(texts=[]), [])
+        return CallersLibrary(outline._replace(texts=[]), [], n_inputs)
     variables = variable_names_of(model)
     if variables is None:
         variables = [f"x{place}" for place in range(library.n_features_in_)]
-    return CallersLibrary(outline, library.get_feature_names(variables))
+    return CallersLibrary(outline, library.get_feature_names(variables), n_inputs)
 
 
 def _unfitted_constants(names: list[Any], coef: np.ndarray) -> Iterator[FittedConstant]:

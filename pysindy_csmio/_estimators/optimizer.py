@@ -187,7 +187,8 @@ class CSMIOOptimizer(ResultViews, BaseOptimizer):
         inputs = check_inputs(x, y, sample_weight, self.get_params(deep=False))
         caller, structure = callers_library(), read_structure(inputs)
         with Progress(self.verbose) as progress:
-            fit = refine(inputs, structure, regress(inputs, structure, progress), progress)
+            start = regress(inputs, structure, progress)
+            fit = refine(inputs, structure, start, progress, caller.n_inputs)
         fit, is_judged = with_text_doubts(fit, caller), inputs.settings.selection != "cv"
         if is_judged:
             fit = with_close_rivals(fit, structure.products, inputs.constraints)

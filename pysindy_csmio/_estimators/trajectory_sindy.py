@@ -22,7 +22,7 @@ from .._posing import (
     read_layout,
     trajectory_result,
 )
-from .._refine import judged_by_regression
+from .._refine import best_answer
 from .._result import TrajectoryResult
 from .._trajectory import CannotFit, first_path, fit_trajectory
 from .model import Model
@@ -146,7 +146,7 @@ class TrajectorySINDy(Model[TrajectoryResult]):
             rows = posed.library.rows
             with Progress(self.optimizer.verbose) as progress:
                 found = fit_trajectory(posed.task, progress)
-                fit = judged_by_regression(found, posed.task, rows, posed.parameters, progress)
+                fit = best_answer(found, posed.task, rows, posed.parameters, progress)
         except CannotFit as reason:
             message = f"TrajectorySINDy cannot fit this: {reason}."
             if not outputs and varying is None:
@@ -200,16 +200,22 @@ class TrajectorySINDy(Model[TrajectoryResult]):
         return {constant.name: constant.error for constant in self._fitted.fit.constants}
 
     def forecast(
-        self, t: Any, x0: Any = None, u: Any = None, record: int = 0, level: float = 0.95
+        self,
+        t: Any,
+        x0: Any = None,
+        u: Any = None,
+        record: int = 0,
+        level: float = 0.95,
+        rivals: bool = True,
     ) -> Forecast:
         """All states at the times `t`: on from the end of a `record`, or from `x0` at `t[0]`.
 
         `u` is a constant, the inputs at those times, or a function of time. `mean` is the fitted
-        law's own run. The band holds the true states with the probability `level`, given the
-        chosen terms. It allows for the errors of the coefficients, the constants and the last
-        state, and for kicks.
+        law's own run. The band holds the true states with the probability `level`. It allows for
+        the errors of the coefficients, the constants and the last state, for kicks, and for the
+        rival laws by their odds. `rivals=False` takes the chosen terms as given.
         """
-        return forecast(self._fitted, t, x0, u, record, level)
+        return forecast(self._fitted, t, x0, u, record, level, rivals)
 
     def simulate(self, x0: Any, t: Any, u: Any = None, *arguments: Any, **keywords: Any) -> Any:
         """PySINDy's, with `x0` and `u` read as in `forecast`."""

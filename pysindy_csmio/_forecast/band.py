@@ -32,6 +32,13 @@ class Band(NamedTuple):
     own_loss: Loss | None
     band_loss: Loss | None
 
+    def widened(self, other: "Band") -> "Band":
+        """To hold the `other` too, wherever both have values."""
+        mean, lower, upper = self.values
+        lower = np.minimum(lower, np.fmin(lower, other.values[1]))
+        upper = np.maximum(upper, np.fmax(upper, other.values[2]))
+        return self._replace(values=np.array([mean, lower, upper]))
+
 
 def _summarised(runs: np.ndarray, tail: float) -> np.ndarray:
     """Of times by states by runs."""
@@ -70,7 +77,9 @@ def run_band(
         return _summarised(runs, tail)
 
     values, tail = np.full((3, len(t), len(ensemble.x) + len(outputs)), np.nan), (1 - level) / 2
-    fewest, done = ensemble.n_runs * (1 - max(tail, FEW_ESCAPES)), np.searchsorted(t, 0, "right")
+    # That the truth stays finite rules out a rival that does not, so its runs are just dropped.
+    fewest = 0 if ensemble.is_mixed else ensemble.n_runs * (1 - max(tail, FEW_ESCAPES))
+    done = np.searchsorted(t, 0, "right")
     if done:
         values[:, :done] = summarised(ensemble.x[None], slice(done))
     integrator, band_loss = Integrator(ensemble, signal, t[-1]), None

@@ -1,5 +1,7 @@
 """Many runs of a fitted law, each with its own draw of all that is uncertain."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import ndtri
 from scipy.stats import chi2
@@ -10,42 +12,49 @@ from .._trajectory import Entries, KnownLibrary, Library, ensemble_slopes, moved
 
 # Pairs of opposite draws. A 95% band then has its width to about 4%.
 N_PAIRS = 250
+N_RUNS = 2 * N_PAIRS + 1
 # A state is put this far to either side of zero, to see whether the law jumps there.
 BESIDE_ZERO = 1e-100
 
 
-class Ensemble:
-    """Runs lie along the last axis. The first is the fitted law's own, and is never kicked.
+class Runs(NamedTuple):
+    """Each has a column for each run. `coef` has a row for each of the `entries`' owners."""
 
-    The draws are the same every time.
-    """
+    entries: Entries
+    coef: np.ndarray
+    constants: np.ndarray
+    x: np.ndarray
+    kicks: np.ndarray
 
-    def __init__(self, library: Library, posterior: Posterior, start: np.ndarray | int) -> None:
-        """`start` is a state, or the record from whose end to go on."""
-        self._rng, self._library, self.posterior = np.random.default_rng(0), library, posterior
-        k, d = len(posterior.coef), len(posterior.spreads)
+
+class Draws:
+    """Of one law. They are the same every time, and the first is the fitted law itself."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self._rng, self.posterior = np.random.default_rng(0), posterior
         # The noise level is uncertain too, which gives each draw the tails of Student's t.
-        ranks = (self._rng.permutation(N_PAIRS) + 0.5) / N_PAIRS
-        self._tails = np.sqrt(posterior.freedom / chi2.ppf(ranks, posterior.freedom))
+        self._ranks = (self._rng.permutation(N_PAIRS) + 0.5) / N_PAIRS
+        self._tails = np.sqrt(posterior.freedom / chi2.ppf(self._ranks, posterior.freedom))
         self._quantiles = ndtri((np.arange(N_PAIRS) + 0.5) / N_PAIRS)
-        changes = matrix_root(posterior.covariance) @ self._draws(len(posterior.covariance))
+
+    def runs(self, start: np.ndarray | int) -> Runs:
+        """`start` is a state, or the record from whose end to go on."""
+        posterior = self.posterior
+        k, d = len(posterior.coef), len(posterior.spreads)
+        changes = matrix_root(posterior.covariance) @ self.normals(len(posterior.covariance))
         coef, constants = self._drawn_values(changes)
         if posterior.between is not None:  # A new record. The spreads are uncertain too.
             n = max(len(posterior.states) - 1, 1)
-            tails = np.r_[1, np.tile(np.sqrt(n / chi2.ppf(ranks, n)) / self._tails, 2)]
-            deviations = posterior.between[:, None] * self._draws(len(changes)) * tails
+            tails = np.r_[1, np.tile(np.sqrt(n / chi2.ppf(self._ranks, n)) / self._tails, 2)]
+            deviations = posterior.between[:, None] * self.normals(len(changes)) * tails
             coef, constants = coef * np.exp(deviations[:k]), self._moved(constants, deviations[k:])
-        self._coef, self._constants = coef, constants
         if isinstance(start, np.ndarray):
-            self.x = np.repeat(start[:, None], 2 * N_PAIRS + 1, axis=1)
+            x = np.repeat(start[:, None], N_RUNS, axis=1)
         else:
-            own = matrix_root(posterior.state_covariances[start]) @ self._draws(d)
-            self.x = (
-                posterior.states[start][:, None] + posterior.state_slopes[start] @ changes + own
-            )
-        self._runs, self._forces = np.arange(2 * N_PAIRS + 1), np.zeros_like(self.x)
-        self._may_jump = not isinstance(library, KnownLibrary)
-        self.keep(slice(None))
+            scatter = matrix_root(posterior.state_covariances[start]) @ self.normals(d)
+            x = posterior.states[start][:, None] + posterior.state_slopes[start] @ changes + scatter
+        kicks = np.repeat(posterior.kicks[:, None], N_RUNS, axis=1)
+        return Runs(Entries(*posterior.entries), coef, constants, x, kicks)
 
     def _moved(self, constants: np.ndarray, moves: np.ndarray) -> np.ndarray:
         active, found = self.posterior.active, constants.copy()
@@ -68,10 +77,53 @@ class Ensemble:
             np.clip(self._moved(constants, changes[k:]), *posterior.constant_bounds[..., None]),
         )
 
-    def _draws(self, count: int) -> np.ndarray:
+    def normals(self, count: int) -> np.ndarray:
         """Each row has the quantiles of a normal, shuffled."""
         half = self._rng.permuted(np.tile(self._quantiles, (count, 1)), axis=1) * self._tails
         return np.hstack([np.zeros((count, 1)), half, -half])
+
+
+def _mixed(chosen: Runs, posterior: Posterior, start: np.ndarray | int) -> Runs:
+    """Each rival takes over its share of the pairs of runs. A term is then one cell of a law."""
+    edges = np.cumsum([1.0, *(rival.weight for rival in posterior.rivals)])
+    of_pairs = np.searchsorted(edges / edges[-1], (np.arange(N_PAIRS) + 0.5) / N_PAIRS)
+    of_runs = np.r_[0, of_pairs, of_pairs]
+    constants, x, kicks = (part.copy() for part in chosen[2:])
+    cells: dict[tuple[int, int], np.ndarray] = {}
+    for law in np.unique(of_runs).tolist():
+        runs = Draws(posterior.rivals[law - 1]).runs(start) if law else chosen
+        at = of_runs == law
+        constants[:, at], x[:, at], kicks[:, at] = (part[:, at] for part in runs[2:])
+        for owner, equation, column, weight in zip(*runs.entries, strict=True):
+            rates = cells.setdefault((equation, column), np.zeros(N_RUNS))
+            rates[at] += weight * runs.coef[owner, at]
+    equations, columns = np.array([*cells], dtype=int).reshape(-1, 2).T
+    entries = Entries(np.arange(len(cells)), equations, columns, np.ones(len(cells)))
+    return Runs(entries, np.reshape([*cells.values()], (-1, N_RUNS)), constants, x, kicks)
+
+
+class Ensemble:
+    """Runs lie along the last axis. The first is the fitted law's own, and is never kicked.
+
+    If it `is_mixed`, the others follow the rival laws too, by their weights.
+    """
+
+    def __init__(
+        self,
+        library: Library,
+        posterior: Posterior,
+        start: np.ndarray | int,
+        is_mixed: bool = False,
+    ) -> None:
+        self._library, self.posterior, self.is_mixed = library, posterior, is_mixed
+        self._draws = Draws(posterior)
+        self._all = self._draws.runs(start)
+        if is_mixed:
+            self._all = _mixed(self._all, posterior, start)
+        self.x, self.is_kicked = self._all.x, bool(self._all.kicks.any())
+        self._runs, self._forces = np.arange(N_RUNS), np.zeros_like(self.x)
+        self._may_jump = not isinstance(library, KnownLibrary)
+        self.keep(slice(None))
 
     @property
     def n_runs(self) -> int:
@@ -79,21 +131,17 @@ class Ensemble:
 
     @property
     def constants(self) -> np.ndarray:
-        return self._constants[:, self._runs]
+        return self._all.constants[:, self._runs]
 
     def keep(self, runs: np.ndarray | slice) -> None:
         self._runs, self.x, self._forces = self._runs[runs], self.x[:, runs], self._forces[:, runs]
-        self._law = ensemble_slopes(
-            self._library.at(self.constants),
-            Entries(*self.posterior.entries),
-            self._coef[:, self._runs],
-            len(self.x),
-        )
+        library, coef = self._library.at(self.constants), self._all.coef[:, self._runs]
+        self._law = ensemble_slopes(library, self._all.entries, coef, len(self.x))
 
     def kick(self, duration: float) -> None:
         """New kicks, as forces that last for `duration`, so that they do not hang on the steps."""
-        sizes = np.sqrt(self.posterior.kicks / duration)
-        self._forces = sizes[:, None] * self._draws(len(self.x))[:, self._runs]
+        forces = np.sqrt(self._all.kicks / duration) * self._draws.normals(len(self.x))
+        self._forces = forces[:, self._runs]
 
     def _plain_slopes(self, x: np.ndarray, u: np.ndarray) -> np.ndarray:
         points = np.empty((len(x) + len(u), x.shape[1]))

@@ -1,6 +1,7 @@
 """A fitted model's forecast, with a band."""
 
 import warnings
+from functools import partial
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -52,10 +53,12 @@ def _posterior(result: TrajectoryResult) -> Posterior:
     return result.posterior
 
 
-def _ensemble(result: TrajectoryResult, start: np.ndarray | int, record: int | None) -> Ensemble:
+def _ensemble(
+    result: TrajectoryResult, start: np.ndarray | int, record: int | None, is_mixed: bool = False
+) -> Ensemble:
     """With a `record`'s own values, or else those of a new one."""
     posterior = _posterior(result) if record is None else _posterior(result).of_record(record)
-    return Ensemble(compiled(result.table, *result.domain), posterior, start)
+    return Ensemble(compiled(result.table, *result.domain), posterior, start, is_mixed)
 
 
 def _outputs(result: TrajectoryResult) -> list[Node]:
@@ -176,7 +179,7 @@ def _last_state_time(result: TrajectoryResult, record: Any, first: float) -> flo
 
 
 def forecast(
-    result: TrajectoryResult, t: Any, x0: Any, u: Any, record: int, level: float
+    result: TrajectoryResult, t: Any, x0: Any, u: Any, record: int, level: float, rivals: bool
 ) -> Forecast:
     posterior, times = _posterior(result), read_times(t, "t")
     is_finite = times.ndim == 1 and len(times) and np.isfinite(times).all()
@@ -184,12 +187,16 @@ def forecast(
         raise ValueError("t must be the times to forecast: a list of finite numbers that increase.")
     if not isinstance(level, Real) or not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, got {level!r}.")
+    if not isinstance(rivals, bool | np.bool_):
+        raise TypeError(f"rivals must be True or False, got {rivals!r}.")
     if x0 is None:
-        now = _last_state_time(result, record, times[0])
-        ensemble, before = _ensemble(result, int(record), record), result.records[record]
+        now, before = _last_state_time(result, record, times[0]), result.records[record]
+        ensemble = partial(_ensemble, result, int(record), record)
     else:
-        start = read_start(x0, result.state_names, is_strict=True)
-        now, ensemble, before = times[0], _ensemble(result, start, None), None
+        now, before = times[0], None
+        ensemble = partial(
+            _ensemble, result, read_start(x0, result.state_names, is_strict=True), None
+        )
     if times[-1] - now > MAX_SPAN * posterior.step:
         raise ValueError(
             f"t reaches too far: the limit for this model is a span of "
@@ -201,7 +208,17 @@ def forecast(
             f"level={level} is beyond the forecast's runs, which resolve levels up to "
             f"{MAX_LEVEL:g}. The band reaches only to the outermost runs, and is too narrow."
         )
-    band = run_band(ensemble, signal, times - now, float(level), _outputs(result))
+    along = signal, times - now, float(level), _outputs(result)
+    band = run_band(ensemble(), *along)
+    if rivals and posterior.rivals:
+        mixed = run_band(ensemble(is_mixed=True), *along)
+        if mixed.band_loss and not band.band_loss and not band.own_loss:
+            doubts.append(
+                f"The rival laws cannot be followed past a time of about "
+                f"{now + mixed.band_loss.time:.4g}. From there on, the band takes the chosen terms "
+                "as given."
+            )
+        band = band.widened(mixed)
     found = Forecast(*band.values[..., : len(posterior.spreads)])
     found.outputs = Forecast(*_by_column(result, band.values))
     doubts += _left_domains(result, signal, times - now, found.mean)

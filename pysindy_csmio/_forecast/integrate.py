@@ -18,6 +18,9 @@ SAFETY, MAX_SHRINK, MAX_GROWTH = 0.9, 0.2, 5.0
 IMPLICIT_WAIT = 10
 # The runs have stalled if so many tries, which take seconds, cover less than this share of the way.
 STALL_TRIES, STALL_SHARE = 10_000, 0.01
+# Rival laws often blow up. A run is not followed to its end once it is this many times its usual
+# size, and needs steps under this share of the span.
+RUNAWAY, RUNAWAY_STEP = 5.0, 0.005
 
 
 class Step(NamedTuple):
@@ -50,7 +53,7 @@ class Integrator:
         self.now, self.stalled = 0.0, False
         self._ensemble, self._signal, self._span = ensemble, signal, span
         posterior = ensemble.posterior
-        n_kicks = int(np.ceil(span / posterior.step * (1 - 1e-9))) if posterior.kicks.any() else 0
+        n_kicks = int(np.ceil(span / posterior.step * (1 - 1e-9))) if ensemble.is_kicked else 0
         self._kicks, self._n_kicked = np.linspace(0, span, n_kicks + 1), 0
         stops = np.r_[0.0, signal.stops, self._kicks, span]
         self._stops = np.unique(stops[(stops >= 0) & (stops <= span)])
@@ -117,6 +120,11 @@ class Integrator:
             if (stopped := barred(field, x, trial)) is not None:
                 errors = np.maximum(errors, stopped * np.abs(trial.end) / overshoot)
                 trial.end[stopped] = 0.0
+            if ensemble.is_mixed and h < RUNAWAY_STEP * self._span:
+                stays = self._tolerance.are_near(x, RUNAWAY).all(axis=0) | (errors <= 1).all(axis=0)
+                if stays[0] and not stays.all():
+                    ensemble.keep(stays)
+                    continue
             error = errors.max()
             factor = SAFETY * error**-0.2 if np.isfinite(error) else 0.0
             if not error <= 1 and not is_shortest:

@@ -44,10 +44,10 @@ class Tolerance:
         least = np.where(self._populations, LEAST_POPULATION, LEAST_SIZE * offset)
         self._least = least[:, None] * self._spreads
 
-    def are_near(self, x: np.ndarray) -> np.ndarray:
-        """Which states have not escaped."""
+    def are_near(self, x: np.ndarray, most: float = OTHER_GONE) -> np.ndarray:
+        """Which states have not escaped, to `most` times their usual size."""
         usual = self._spreads + np.abs(self._origin) + np.abs(x[:, :1])
-        return np.abs(x) < np.minimum(OTHER_GONE * usual, OWN_GONE * self._spreads)
+        return np.abs(x) < np.minimum(most * usual, OWN_GONE * self._spreads)
 
     def sizes(self, x: np.ndarray) -> np.ndarray:
         return np.abs(x) + self._least

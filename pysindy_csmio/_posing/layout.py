@@ -196,6 +196,7 @@ class Layout:
             state_covariances=posterior.state_covariances[:, at][..., at],
             kicks=posterior.kicks[at],
             spreads=posterior.spreads[at],
+            rivals=tuple(map(self.user_posterior, posterior.rivals)),
         )
 
 

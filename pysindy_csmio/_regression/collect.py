@@ -1,10 +1,10 @@
 """From the chosen models to the `Fit` that is reported."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._result import EquationFit, Fit, Leftover, SizeFit
+from .._result import Doubt, EquationFit, Fit, Leftover, Severity, SizeFit
 from .._search import Score, deciding_score
 from .._structure import in_time_order
 from .equation import Outcome
@@ -14,6 +14,9 @@ from .study import Study
 
 # Fewer rows cannot show that a residual is noise.
 MIN_JUDGED_ROWS = 30
+# A fit is far worse than least squares if it leaves this many times as much, and this share of the
+# variance more. Weighing the noise at most doubles what is left.
+FAR_RATIO, FAR_SHARE = 3.0, 0.01
 
 
 def _variances(outcome: Outcome, rss_on_rows: float) -> np.ndarray:
@@ -31,6 +34,28 @@ def _variances(outcome: Outcome, rss_on_rows: float) -> np.ndarray:
         else np.inf
     )
     return variances
+
+
+def _far_from_least_squares(
+    study: Study, coef: np.ndarray, rss: np.ndarray, r2: np.ndarray, targets: list[int]
+) -> Iterator[Doubt]:
+    """Of the `targets` whose coefficients were weighted or constrained."""
+    terms = {target: np.flatnonzero(coef[target]) for target in targets}
+    poor = {t: columns for t, columns in terms.items() if len(columns) and 1 - r2[t] > FAR_SHARE}
+    for target, gram in study.inputs.plain_moments(poor).items():
+        norms = np.sqrt(gram.diagonal()[:-1])
+        cross = gram[-1, :-1] / norms
+        best = np.linalg.lstsq(gram[:-1, :-1] / norms / norms[:, None], cross)[0]
+        share = max(gram[-1, -1] - best @ cross, 0.0) / rss[target]
+        if (1 - r2[target]) * (1 - FAR_RATIO * share) > FAR_SHARE:
+            yield Doubt(
+                Severity.APPROXIMATE,
+                f"The coefficients fit the rows far worse than least squares on the same terms: "
+                f"R2 is {r2[target]:.3g}, against {1 - (1 - r2[target]) * share:.3g}. Check any "
+                'constraints and n_terms, or pass noise="white" to fit the rows as they are.',
+                (target,),
+                "far from least squares",
+            )
 
 
 def _leftover(study: Study, outcome: Outcome) -> Leftover:
@@ -107,12 +132,17 @@ def collect(
     fits = refit(data, models, adjust)
 
     coef = np.array([fit.coef for fit in fits])
-    r2 = data.r2(np.array([fit.rss for fit in fits]))
+    rss = np.array([fit.rss for fit in fits])
+    r2 = data.r2(rss)
     errors, equations = np.zeros_like(coef), []
-    for target, ((outcome, _), fit) in enumerate(zip(models, fits, strict=True)):
-        variances = joint_variances.get(target, _variances(outcome, fit.rss))
+    for target, ((outcome, _), refitted) in enumerate(zip(models, fits, strict=True)):
+        variances = joint_variances.get(target, _variances(outcome, refitted.rss))
         errors[target, outcome.columns] = np.sqrt(variances) * outcome.evidence.units
         is_settled = target not in unsettled
         equations.append(_equation(outcome, scores[target], float(r2[target]), is_settled, study))
     errors[coef == 0] = 0.0
-    return Fit(coef, errors, tuple(equations), linked.link if linked else None)
+    fit = Fit(coef, errors, tuple(equations), linked.link if linked else None)
+    if study.plan.by_cv:  # The paper's method judges nothing.
+        return fit
+    bent = [o.target for o in outcomes if not adjust[o.target] or o.evidence.problem.bounded]
+    return fit.with_doubts(_far_from_least_squares(study, coef, rss, r2, bent))

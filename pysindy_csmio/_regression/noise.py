@@ -193,6 +193,11 @@ def weigh_correlated(bands: BandMoments, terms: Terms, origin: Origin) -> Weighi
     limit = MAX_STEP_RSS_RATIO * least.sum()
     if is_map and _power(bands, coef).sum() > limit > MAX_DERIVATIVE_ERROR**2 * plain[-1, -1]:
         return weigh_rows(plain, n_rows, terms, Error.WHITE)
-    is_free = terms.size is None and not evidence.problem.bounded
+    if terms.size is not None:  # The library's best is out of reach, but not that of these terms.
+        kept = np.append(np.flatnonzero(coef), -1)
+        best = np.zeros_like(coef)
+        best[kept[:-1]] = _solve(plain[np.ix_(kept, kept)], plain[-1, kept[:-1]])
+        least = _power(bands, best)
+    is_free = not evidence.problem.bounded
     approximation = _approximation(bands, terms, coef, plain, least) if is_free else None
     return approximation or weighing._replace(evidence=evidence)

@@ -54,7 +54,9 @@ def _plot_record(
     )
     run = free_run_of(result, number) if free_run else None
     times = None if times is None else read_times(times, "forecast")
-    ahead = None if times is None else forecast_of(result, times, None, u, number, 0.95).outputs
+    ahead = (
+        None if times is None else forecast_of(result, times, None, u, number, 0.95, True).outputs
+    )
     axes = _grid_of(axes, (n_columns, 2), sharex="col", figsize=(10, 0.8 + 1.8 * n_columns))
     for a, (left, right) in enumerate(axes):
         _draw_path(left, record, a)

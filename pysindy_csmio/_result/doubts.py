@@ -172,22 +172,29 @@ def _not_settled(
     return f"The data {what}: they fit as well with {listed}."
 
 
-def _escape(fit: Fit, states: Sequence[str] | None) -> str:
-    assert fit.escape is not None
-    state, record, time, is_later = fit.escape
-    if is_later:
-        return (
-            f"The model blows up if record {record} is run on past its end: "
-            f"{_state_name(states, state)} diverges {time:.3g} after the record's start. Do not "
-            "forecast with it."
+def _escape(fit: Fit, states: Sequence[str] | None) -> Doubt:
+    escape = fit.escape
+    assert escape is not None
+    state, record, time = _state_name(states, escape.state), escape.record, f"{escape.time:.3g}"
+    if escape.is_later:
+        words = (
+            f"The model blows up if record {record} is run on past its end: {state} diverges "
+            f"{time} after the record's start. Do not forecast that far."
+        )
+    else:
+        words = (
+            f"The model does not run: from the start of record {record}, {state} blows up or runs "
+            f"far out of the data, after a time of {time}."
         )
     is_sparse = any(equation.leftover is Leftover.TOO_SPARSE for equation in fit.equations)
-    advice = "" if is_sparse else " Try a narrower library, or bounds on the signs of its terms."
-    return (
-        f"The model does not run: from the fitted start of record {record}, "
-        f"{_state_name(states, state)} blows up or runs far out of the data, after a time of "
-        f"{time:.3g}.{advice}"
-    )
+    if not escape.is_sound and not is_sparse:
+        words += " Try a narrower library, or bounds on the signs of its terms."
+    if escape.is_quadratic:
+        words += (
+            " For the modes of a flow, try Constraints(equality=energy_preserving(library, "
+            f"{len(fit.equations)}))."
+        )
+    return Doubt(Severity.CAUTION if escape.is_sound else Severity.APPROXIMATE, words)
 
 
 def general_doubts(
@@ -215,7 +222,7 @@ def general_doubts(
             "The search reached time_limit, and this is its best model so far. Raise time_limit.",
         )
     if fit.escape:
-        yield Doubt(Severity.APPROXIMATE, _escape(fit, states))
+        yield _escape(fit, states)
     if (rivals := fit.network_rivals()) and rivals[0].behind < CLOSE_RIVAL:
         labels = fit.labelled([""] * fit.coef.shape[1])
         change = describe_change(rivals[0].columns, fit.network, labels)

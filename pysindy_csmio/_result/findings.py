@@ -65,12 +65,18 @@ class InputWay(NamedTuple):
 
 
 class Escape(NamedTuple):
-    """A free run leaves the data for good, `time` after a start. `is_later` is past the record."""
+    """A free run leaves the data for good, `time` after a start. `is_later` is past the record.
+
+    The law `is_quadratic` in two or more states, and no constraint links its terms yet. If it
+    `is_sound`, nothing else speaks against it, and a true law can blow up too.
+    """
 
     state: int
     record: int
     time: float
     is_later: bool
+    is_quadratic: bool = False
+    is_sound: bool = False
 
 
 class FittedConstant(NamedTuple):

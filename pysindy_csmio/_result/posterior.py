@@ -15,6 +15,8 @@ class Posterior(NamedTuple):
 
     Where records differ, `by_record` has each one's own values of some fields, and `between` the
     spread of each unknown's logarithm or coordinate.
+
+    `rivals` are those of other laws, each with its `weight` beside the chosen one's.
     """
 
     entries: tuple[np.ndarray, ...]
@@ -36,6 +38,8 @@ class Posterior(NamedTuple):
     freedom: float
     by_record: dict[str, np.ndarray] | None = None
     between: np.ndarray | None = None
+    weight: float = 1.0
+    rivals: tuple["Posterior", ...] = ()
 
     @property
     def differs(self) -> np.ndarray:
@@ -49,4 +53,5 @@ class Posterior(NamedTuple):
         of_terms, of_constants = np.split(self.differs, [len(self.coef)])
         bounds[:, of_terms] = [[-np.inf], [np.inf]]
         constant_bounds[:, self.active[of_constants]] = [[-np.inf], [np.inf]]
+        fields["rivals"] = tuple(rival.of_record(record) for rival in self.rivals)
         return self._replace(**fields, bounds=bounds, constant_bounds=constant_bounds, between=None)

@@ -18,6 +18,7 @@ from .model import (
     FEW_STATES,
     Entries,
     KnownLibrary,
+    Law,
     Library,
     compiled,
     moved_by,
@@ -25,8 +26,8 @@ from .model import (
 from .result import (
     MAX_JOINT_COLUMNS,
     CannotFit,
+    Course,
     Failed,
-    Hopeless,
     Mechanism,
     Step,
     TrajectoryFit,

@@ -160,7 +160,7 @@ def test_ctrl_c_inside_the_pipeline_leaves_the_model_unfitted(monkeypatch):
 
 
 def test_what_the_regression_has_settled_is_not_confirmed(monkeypatch):
-    monkeypatch.setattr(import_module("pysindy_csmio._refine"), "SLOW_SIZE", 1e4)
+    monkeypatch.setattr(import_module("pysindy_csmio._refine.task"), "SLOW_SIZE", 1e4)
     x, t, truth = ring(12, 0.01, 2000, 0.01)
     model = ps.SINDy(CSMIOOptimizer()).fit(x, t=t)
     assert_same_terms(model.coefficients(), truth)
@@ -168,7 +168,7 @@ def test_what_the_regression_has_settled_is_not_confirmed(monkeypatch):
 
 
 def test_very_many_rows_are_refined_only_on_request(monkeypatch):
-    monkeypatch.setattr(import_module("pysindy_csmio._refine"), "MAX_UNASKED_SIZE", 1e4)
+    monkeypatch.setattr(import_module("pysindy_csmio._refine.task"), "MAX_UNASKED_SIZE", 1e4)
     x, t, truth = ring(12, 0.2)
     with doubts_allowed():
         unasked, asked = (

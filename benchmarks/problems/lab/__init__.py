@@ -3,7 +3,15 @@
 Seeds below `FIRST_DEVELOPMENT_SEED` are for reporting. Tune on the others.
 """
 
-from .experiments import DESIGNS, FIRST_DEVELOPMENT_SEED, NOISES, Draw, Experiment, dropped, experiment
+from .experiments import (
+    DESIGNS,
+    FIRST_DEVELOPMENT_SEED,
+    NOISES,
+    Draw,
+    Experiment,
+    dropped,
+    experiment,
+)
 from .fitting import outcome
 from .judging import DIRECT, ENTRY_POINTS, judged
 from .laws import LAWS

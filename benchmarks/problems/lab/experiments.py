@@ -101,6 +101,7 @@ class Draw(NamedTuple):
     law: Law
     system: System
     starts: list[np.ndarray]
+    new_start: np.ndarray
     clock: float
     units: np.ndarray
 
@@ -109,7 +110,7 @@ class Draw(NamedTuple):
         return true_path(self.system, start, t / self.clock) * self.units[: len(start)]
 
     def inputs(self, time: float) -> np.ndarray:
-        return self.system.drive(time / self.clock) * self.units[len(self.system.coef) :]
+        return self.units[len(self.system.coef) :] * self.system.drive(time / self.clock)
 
 
 def _drawn(rng: Generator, name: str, design: str, noise: str, is_settled: bool) -> Draw | None:
@@ -145,7 +146,7 @@ def _drawn(rng: Generator, name: str, design: str, noise: str, is_settled: bool)
         system.coef * units[:d, None] / (units**system.powers).prod(axis=1) / clock,
         list(deviations * units[:d]),
     )
-    return Draw(found, chi_square, law, system, starts, clock, units)
+    return Draw(found, chi_square, law, system, starts, np.array(law.start()), clock, units)
 
 
 @memory.cache

@@ -5,14 +5,14 @@ from .flow import integrate, term_effects
 from .hierarchy import LEAST_SPREAD
 from .leftover import (
     has_structure,
+    is_lawless,
     is_too_fast,
     is_too_sparse,
     is_too_stiff,
-    unexplained_by_library,
 )
 from .linear import Rows
 from .narrow import Narrow
-from .refit import MAX_SUBSTEPS, Estimate, refit, with_enough_substeps
+from .refit import MAX_SUBSTEPS, Estimate, refit, step, with_enough_substeps
 from .residuals import SMALL_KICKS, fails, is_white, kick_shares
 from .run import advance, ensemble_slopes, run_forward
 from .unknowns import unknowns_of

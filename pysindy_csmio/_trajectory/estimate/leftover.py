@@ -33,6 +33,12 @@ SPARSE_LEAPS = 1.0
 STABLE_STEP = 2.8
 # Noise alone seldom moves a value by more deviations than this from the one before.
 CHANCE_MOVE = 6.0
+# So many values of each state pin its path, if their noise is under this share of its spread.
+PINNING_VALUES, PINNING_NOISE = 200, 0.12
+# The correlation of successive misses. Random kicks give none, and correlated noise less.
+SMOOTH_MISSES = 0.5
+# In terms for each equation.
+LONG_LAW = 6
 
 
 def _unexplained(points: np.ndarray, values: np.ndarray, most: float) -> np.ndarray:
@@ -68,17 +74,6 @@ def _misses_are_lawful(estimate: Estimate) -> np.ndarray:
     is_own = sizes > max(NEGLIGIBLE, LEAK * sizes.max())
     points = np.vstack([path, grid.inputs(1)[0]])[:, at]
     return is_own & (_unexplained(points, misses, len(at) / 3) < UNEXPLAINED)
-
-
-def unexplained_by_library(estimate: Estimate) -> float:
-    """The share of the kicks that a regression on every column would leave, in the median state."""
-    model, at = estimate.model, _probed_nodes(estimate)
-    points = estimate.linearised.points[1][:, at]
-    columns = model.library.values(points, np.arange(model.prior.terms.shape[1]))
-    columns /= np.linalg.norm(columns, axis=1, keepdims=True) + 1e-300
-    gradients = estimate.smoothed.kick_gradient[np.flatnonzero(model.kicked)][:, at].T
-    left = gradients - columns.T @ np.linalg.lstsq(columns.T, gradients)[0]
-    return float(np.median(np.square(left).sum(axis=0) / np.square(gradients).sum(axis=0)))
 
 
 def _kicks_are_random(estimate: Estimate, state: int) -> bool:
@@ -120,6 +115,29 @@ def is_too_sparse(estimate: Estimate) -> bool:
     moving = np.where(white[:, None], estimate.guess.path, model.grid.measured.x)
     leaps = max(_leaps(moving, estimate, state) for state in model.grid.records.measured)
     return leaps > SPARSE_LEAPS or estimate.guess.substeps >= MAX_SUBSTEPS
+
+
+def is_lawless(estimate: Estimate) -> bool:
+    """Whether the best terms about this path miss by what neither noise nor other terms explain.
+
+    Dense samples pin the path, so that no other start can find other terms. No noise that the fit
+    knows makes the misses of one step go on in the next, and no short law needs so many terms.
+    """
+    model, first, kicked = estimate.model, estimate.model.first, estimate.kicked
+    if not (is_rough := kicked & (kick_shares(estimate) > SMALL_KICKS)).any():
+        return False
+    is_pinned = (
+        not (model.grid.records.hidden or model.prior.has_joint_terms or model.varying)
+        and model.n_counted > PINNING_VALUES * len(kicked)
+        and (first.noise < PINNING_NOISE**2 * first.spreads**2).all()
+        and not is_too_sparse(estimate)
+    )
+    if not is_pinned or model.grid.records.is_map:
+        return False
+    misses = (estimate.innovations * estimate.trusted)[is_rough]
+    memory = np.vecdot(misses[:, 1:], misses[:, :-1]) / np.vecdot(misses, misses)
+    is_long = len(estimate.guess.terms) > LONG_LAW * len(kicked)
+    return bool(memory.max() > SMOOTH_MISSES or is_long)
 
 
 def is_too_stiff(estimate: Estimate) -> bool:

@@ -74,6 +74,11 @@ class Linearised(ABC):
     def log_variances(self) -> float:
         return float(-2 * np.log(self.precisions[self.model.grid.measured.seen.T]).sum())
 
+    @property
+    def own_gain(self) -> float:
+        """The most by which a typical step multiplies a state's own error, if that is known."""
+        return 1.0
+
     @abstractmethod
     def gram(self, entries: Entries, count: int, rows: Rows) -> np.ndarray:
         """That of the whitened effects of `count` owners and of the data, a block at a time."""

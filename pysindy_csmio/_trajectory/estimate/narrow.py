@@ -58,6 +58,10 @@ class Narrow(Linearised):
     system: System
     gains: Gains
 
+    @property
+    def own_gain(self) -> float:
+        return float(np.abs(self.flow.by_start.diagonal()).mean(axis=0).max())
+
     def _effects(
         self, entries: Entries, count: int, values: np.ndarray, first: int = 0
     ) -> np.ndarray:

@@ -41,6 +41,8 @@ MAX_SUBSTEPS = 32
 # What the integrator's error may be worth in the score.
 STEP_ERROR = 1.0
 N_LAGS = 10
+# No law that samples can show multiplies a state's own error by this in a typical step.
+MAX_GAIN = 10.0
 
 
 @dataclass(frozen=True)
@@ -135,11 +137,13 @@ class Estimate:
 
 
 @np.errstate(all="ignore")
-def _step(model: Model, guess: Guess) -> Estimate | None:
+def step(model: Model, guess: Guess) -> Estimate | None:
     """One Gauss-Newton step, or None if it overflows."""
     d, steps = len(guess.path), model.grid.steps
     model.budget.begin_iteration()
     linear = (linearise_wide if model.is_wide else linearise_narrow)(model, guess)
+    if model.grid.records.hidden and linear.own_gain > MAX_GAIN:
+        return None
     unknowns = unknowns_of(model, guess)
     whitened, widths = linear.whitened(unknowns), unknowns.widths
     if not np.isfinite(whitened.gram.sum() + widths.sum()):
@@ -203,9 +207,9 @@ def refit(
     estimate, paces, iteration = None, FIRST_PACES, 0
     tolerance *= len(guess.path) if model.is_wide else 1
     while (iteration := iteration + 1) <= MAX_ITERATIONS:
-        latest = _step(model, guess)
+        latest = step(model, guess)
         if estimate and not (latest and latest.score < was + SETBACK):
-            latest, was = _step(model, _part_way(estimate.linearised.guess, guess)), np.inf
+            latest, was = step(model, _part_way(estimate.linearised.guess, guess)), np.inf
             iteration += 1
         if latest is None:
             break

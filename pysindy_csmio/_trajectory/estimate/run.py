@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..model import Budget, Entries, Law, Library
+from ..model import Budget, Entries, KnownLibrary, Law, Library
 
 
 def advance(
@@ -47,7 +47,14 @@ def ensemble_slopes(
     """For runs that each have a column of `coef`, and of the library's constants."""
     spread = Law(entries.equations, entries.columns, entries.weights).matrix(n_states)
     rates = coef[entries.owners]
-    return lambda points: spread @ (rates * library.values(points, entries.columns))
+    is_absent = rates == 0
+
+    def slopes(points: np.ndarray) -> np.ndarray:
+        parts = rates * library.values(points, entries.columns)
+        parts[is_absent] = 0.0  # A column that a run lacks need not be finite there.
+        return spread @ parts
+
+    return slopes
 
 
 def run_forward(
@@ -63,11 +70,15 @@ def run_forward(
     """
     path, is_first = np.array(path, order="C"), np.append(True, steps[:-1] == 0)
     at = np.flatnonzero(is_first)
-    while len(at := at[(steps[at] > 0) & np.isfinite(path[:, at]).all(axis=0)]):
-        if budget and budget.is_late:
-            break
-        path[:, at + 1] = ends_of(*law_at(at), path[:, at], steps[at], inputs[..., at])
-        at = at + 1
+    library, law = law_at(at)
+    if isinstance(library, KnownLibrary) and not len(law.is_output) and not len(law.factors):
+        library.run(law, path, steps, inputs)
+    else:
+        while len(at := at[(steps[at] > 0) & np.isfinite(path[:, at]).all(axis=0)]):
+            if budget and budget.is_late:
+                break
+            path[:, at + 1] = ends_of(*law_at(at), path[:, at], steps[at], inputs[..., at])
+            at = at + 1
     # What follows a run that has blown up is unknown.
     blown = np.cumsum(~np.isfinite(path).all(axis=0))
     path[:, blown > np.maximum.accumulate(np.where(is_first, blown, 0))] = np.nan

@@ -104,11 +104,62 @@ def _products(
                     entry[i] += rest[i]
 
 
+@kernel
+def _run(
+    factors: np.ndarray,
+    waves: np.ndarray,
+    equations: np.ndarray,
+    coef: np.ndarray,
+    path: np.ndarray,
+    steps: np.ndarray,
+    inputs: np.ndarray,
+) -> None:
+    """Runge-Kutta substeps from node to node. `factors` and `coef` have a row for each term."""
+    d, m = len(path), inputs.shape[1]
+    atoms, x = np.empty(d + m + 2 * len(waves)), np.empty(d)
+    slope, move = np.zeros(d), np.zeros(d)
+    for node in range(len(steps) - 1):
+        if steps[node] == 0:
+            continue
+        h = 4 * steps[node] / len(inputs)
+        for a in range(d):
+            x[a] = path[a, node]
+        for stage in range(len(inputs)):
+            place = stage % 4
+            reach = 0.0 if place == 0 else h if place == 3 else h / 2
+            for a in range(d):
+                atoms[a], slope[a] = x[a] + reach * slope[a], 0.0
+            for k in range(m):
+                atoms[d + k] = inputs[stage, k, node]
+            for k in range(len(waves)):
+                angle = waves[k, 1] * atoms[waves[k, 0]]
+                atoms[d + m + 2 * k], atoms[d + m + 2 * k + 1] = np.sin(angle), np.cos(angle)
+            for term in range(len(coef)):
+                value = coef[term]
+                for k in range(factors.shape[1]):
+                    if factors[term, k] >= 0:
+                        value *= atoms[factors[term, k]]
+                slope[equations[term]] += value
+            for a in range(d):
+                move[a] += slope[a] * (h / 3 if 0 < place < 3 else h / 6)
+                if place == 3:
+                    x[a], move[a], slope[a] = x[a] + move[a], 0.0, 0.0
+        for a in range(d):
+            path[a, node + 1] = x[a]
+
+
 @dataclass(frozen=True)
 class KnownLibrary(Library):
     """Columns whose formulas are known, and so can be compiled and differentiated."""
 
     formulas: Formulas
+
+    def run(self, law: Law, path: np.ndarray, steps: np.ndarray, inputs: np.ndarray) -> None:
+        """Overwrite `path` with the law's run, from the first node of each piece."""
+        factors, scales = self.formulas.factors[law.columns], self.formulas.scales[law.columns]
+        waves = np.array(self.formulas.waves, dtype=int).reshape(-1, 2)
+        steps, inputs = np.ascontiguousarray(steps), np.ascontiguousarray(inputs)
+        _run(factors, waves, law.equations.copy(), law.coef * scales, path, steps, inputs)
 
     def values(self, points: np.ndarray, columns: np.ndarray) -> np.ndarray:
         formulas = self.formulas

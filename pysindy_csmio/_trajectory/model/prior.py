@@ -54,10 +54,18 @@ class Prior:
     def fixed(self) -> np.ndarray:
         return self.lower == self.upper
 
-    def holding(self, term: int, value: float) -> "Prior":
+    def holding(self, term: int | np.ndarray, value: float | np.ndarray) -> "Prior":
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[term] = upper[term] = value
         return replace(self, lower=lower, upper=upper)
+
+    def holding_constants(self, values: np.ndarray) -> "Prior":
+        """Those whose value is NaN stay free."""
+        suited = [
+            constant if np.isnan(value) else constant._replace(lower=value, upper=value)
+            for constant, value in zip(self.constants.suited, values, strict=True)
+        ]
+        return replace(self, constants=replace(self.constants, suited=suited))
 
     def permits(self, terms: np.ndarray) -> bool:
         counts = np.bincount(self.terms.entries(terms).equations, minlength=len(self.sizes))

@@ -1,11 +1,11 @@
 """The whole fit, and what is reported of it."""
 
+from .escape import Course
 from .fit import TrajectoryFit, fit_trajectory
 from .task import (
     MAX_JOINT_COLUMNS,
     CannotFit,
     Failed,
-    Hopeless,
     Mechanism,
     Step,
     TrajectoryTask,

@@ -50,10 +50,8 @@ def _held(model: Model, guess: Guess, place: int, active: np.ndarray) -> Model:
     prior, k = model.prior, len(guess.terms)
     if place < k:
         return replace(model, prior=prior.holding(guess.terms[place], guess.coef[place]))
-    suited, which = list(prior.constants.suited), active[place - k]
-    value = guess.constants[which]
-    suited[which] = suited[which]._replace(lower=value, upper=value)
-    return replace(model, prior=replace(prior, constants=replace(prior.constants, suited=suited)))
+    is_held = np.arange(len(guess.constants)) == active[place - k]
+    return replace(model, prior=prior.holding_constants(np.where(is_held, guess.constants, np.nan)))
 
 
 def _along_open_direction(estimate: Estimate) -> Estimate | None:

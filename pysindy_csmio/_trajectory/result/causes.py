@@ -18,7 +18,7 @@ from scipy.special import chdtrc
 
 from ..._result import Cause, Culprit
 from ..data import typical_step
-from ..estimate import Estimate, Narrow, unknowns_of
+from ..estimate import Estimate, Narrow, is_lawless, kick_shares, unknowns_of
 from .task import TrajectoryTask
 
 # In twice the logarithm of the odds against chance. It takes more to doubt a fit that passes.
@@ -32,6 +32,8 @@ N_LAGS, MAX_PROBES = 6, 36
 NEW_SHARE = 0.01
 # Nodes times states times columns.
 MAX_TESTED = 2e7
+# Where no law fits, only so many equations are tested. All would take longer than the fit.
+N_WORST = 2
 
 Test = tuple[float, Cause]
 
@@ -206,7 +208,10 @@ def _tests(estimate: Estimate) -> _Tests | None:
         return None
     if model.budget.is_late:
         return None
-    return _Tests(estimate, linear, np.flatnonzero(model.kicked).tolist())
+    equations = np.flatnonzero(model.kicked)
+    if is_lawless(estimate):
+        equations = equations[np.argsort(-kick_shares(estimate)[equations])[:N_WORST]]
+    return _Tests(estimate, linear, equations.tolist())
 
 
 def records_may_differ(estimate: Estimate) -> bool:

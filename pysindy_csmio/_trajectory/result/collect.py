@@ -16,6 +16,7 @@ from ..._result import (
     Misses,
     Severity,
 )
+from ..._search import Support
 from ..estimate import (
     LEAST_SPREAD,
     Estimate,
@@ -28,10 +29,10 @@ from ..estimate import (
 )
 from ..search import Optimum
 from .alternatives import alternatives
-from .free_run import best_running, later_escape
+from .free_run import FreeRun, blow_up
 from .mechanism import fitted_constants, fitted_reactions, fitted_spreads, networks
 from .remedies import cause_of_misfit
-from .rivals import Contest, contest, rival_lags
+from .rivals import Contest, contest
 from .task import TrajectoryTask
 
 OTHER_SIGN = (
@@ -114,22 +115,26 @@ def _errors(estimate: Estimate) -> np.ndarray:
     return estimate.errors * np.where(np.isin(guess.terms, differs), widening, 1)
 
 
-def collect(optimum: Optimum, polished: Estimate, task: TrajectoryTask) -> Fit:
-    """`r2` is that of the path against the measurements, and `filtered_r2` is the share of
-    the path's slope that needs no kicks.
+def collect(
+    optimum: Optimum,
+    lags: dict[Support, float],
+    polished: Estimate,
+    running: Estimate,
+    run: FreeRun,
+    task: TrajectoryTask,
+) -> Fit:
+    """The coefficients are those of `running`, whose `run` is given.
+
+    `r2` is that of the path against the measurements, and `filtered_r2` is the share of the path's
+    slope that needs no kicks.
     """
     grid, prior = polished.model.grid, polished.model.prior
-    running, run = best_running(polished)
     # An interval of two errors holds the likeliest coefficient too.
     errors = np.maximum(_errors(polished), np.abs(running.guess.coef - polished.guess.coef) / 2)
     coef = prior.terms.as_matrix(polished.guess.terms, running.guess.coef)
     errors = np.abs(prior.terms.as_matrix(polished.guess.terms, errors)) * (coef != 0)
-    unsigned = polished.guess.terms[running.guess.coef * polished.guess.coef < 0]
-    lags, leftovers, escape = rival_lags(optimum, unsigned), _leftovers(polished), run.escape
+    leftovers = _leftovers(polished)
     has_structure_left = Leftover.STRUCTURE in leftovers
-    # A true law may blow up past its records too, so only an approximation is asked.
-    if escape is None and has_structure_left:
-        escape = later_escape(running)
     is_idle = Leftover.MOTION in leftovers
     is_rough = has_structure_left or is_idle
     cause = cause_of_misfit(polished, is_rough, task)
@@ -152,7 +157,7 @@ def collect(optimum: Optimum, polished: Estimate, task: TrajectoryTask) -> Fit:
             Clipping(a, limit.value, int(limit.rows.sum())) for a, limit in grid.records.met_limits
         ),
         inputs=() if grid.records.is_map else tuple(InputWay(*way) for way in ways),
-        escape=escape,
+        escape=blow_up(running, run, is_sound=not has_structure_left),
         n_unused=grid.n_unused,
         constants=tuple(fitted_constants(task.mechanism, polished, running.guess.constants)),
         reactions=tuple(fitted_reactions(task.mechanism, coef, errors)),

@@ -5,9 +5,9 @@ import numpy as np
 from ..data import SPARSE_NOISE, FirstPath, first_path, typical_step, with_scales
 from ..estimate import Estimate, outliers_at, path_at
 from ..model import Budget, Model
-from ..search import NoLaw, Optimum, Start, is_convincing, search, shot_starts
+from ..search import Optimum, Start, is_convincing, search, shot_starts
 from .setup import make_model
-from .task import CannotFit, Failed, Hopeless, TrajectoryTask
+from .task import CannotFit, Failed, TrajectoryTask
 
 # A prior that is off by less than this factor changes few answers.
 RESCALING = 3.0
@@ -39,11 +39,7 @@ def _fitted_path(estimate: Estimate) -> FirstPath | None:
 
 
 def _from_spline(task: TrajectoryTask, budget: Budget) -> Optimum | None:
-    try:
-        given = [task.start] if task.start else []
-        optimum = search(make_model(task, budget), given, task.may_stand)
-    except NoLaw:
-        raise Hopeless("even all terms together leave errors far above the noise") from None
+    optimum = search(make_model(task, budget), [task.start] if task.start else [])
     if optimum and (first := _fitted_path(optimum.estimate)):
         guess, terms = optimum.estimate.guess, optimum.estimate.model.prior.terms
         start = Start(terms.as_matrix(guess.terms, guess.coef), guess.constants)

@@ -6,12 +6,15 @@ import numpy as np
 
 from ..._common import Progress, one_blas_thread
 from ..._result import Fit, Posterior
+from ..._search import Support
 from ..estimate import Estimate, fails, refit
 from ..model import Budget, Model, OutOfTime
-from ..search import discounted
+from ..search import Optimum, discounted
 from .collect import collect
 from .first_paths import best_optimum
-from .posterior import read_posterior
+from .free_run import best_running, under_law_of
+from .posterior import read_posterior, rival_posteriors
+from .rivals import rival_lags
 from .states import States, read_states
 from .task import Failed, TrajectoryTask
 
@@ -26,6 +29,8 @@ POLISH_SUBSTEPS = 4
 class TrajectoryFit:
     fit: Fit
     _estimate: Estimate
+    _optimum: Optimum
+    _lags: dict[Support, float]
 
     @property
     def holds(self) -> bool:
@@ -46,7 +51,9 @@ class TrajectoryFit:
     def posterior(self, fit: Fit, task: TrajectoryTask) -> Posterior:
         """`fit` is this one's, or the regression's that took its place."""
         with np.errstate(all="ignore"), one_blas_thread():
-            return read_posterior(self._estimate, fit, list(task.mechanism.constants))
+            posterior = read_posterior(self._estimate, fit, list(task.mechanism.constants))
+            rivals = rival_posteriors(self._optimum, self._lags) if fit.refined else ()
+            return posterior._replace(rivals=tuple(rivals))
 
 
 def _polished(estimate: Estimate, model: Model) -> Estimate:
@@ -75,9 +82,14 @@ def fit_trajectory(task: TrajectoryTask, progress: Progress) -> TrajectoryFit:
                 optimum = best = budget.answer
             budget.end_search()
             estimate = _polished(optimum.estimate, best.estimate.model)
-            fit = collect(optimum, estimate, task)
+            running, run = best_running(estimate)
+            lags = rival_lags(
+                optimum, estimate.guess.terms[running.guess.coef * estimate.guess.coef < 0]
+            )
+            fit = collect(optimum, lags, estimate, running, run, task)
+            estimate = under_law_of(running, estimate)
     except (np.linalg.LinAlgError, OverflowError):
         raise Failed("its arithmetic overflowed") from None
     if not np.isfinite([fit.coef, fit.errors]).all():
         raise Failed("its arithmetic overflowed")
-    return TrajectoryFit(fit, estimate)
+    return TrajectoryFit(fit, estimate, optimum, lags)

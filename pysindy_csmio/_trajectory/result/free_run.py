@@ -6,15 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._result import Escape
-from ..data import piece_bounds
-from ..estimate import Estimate, refit, run_forward
+from ..estimate import Estimate, refit
 from ..model import KINDS, Law, Library
+from .escape import Course
 
 # A run has escaped once it is this many ranges outside the fitted path. Chaos stays inside, and
 # a randomly driven state settles there.
 ESCAPE = 3.0
-# Past the records, growth may be the law's own, so only a blow-up counts.
-BLOW_UP = 1e6
 # In spreads: how far apart a nudge of the start carries chaotic runs.
 CHAOS = 1.0
 # A law describes its records without kicks if its run misses them by less than this many spreads.
@@ -27,7 +25,7 @@ class FreeRun(NamedTuple):
     """`misses` has each state's rms miss of its measurements, as a share of its spread."""
 
     misses: np.ndarray
-    escape: Escape | None
+    escape: Escape | None = None
     is_chaotic: bool = False
 
     @property
@@ -35,52 +33,47 @@ class FreeRun(NamedTuple):
         return np.inf if self.escape else float(np.sqrt(np.nanmean(self.misses**2)))
 
 
-def _first_escape(
-    estimate: Estimate, run: np.ndarray, reach: float, is_later: bool
-) -> Escape | None:
-    grid, path = estimate.model.grid, estimate.guess.path
-    least, most = path.min(axis=1, keepdims=True), path.max(axis=1, keepdims=True)
-    ranges = np.maximum(most - least, estimate.model.first.spreads[:, None])
-    outside = np.nan_to_num(np.maximum(least - run, run - most) / ranges, nan=np.inf)
-    if not len(nodes := np.flatnonzero(outside.max(axis=0) > reach)):
-        return None
-    node, records = nodes[0], grid.records
-    row = np.searchsorted(records.t, grid.t[node], "right") - 1
-    first, last = (records.t[bound[row]] for bound in piece_bounds(records.last))
-    time = grid.t[node] - first + (last - first if is_later else 0.0)
-    state = int(outside[:, node - 1 : node + 1].clip(max=1e100).sum(axis=1).argmax())
-    return Escape(state, int(records.number[row]), float(time), is_later)
-
-
-def _runs(
-    estimate: Estimate, starts: list[np.ndarray], reach: float, is_later: bool
-) -> tuple[np.ndarray, Escape | None]:
-    """A run from the first nodes of each of `starts`, in one pass, and any escape of the first."""
-    model, guess, grid, count = estimate.model, estimate.guess, estimate.model.grid, len(starts)
-    inputs = np.tile(grid.inputs(guess.substeps), count)
-    common = model.law(guess)
+def _course(estimate: Estimate) -> Course:
+    model, guess, grid = estimate.model, estimate.guess, estimate.model.grid
+    common, records = model.law(guess), grid.records
+    begins = records.t[np.append(True, records.last[:-1])]
 
     def law_at(nodes: np.ndarray) -> tuple[Library, Law]:
-        return model.law(guess, nodes % len(grid.t)) if guess.deviations else common
+        return model.law(guess, nodes) if guess.deviations else common
 
-    ends = run_forward(law_at, np.hstack(starts), np.tile(grid.steps, count), inputs, model.budget)
-    runs = np.array(np.hsplit(ends, count))
-    return runs, _first_escape(estimate, runs[0], reach, is_later)
+    return Course(
+        law_at,
+        guess.path,
+        grid.steps,
+        grid.inputs(guess.substeps),
+        grid.record,
+        grid.t - begins[grid.record],
+        model.first.spreads,
+        model.prior.linear is not None or model.prior.has_joint_terms,
+        model.budget,
+    )
 
 
-def free_run(estimate: Estimate) -> FreeRun:
-    """From the fitted starts. Starts that are off by the noise show whether it is chaotic."""
+def _is_own_run(estimate: Estimate) -> bool:
+    """Whether the path needs no kicks. Behind an unmeasured state, even the least can matter."""
+    is_steered = bool(estimate.model.grid.records.hidden) and (estimate.kick_freedom > 1).any()
+    return not estimate.kicked.any() and not is_steered
+
+
+def _free_run(estimate: Estimate, noisy: Estimate) -> FreeRun:
+    """From the fitted starts. Starts that are off by the noise of `noisy` show if it is chaotic."""
     model, guess, spreads = estimate.model, estimate.guess, estimate.model.first.spreads[:, None]
-    unknown = FreeRun(np.full(len(spreads), np.nan), None, is_chaotic=True)
+    unknown = FreeRun(np.full(len(spreads), np.nan), is_chaotic=True)
     if model.grid.records.is_map:
         return unknown
-    runs, escape, trusted = np.array([guess.path] * 3), None, estimate.trusted
-    if estimate.kicked.any():  # Otherwise the path is its own run.
-        shape = guess.noise.shape(model.sizes(guess.path, guess.kicks))
-        noise = np.sqrt(estimate.levels[:, None] * shape) / spreads
+    runs, escape, trusted = [guess.path] * 3, None, estimate.trusted
+    if not _is_own_run(noisy):
+        shape = noisy.guess.noise.shape(model.sizes(guess.path, noisy.guess.kicks))
+        noise = np.sqrt(noisy.levels[:, None] * shape) / spreads
         noise[~model.counted.any(axis=1)] = noise.max(axis=0)
-        starts = [guess.path + side * noise * spreads for side in (0, 1, -1)]
-        runs, escape = _runs(estimate, starts, ESCAPE, False)
+        course = _course(estimate)
+        runs = course.runs([guess.path + side * noise * spreads for side in (0, 1, -1)])
+        escape = course.escape(runs[0], ESCAPE)
         if model.budget.was_late:
             return unknown
     squares = np.where(trusted, (runs[0] - model.grid.measured.x) ** 2, 0).sum(axis=1)
@@ -88,11 +81,33 @@ def free_run(estimate: Estimate) -> FreeRun:
     return FreeRun(misses, escape, not (np.abs(runs[1] - runs[2]) < CHAOS * spreads).all())
 
 
-def later_escape(estimate: Estimate) -> Escape | None:
-    """On from the end of each record, through the same inputs again."""
-    grid = estimate.model.grid
-    ends = estimate.guess.path[:, piece_bounds(grid.last)[1]]
-    return None if grid.records.is_map else _runs(estimate, [ends], BLOW_UP, True)[1]
+def blow_up(estimate: Estimate, run: FreeRun, is_sound: bool) -> Escape | None:
+    """Within twice the records. Unless the law `is_sound`, it is tried from their values too."""
+    model, path = estimate.model, estimate.guess.path
+    if run.escape or model.grid.records.is_map or model.budget.is_late:
+        return run.escape
+    course, measured = _course(estimate), np.where(estimate.trusted, model.grid.measured.x, path)
+    runs = course.runs([path]) if is_sound else [*course.runs([path, measured]), path]
+    escape = next(filter(None, map(course.blow_up, runs)), None)
+    return escape and escape._replace(is_sound=is_sound)
+
+
+def _without_kicks(estimate: Estimate, most: np.ndarray | float) -> Estimate | None:
+    """The same terms, with coefficients of at `most` that size."""
+    model, prior, terms = estimate.model, estimate.model.prior, estimate.guess.terms
+    lower, upper = prior.lower.copy(), prior.upper.copy()
+    lower[terms], upper[terms] = np.maximum(lower[terms], -most), np.minimum(upper[terms], most)
+    plain = replace(
+        model,
+        prior=replace(prior, lower=lower, upper=upper),
+        colour=0.0,
+        kinds=KINDS[:1],
+        kicked=np.zeros_like(model.kicked),
+    )
+    levels = np.maximum(estimate.levels, (CLOSE_RUN * model.first.spreads) ** 2)
+    mix = np.tile(KINDS[0], (len(levels), 1)).astype(float)
+    noise = replace(estimate.guess.noise, levels=levels, mix=mix)
+    return refit(plain, replace(estimate.guess, noise=noise, kicks=model.min_kicks))
 
 
 def best_running(estimate: Estimate) -> tuple[Estimate, FreeRun]:
@@ -100,14 +115,29 @@ def best_running(estimate: Estimate) -> tuple[Estimate, FreeRun]:
 
     Kicks that stand for a flaw of the law make the likelihood favour the next step over the run.
     """
-    model, run = estimate.model, free_run(estimate)
-    if run.is_chaotic or not estimate.kicked.any():
+    run = _free_run(estimate, estimate)
+    if run.is_chaotic or _is_own_run(estimate):
         return estimate, run
-    levels = np.maximum(estimate.levels, (CLOSE_RUN * model.first.spreads) ** 2)
-    plain = replace(model, colour=0.0, kinds=KINDS[:1], kicked=np.zeros_like(model.kicked))
-    mix = np.tile(KINDS[0], (len(levels), 1)).astype(float)
-    noise = replace(estimate.guess.noise, levels=levels, mix=mix)
-    trial = refit(plain, replace(estimate.guess, noise=noise, kicks=model.min_kicks))
-    if trial and (other := free_run(trial)).miss < min(CLOSE_RUN, BETTER_RUN * run.miss):
-        return trial, other
+    # An unstable law can follow any record, if its start may be chosen to many digits. The way
+    # to such a law is through large terms that cancel, so a second try keeps them small.
+    limits = (
+        [np.inf, np.abs(estimate.guess.coef)] if estimate.model.grid.records.hidden else [np.inf]
+    )
+    for trial in filter(None, (_without_kicks(estimate, most) for most in limits)):
+        other = _free_run(trial, estimate)
+        if other.miss < min(CLOSE_RUN, BETTER_RUN * run.miss) and not other.is_chaotic:
+            return trial, other
     return estimate, run
+
+
+def under_law_of(running: Estimate, estimate: Estimate) -> Estimate:
+    """The `estimate`, with the path that its unmeasured states take under the `running` law."""
+    model, law = estimate.model, running.guess
+    if running is estimate or not model.grid.records.hidden:
+        return estimate
+    held = model.prior.holding(law.terms, law.coef).holding_constants(law.constants)
+    guess = replace(estimate.guess, coef=law.coef, constants=law.constants, path=law.path)
+    if (found := refit(replace(model, prior=held), guess)) is None:
+        return estimate
+    linearised = replace(found.linearised, model=model)
+    return replace(found, covariance=estimate.covariance, linearised=linearised)

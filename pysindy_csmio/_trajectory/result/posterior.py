@@ -1,13 +1,26 @@
 """From the last estimate to what a forecast needs of it."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..._result import Fit, Posterior
-from ..estimate import LEAST_SPREAD, Estimate, Narrow, unknowns_of
+from ..._search import Support
+from ..estimate import LEAST_SPREAD, Estimate, Narrow, step, unknowns_of
+from ..model import Guess
+from ..search import Optimum
+
+# A band allows for so many rivals, if each has this share of the weights: two pairs of runs.
+MAX_MIXED = 12
+LEAST_SHARE = 0.008
+# A rival also stands for like laws that the search never met, so its odds count to this power.
+TEMPERING = 0.7
 
 
 def _with_records(posterior: Posterior, estimate: Estimate) -> Posterior:
     model, guess, linear = estimate.model, estimate.guess, estimate.linearised
+    if not guess.deviations:
+        return posterior
     assert isinstance(linear, Narrow)
     unknowns, (hierarchy, rows, _) = unknowns_of(model, linear.guess), linear.hierarchy
     k, active, (factors, constants) = len(guess.terms), unknowns.active, model.by_record(guess)
@@ -30,8 +43,8 @@ def _with_records(posterior: Posterior, estimate: Estimate) -> Posterior:
     )
 
 
-def read_posterior(estimate: Estimate, fit: Fit, names: list[str]) -> Posterior:
-    """About the coefficients and the constants that `fit` reports. `names` are all constants'."""
+def _posterior(estimate: Estimate) -> Posterior:
+    """Of the common values."""
     model, guess, linear = estimate.model, estimate.guess, estimate.linearised
     grid, prior, unknowns = model.grid, model.prior, unknowns_of(linear.model, linear.guess)
     starts = grid.records.t[np.append(True, grid.records.last[:-1])]
@@ -40,20 +53,13 @@ def read_posterior(estimate: Estimate, fit: Fit, names: list[str]) -> Posterior:
     terms, covariance, k = guess.terms, estimate.covariance, len(guess.terms)
     slopes[..., k:] += slopes[..., :k] @ unknowns.trades
     growths = unknowns.trades / np.where(linear.guess.coef == 0, 1, linear.guess.coef)[:, None]
-    if not fit.refined:
-        terms = np.flatnonzero(fit.coef)
-        growths = np.zeros((len(terms), 0))
-        covariance = np.diag(fit.errors.flat[terms] ** 2)
-        slopes = np.zeros((*slopes.shape[:2], len(terms)))
-    values = dict(zip(names, guess.constants, strict=True))
-    values |= {constant.name: constant.value for constant in fit.constants}
     # The noise was estimated as if the unknowns were known.
     freedom = max(model.n_counted - len(covariance) - guess.path[:, grid.last].size, 3)
-    posterior = Posterior(
+    return Posterior(
         tuple(prior.terms.entries(terms)),
-        prior.terms.from_matrix(fit.coef)[terms],
+        guess.coef,
         np.array([prior.lower[terms], prior.upper[terms]]),
-        np.array(list(values.values()), dtype=float),
+        guess.constants,
         np.reshape([(c.lower, c.upper) for c in prior.constants.suited], (-1, 2)).T,
         unknowns.active,
         prior.constants.is_log,
@@ -68,4 +74,44 @@ def read_posterior(estimate: Estimate, fit: Fit, names: list[str]) -> Posterior:
         float(grid.steps.max() / guess.substeps),
         float(freedom),
     )
-    return _with_records(posterior, estimate) if guess.deviations else posterior
+
+
+def read_posterior(estimate: Estimate, fit: Fit, names: list[str]) -> Posterior:
+    """About the coefficients and the constants that `fit` reports. `names` are all constants'."""
+    prior, posterior, terms = estimate.model.prior, _posterior(estimate), estimate.guess.terms
+    if not fit.refined:
+        terms = np.flatnonzero(fit.coef)
+        posterior = posterior._replace(
+            entries=tuple(prior.terms.entries(terms)),
+            bounds=np.array([prior.lower[terms], prior.upper[terms]]),
+            growths=np.zeros((len(terms), 0)),
+            covariance=np.diag(fit.errors.flat[terms] ** 2),
+            state_slopes=np.zeros((*posterior.states.shape, len(terms))),
+        )
+    values = dict(zip(names, estimate.guess.constants, strict=True))
+    values |= {constant.name: constant.value for constant in fit.constants}
+    posterior = posterior._replace(
+        coef=prior.terms.from_matrix(fit.coef)[terms],
+        constants=np.array(list(values.values()), dtype=float),
+    )
+    return _with_records(posterior, estimate)
+
+
+def rival_posteriors(optimum: Optimum, lags: dict[Support, float]) -> Iterator[Posterior]:
+    """Of the likeliest other laws. Each takes one step, from its refit or from its prediction."""
+    near, model = optimum.neighbourhood, optimum.estimate.model
+    weights = {key: float(np.exp(-TEMPERING * lag / 2)) for key, lag in lags.items()}
+    weights.pop(optimum.estimate.guess.key, None)
+    least = LEAST_SHARE * (1 + sum(weights.values()))
+    for key in [key for key, weight in weights.items() if weight > least][:MAX_MIXED]:
+        if model.budget.is_late:
+            return
+        if key in optimum.tried:
+            guess: Guess | None = optimum.tried[key].guess
+        else:
+            guess = next((near.guess(s) for s, _ in near.ranked() if near.key(s) == key), None)
+        if guess is None or (estimate := step(model, guess)) is None:
+            continue
+        posterior = _with_records(_posterior(estimate), estimate)
+        if np.isfinite(posterior.covariance.sum() + posterior.state_slopes.sum()):
+            yield posterior._replace(weight=weights[key])

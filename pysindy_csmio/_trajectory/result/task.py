@@ -27,10 +27,6 @@ class CannotFit(Exception):
     """The message says why, as a clause."""
 
 
-class Hopeless(CannotFit):
-    """No terms of the library would leave only noise."""
-
-
 class Failed(CannotFit):
     """The fit was tried, and came to nothing."""
 
@@ -67,7 +63,7 @@ class Varying(NamedTuple):
 
 @dataclass(frozen=True)
 class TrajectoryTask:
-    """`start` is a first guess. If that `may_stand`, a vain fit is given up."""
+    """`start` is a first guess. If that `may_stand`, the fit is not begun late."""
 
     records: Records
     library: Library

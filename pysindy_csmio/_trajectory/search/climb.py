@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._search import Support
-from ..estimate import Estimate, refit, with_enough_substeps
+from ..estimate import Estimate, is_lawless, refit, with_enough_substeps
 from ..model import Guess
 from .around import searched_around
 from .neighbourhood import Neighbourhood
@@ -20,6 +20,8 @@ PROPOSALS_PER_ROUND = 4
 MAX_LAG = 5.0
 MAX_LAG_WITH_KICKS = 15.0
 MIN_GAIN = 0.1
+# For each value. Less is a change of 2% in the misses.
+FAINT_GAIN = 0.04
 
 
 def _score(estimate: Estimate) -> float:
@@ -127,6 +129,13 @@ def climb(estimate: Estimate, known: Optimum | None = None) -> Optimum:
         is_answer = len(tried) > 1 and _score(estimate) < np.inf
         if is_answer:
             near.model.budget.offer(Optimum(near, dict(tried)))
+        # Where no law fits, any term gains a little, and further rounds would only add them.
+        if (
+            is_answer
+            and is_lawless(estimate)
+            and -near.lead() < FAINT_GAIN * estimate.model.n_counted
+        ):
+            break
         if not rounds_left or (near.model.budget.is_spent and is_answer):
             near.prove()
             break

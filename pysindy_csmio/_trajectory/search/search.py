@@ -10,11 +10,10 @@ import numpy as np
 from ..estimate import (
     SMALL_KICKS,
     Estimate,
-    fails,
+    is_lawless,
     is_white,
     kick_shares,
     refit,
-    unexplained_by_library,
 )
 from ..model import FEW_VALUES, Guess, Model
 from .climb import Optimum, climb
@@ -32,12 +31,6 @@ HIDDEN_WORK = 6_000_000
 # In nodes.
 LONG_RECORD = 1000
 STRAY_STATES = 0.1
-# A search is dear once its Gram matrix takes this many products. It is hopeless if the noise is
-# under this share of each variance, kicks make this share of most slopes, and all terms
-# together leave this share of those, by their rms.
-DEAR_SEARCH = 1e9
-QUIET = 0.02
-HOPELESS_SHARE = 0.3
 
 
 def _settled(optimum: Optimum) -> Optimum:
@@ -85,23 +78,6 @@ def _with_other_starts(best: Optimum, starts: Iterable[Guess]) -> Optimum:
     return best
 
 
-class NoLaw(Exception):
-    """A dear search could only be a regression again, on a law outside the library."""
-
-
-def _unless_hopeless(model: Model, start: Guess) -> Guess:
-    """The start, a little further on."""
-    size = len(model.grid.t) * len(model.kicked) * int(model.prior.allowed.sum()) ** 2
-    if size < DEAR_SEARCH or (model.first.noise > QUIET * model.first.spreads**2).any():
-        return start
-    if (estimate := refit(model, start, -np.inf)) is None:
-        return start
-    is_rough = fails(estimate) and np.median(kick_shares(estimate)[model.kicked]) > HOPELESS_SHARE
-    if is_rough and unexplained_by_library(estimate) > HOPELESS_SHARE**2:
-        raise NoLaw
-    return estimate.guess
-
-
 def _has_few_values(model: Model, few: int) -> bool:
     """Whether a change of terms can move the path far from where it was linearised."""
     n_each = model.n_counted / len(model.kicked)
@@ -113,7 +89,7 @@ def _plain_first(model: Model, given: Given) -> Optimum | None:
     allowed = model.prior.allowed & (~model.prior.is_speculative | model.prior.required)
     if (allowed == model.prior.allowed).all():
         return None
-    plain = _search_terms(replace(model, prior=replace(model.prior, allowed=allowed)), given, False)
+    plain = _search_terms(replace(model, prior=replace(model.prior, allowed=allowed)), given)
     if plain is None:
         return None
     whole = replace(plain.estimate.model, prior=model.prior)
@@ -130,22 +106,22 @@ def with_spreads_fitted(free: Optimum) -> Optimum:
     return climb(estimate) if estimate else free
 
 
-def search(model: Model, given: Given, may_give_up: bool = False) -> Optimum | None:
+def search(model: Model, given: Given) -> Optimum | None:
     """None if no start can be followed."""
     if not model.varying:
-        return _search_terms(model, given, may_give_up)
+        return _search_terms(model, given)
     # Where false terms stand in for a spread, no one change helps. Free values miss no spread.
-    free = _search_terms(replace(model, has_free_records=True), given, False)
+    free = _search_terms(replace(model, has_free_records=True), given)
     return free and _finished(_settled(with_spreads_fitted(free)))
 
 
-def _search_terms(model: Model, given: Given, may_give_up: bool) -> Optimum | None:
+def _search_terms(model: Model, given: Given) -> Optimum | None:
     if (first := _plain_first(model, given)) is None:
-        return _from_starts(model, given, may_give_up)
+        return _from_starts(model, given)
     if is_convincing(first) and not model.prior.is_speculative[first.estimate.guess.terms].any():
         return first
     first = explored(_settled(first), [])
-    second = None if is_convincing(first) else _from_starts(model, given, may_give_up)
+    second = None if is_convincing(first) else _from_starts(model, given)
     return second if second and second.score < first.score else first
 
 
@@ -153,23 +129,24 @@ def _begun(model: Model, start: Guess) -> Estimate | None:
     return refit(model, start, tolerance=START_TOLERANCE)
 
 
-def _first_climb(
-    model: Model, starts: Iterator[Guess], may_give_up: bool
-) -> tuple[Optimum | None, int]:
+def _first_climb(model: Model, starts: Iterator[Guess]) -> tuple[Optimum | None, int]:
     """From the first of the `starts` that can be followed, and how many that took."""
     for count, start in enumerate(starts, 1):
-        if may_give_up and count == 1:
-            start = _unless_hopeless(model, start)
         if estimate := _begun(model, start):
             return climb(estimate), count
     return None, 0
 
 
-def _search_measured(model: Model, given: Given, may_give_up: bool) -> Optimum | None:
-    """Further starts are tried only if the first leaves doubt."""
-    first, n_used = _first_climb(model, starts_of(model, given), may_give_up)
+def _search_measured(model: Model, given: Given) -> Optimum | None:
+    """Further starts are tried only if the first leaves doubt, and some hope."""
+    first, n_used = _first_climb(model, starts_of(model, given))
     if first is None:
         return None
+    if is_lawless(first.estimate):
+        estimate = with_settled_forcing(first.estimate)
+        first = first if estimate is first.estimate else climb(estimate)
+        if is_lawless(first.estimate):
+            return first
     best = _settled(first)
     if is_convincing(best):
         return best
@@ -181,7 +158,7 @@ def _search_hidden(model: Model) -> Optimum | None:
     """With unmeasured states, every start is tried."""
     model.budget.grant(HIDDEN_WORK)
     starts = iter(starts_with_hidden(model, None))
-    first, _ = _first_climb(model, starts, may_give_up=False)
+    first, _ = _first_climb(model, starts)
     if first is None:
         return None
     best = _with_other_starts(first, starts)
@@ -194,11 +171,8 @@ def _search_hidden(model: Model) -> Optimum | None:
     return thinned(_settled(explored(best, [])))
 
 
-def _from_starts(model: Model, given: Given, may_give_up: bool) -> Optimum | None:
-    if model.grid.records.hidden:
-        best = _search_hidden(model)
-    else:
-        best = _search_measured(model, given, may_give_up)
+def _from_starts(model: Model, given: Given) -> Optimum | None:
+    best = _search_hidden(model) if model.grid.records.hidden else _search_measured(model, given)
     return _finished(best) if best and best.score < np.inf else None
 
 
