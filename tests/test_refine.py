@@ -168,29 +168,6 @@ def test_results_describe_the_returned_model_and_survive_a_pickle():
     assert np.mean([r.r2 for r in optimizer.results_]) == pytest.approx(model.score(X, t=T))
 
 
-def test_a_dear_fit_that_cannot_help_is_given_up(monkeypatch):
-    rng, t = np.random.default_rng(0), np.arange(2000) * 0.1
-    rates = 2 * np.sin(np.arange(1, 11) * np.pi / 22)
-    ringing = np.exp(np.outer(t, 1j * rates - 0.005)) * rng.uniform(0.5, 1, 10)
-    mixed = np.hstack([ringing.real, ringing.imag]) @ rng.normal(size=(20, 20))
-    x = np.linalg.svd(mixed, full_matrices=False)[0][:, :10]
-    monkeypatch.setattr(import_module("pysindy_csmio._trajectory.search.search"), "climb", None)
-    with pytest.warns(CSMIOWarning, match="No small model fits"):
-        model = fit(x, t)
-    assert "far above the noise" in str(summary(model))
-
-
-def test_leading_components_of_a_larger_system_are_given_up(monkeypatch):
-    rng, coupling = np.random.default_rng(0), 2 * np.eye(10) - np.eye(10, k=1) - np.eye(10, k=-1)
-    matrix = np.block([[0 * coupling, np.eye(10)], [-20 * coupling, -0.1 * coupling]])
-    t = np.arange(2000) * 0.01
-    x = noisy(integrate(lambda _, state: matrix @ state, rng.normal(size=20), t), 0.001)
-    x = np.linalg.svd(x - x.mean(axis=0), full_matrices=False)[0][:, :10]
-    monkeypatch.setattr(import_module("pysindy_csmio._trajectory.search.search"), "climb", None)
-    with pytest.warns(CSMIOWarning, match="No small model fits"):
-        assert "far above the noise" in str(summary(fit(x, t)))
-
-
 def test_a_search_that_runs_out_of_time_keeps_its_work(monkeypatch):
     ticks = iter(range(10**6))
     monkeypatch.setattr(budget, "clock", lambda: next(ticks))

@@ -21,10 +21,12 @@ from . import (
     reactions,
     records,
     recovery,
+    reduced,
     scale,
     setups,
     specimens,
     speed,
+    unsettled,
 )
 
 SUITES: dict[str, ModuleType] = {
@@ -32,7 +34,9 @@ SUITES: dict[str, ModuleType] = {
     "scale": scale,
     "costs": costs,
     "grids": grids,
+    "reduced": reduced,
     "lab": lab,
+    "unsettled": unsettled,
     "specimens": specimens,
     "setups": setups,
     "published": published,

@@ -133,6 +133,11 @@ def best_answer(
     slopes = [np.gradient(x, step, axis=0, edge_order=2) for x in records.split(records.x)]
     inputs = check_inputs(rows, np.vstack(slopes), None, parameters | {"solver": "auto"})
     structure = read_structure(inputs)
-    start = _in_place_of(found.fit, regress(inputs, structure, progress), targets)
-    start = with_run(start, inputs, structure, len(task.input_names))
+    try:
+        start = regress(inputs, structure, progress)
+    except ValueError:  # CPLEX may turn down constraints that the trajectory fit has met.
+        return found.fit
+    start = with_run(
+        _in_place_of(found.fit, start, targets), inputs, structure, len(task.input_names)
+    )
     return start if _stands(start, found.fit, targets) else found.fit

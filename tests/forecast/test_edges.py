@@ -87,7 +87,8 @@ def test_growth_is_no_escape():
 
 def test_the_mean_outlives_a_band_that_escapes():
     t = np.arange(30) * 0.1
-    model = TrajectorySINDy(None, ps.PolynomialLibrary(2)).fit(noisy(1 / (4 - t), 0.01), t)
+    with pytest.warns(CSMIOWarning, match="blows up"):
+        model = TrajectorySINDy(None, ps.PolynomialLibrary(2)).fit(noisy(1 / (4 - t), 0.01), t)
     pole = 1 / model.coefficients()[0, 2]
     with pytest.warns(CSMIOWarning, match="The band escapes") as caught:
         mean, lower, upper = model.forecast(pole * np.array([0, 0.5, 0.9999]), x0=[1])

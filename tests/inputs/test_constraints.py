@@ -60,6 +60,7 @@ def test_bounds_and_required_terms_match_enumeration(seed, solver):
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("seed", range(4))
 @may_be_ambiguous
+@pytest.mark.filterwarnings("ignore:.*far worse than least squares")  # The value is false.
 def test_a_fixed_value_matches_enumeration_on_what_it_leaves(seed, solver):
     x, y, _ = planted(seed, n_rows=40, n_columns=9, sizes=(4,), noise=1.0)
     last = np.arange(9) == 8

@@ -93,7 +93,8 @@ def test_inputs_as_samples_or_as_a_function(kind):
 
 
 def test_a_run_that_escapes_is_nan_from_there_on():
-    model = TrajectorySINDy().fit(noisy(1 / (4 - T[:30]), 0.001), T[:30])
+    with pytest.warns(CSMIOWarning, match="blows up"):
+        model = TrajectorySINDy().fit(noisy(1 / (4 - T[:30]), 0.001), T[:30])
     with pytest.warns(CSMIOWarning, match=r"escapes at a time of about (3\.9|4)"):
         ahead = model.forecast(T[30:])
     np.testing.assert_allclose(ahead.mean[:8, 0], 1 / (4 - T[30:38]), rtol=0.02)

@@ -117,27 +117,27 @@ def is_too_sparse(estimate: Estimate) -> bool:
     return leaps > SPARSE_LEAPS or estimate.guess.substeps >= MAX_SUBSTEPS
 
 
-def is_lawless(estimate: Estimate) -> bool:
-    """Whether the best terms about this path miss by what neither noise nor other terms explain.
+def is_lawless(estimate: Estimate, least_share: float = SMALL_KICKS) -> bool:
+    """Whether no short law fits, from the best terms about one path.
 
-    Dense samples pin the path, so that no other start can find other terms. No noise that the fit
-    knows makes the misses of one step go on in the next, and no short law needs so many terms.
+    Dense samples pin the path, so no other start can find other terms. Those at hand are then too
+    many and still need kicks, or miss over `least_share` of a slope by errors that go on in time.
     """
-    model, first, kicked = estimate.model, estimate.model.first, estimate.kicked
-    if not (is_rough := kicked & (kick_shares(estimate) > SMALL_KICKS)).any():
-        return False
-    is_pinned = (
-        not (model.grid.records.hidden or model.prior.has_joint_terms or model.varying)
-        and model.n_counted > PINNING_VALUES * len(kicked)
-        and (first.noise < PINNING_NOISE**2 * first.spreads**2).all()
-        and not is_too_sparse(estimate)
+    model, first, shares = (
+        estimate.model,
+        estimate.model.first,
+        kick_shares(estimate) * estimate.kicked,
     )
-    if not is_pinned or model.grid.records.is_map:
+    records, n_states = model.grid.records, len(shares)
+    if shares.max() <= SMALL_KICKS or records.is_map or records.hidden:
         return False
-    misses = (estimate.innovations * estimate.trusted)[is_rough]
+    is_dense = model.n_counted > PINNING_VALUES * n_states and not is_too_sparse(estimate)
+    is_quiet = (first.noise < (PINNING_NOISE * first.spreads) ** 2).all()
+    if not (is_dense and is_quiet) or model.prior.has_joint_terms or model.varying:
+        return False
+    misses = (estimate.innovations * estimate.trusted)[shares > least_share]
     memory = np.vecdot(misses[:, 1:], misses[:, :-1]) / np.vecdot(misses, misses)
-    is_long = len(estimate.guess.terms) > LONG_LAW * len(kicked)
-    return bool(memory.max() > SMOOTH_MISSES or is_long)
+    return bool((memory > SMOOTH_MISSES).any() or len(estimate.guess.terms) > LONG_LAW * n_states)
 
 
 def is_too_stiff(estimate: Estimate) -> bool:

@@ -31,12 +31,15 @@ HIDDEN_WORK = 6_000_000
 # In nodes.
 LONG_RECORD = 1000
 STRAY_STATES = 0.1
+# Smooth misses of up to this share of the slope may be noise that went through a smoother.
+SMOOTHED_NOISE = 0.3
 
 
 def _settled(optimum: Optimum) -> Optimum:
     """Climb again, twice at most, if the optimum shows the noise to be of another kind."""
     estimate = with_settled_forcing(reread(optimum.estimate))
-    estimate = with_settled_colour(with_settled_kicks(estimate))
+    if not is_lawless(estimate, SMOOTHED_NOISE):
+        estimate = with_settled_colour(with_settled_kicks(estimate))
     if estimate is optimum.estimate:
         return optimum
     optimum = climb(estimate)
@@ -142,13 +145,8 @@ def _search_measured(model: Model, given: Given) -> Optimum | None:
     first, n_used = _first_climb(model, starts_of(model, given))
     if first is None:
         return None
-    if is_lawless(first.estimate):
-        estimate = with_settled_forcing(first.estimate)
-        first = first if estimate is first.estimate else climb(estimate)
-        if is_lawless(first.estimate):
-            return first
     best = _settled(first)
-    if is_convincing(best):
+    if is_convincing(best) or is_lawless(best.estimate):
         return best
     other = _with_other_starts(best, islice(starts_of(best.estimate.model, given), n_used, None))
     return other if other.estimate is best.estimate else _settled(other)
