@@ -1,4 +1,18 @@
-"""A PySINDy optimizer that finds the exact terms of a differential equation in noisy data."""
+"""A PySINDy optimizer that finds the exact terms of a differential equation in noisy data.
+
+Start with the class that suits your data:
+
+- `CSMIOOptimizer`, as the optimizer of a `ps.SINDy`, for even time steps without gaps.
+- `TrajectorySINDy` for uneven times, missing values, few rows or states that were not measured.
+- `FieldSINDy` for fields on a grid, which obey a partial differential equation.
+
+Say what you already know with `Constraints`, `FormulaLibrary`, `ReactionLibrary` and `Outputs`.
+After a fit, `summary` says how far each equation can be trusted. `plot_fit`, `plot_scores` and
+`plot_inclusion` draw the result, and `to_sympy` exports it.
+
+Import everything from `pysindy_csmio` itself. Those names keep working in later releases. Modules
+whose names start with an underscore are private.
+"""
 
 from ._common import CSMIOWarning
 from ._differentiation import PenalizedDerivative

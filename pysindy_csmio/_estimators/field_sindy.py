@@ -1,9 +1,13 @@
 """A `ps.SINDy` that finds a PDE in noisy fields, and never differentiates the noise."""
 
+from __future__ import annotations  # Or `help` spells out what `ArrayLike` stands for.
+
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
+from pysindy.feature_library.base import BaseFeatureLibrary
 
 from .._common import Progress, one_blas_thread
 from .._data import (
@@ -24,29 +28,64 @@ from .position import ByPosition, marking_third_argument
 class FieldSINDy(Model[FieldResult]):
     """Find a partial differential equation in fields with noise, gaps and uneven axes.
 
-    The terms are those under which the weak residuals are likeliest, less a price for each.
+    This is a `ps.SINDy` that never differentiates the noise. It tests the equation on smooth local
+    averages of the data, which is known as the weak form. It chooses the terms that make those
+    likeliest, less a price for each term. It needs no boundary conditions, window or threshold.
 
     Parameters
     ----------
     optimizer : CSMIOOptimizer, optional
-        Carries the settings and, after the fit, shows the results.
+        Carries the settings, such as `n_terms`, `constraints` and `time_limit`. The default is
+        `CSMIOOptimizer()`. One with `selection="cv"` or `refine=False` is refused.
     feature_library : PySINDy library
-        A `ps.PDELibrary` with any pointwise functions, or a sum or product that has one.
-    order : 1, 2 or a list of those for each field, default 1
-        The derivative in time that each equation gives.
+        A `ps.PDELibrary` with any pointwise functions, or a sum or product that has one. Its
+        `spatial_grid` gives one to three axes of space. The constants of a formula are not fitted.
+    order : {1, 2} or list of those, default 1
+        The order of the derivative in time, for all fields or for each.
 
     Attributes
     ----------
     verdicts_ : list of str
-        For each equation, "adequate", "ambiguous" or "approximate".
-    standard_errors_, inclusion_probabilities_ : arrays
-        In the shape of `coefficients()`.
-    states_ : list of arrays
+        How far each equation can be trusted.
+    standard_errors_ : ndarray of shape (n_fields, n_columns)
+        The standard error of each coefficient.
+    inclusion_probabilities_ : ndarray of shape (n_fields, n_columns)
+        The probability that each term belongs in each equation.
+    states_ : list of ndarray
         For each record, the fields without noise or gaps.
-    noise_levels_ : array
+    noise_levels_ : ndarray of shape (n_fields,)
         For each field, the standard deviation of its noise.
-    times_, measurements_ : lists of arrays
-        Copies of what was fitted.
+    times_ : list of ndarray
+        A copy of each record's times.
+    measurements_ : list of ndarray
+        A copy of each record's fields.
+
+    See Also
+    --------
+    summary : The equations with their verdicts, errors and rivals.
+    plot_fit : Images of the measured and the denoised fields.
+
+    Notes
+    -----
+    A fitted model does not change until its next `fit`. Editing its attributes, its optimizer's
+    `coef_` or its library has no effect on it. You may set `feature_names` to rename the variables.
+
+    A pickle holds your data too: the times and the measured fields of every record.
+
+    Examples
+    --------
+    A pulse that spreads by diffusion. `u_11` is the second derivative along the first axis.
+
+    >>> import numpy as np
+    >>> import pysindy as ps
+    >>> from pysindy_csmio import FieldSINDy
+    >>> x, t = np.linspace(-6, 6, 50), np.linspace(1, 4, 20)
+    >>> u = np.exp(-x[:, None] ** 2 / (2 * t)) / np.sqrt(t)
+    >>> u += np.random.default_rng(0).normal(scale=0.005, size=u.shape)
+    >>> library = ps.PDELibrary(derivative_order=2, spatial_grid=x)
+    >>> model = FieldSINDy(feature_library=library).fit(u, t, feature_names=["u"])
+    >>> model.print(precision=1)
+    (u)' =  0.5 u_11
     """
 
     __module__ = "pysindy_csmio"
@@ -56,7 +95,7 @@ class FieldSINDy(Model[FieldResult]):
     def __init__(
         self,
         optimizer: CSMIOOptimizer | None = None,
-        feature_library: Any = None,
+        feature_library: BaseFeatureLibrary | None = None,
         *,
         order: int | Sequence[int] = 1,
     ) -> None:
@@ -65,14 +104,44 @@ class FieldSINDy(Model[FieldResult]):
 
     @marking_third_argument
     def fit(
-        self, x: Any, t: Any, u: Any = None, feature_names: Sequence[str] | None = None
+        self, x: Any, t: ArrayLike, u: Any = None, feature_names: Sequence[str] | None = None
     ) -> Self:
-        """Fit one record or a list of them. NaN is a value that is masked or missing.
+        """Find the equations in one record of the fields, or in several.
 
-        A record has the axes of the library's grid, then time, then one for its fields. So have
-        the inputs `u`, unless they are numbers that hold for a whole record. `t` is a time step,
-        or times: for all records or for each. The data are not changed, and if the fit fails,
-        neither is the model.
+        Your data are not changed. If the fit fails, neither is the model.
+
+        Parameters
+        ----------
+        x : array-like, dict or list of those
+            A record has the axes of the library's grid, then time, then one axis for the fields. A
+            single field may leave that last axis out. A dict names the fields. Several records go
+            in a list, and share the grid. NaN marks a value that is missing or masked.
+        t : float, array-like or list of those
+            The time step, or times that rise. Give it once for all records, or as a list with an
+            entry for each.
+        u : array-like or list of those, optional
+            The inputs on the grid, with the same axes as `x`. A number, or one for each input,
+            holds for a whole record. Unlike `ps.SINDy`, this model takes no `x_dot`.
+        feature_names : list of str, optional
+            The names of the fields and then the inputs. By default they come from the data's
+            labels.
+
+        Returns
+        -------
+        FieldSINDy
+            This model, fitted.
+
+        Raises
+        ------
+        ValueError
+            If the data or a setting are not valid, or the library has no derivatives in space.
+        TypeError
+            If `optimizer` or `feature_library` is of the wrong class.
+
+        Warns
+        -----
+        CSMIOWarning
+            If the answer is in doubt.
         """
         outline, given = self._checked_outline(), read_feature_names(feature_names)
         axes, inputs = outline.axes(), u.u if isinstance(u, ByPosition) else u
@@ -107,8 +176,23 @@ class FieldSINDy(Model[FieldResult]):
         return self
 
     def predict(self, x: Any, u: Any = None) -> Any:
-        """The right sides on the grid, by the library's own differences. Those amplify noise, so
-        pass `states_` in place of noisy fields.
+        """Compute the right sides of the equations on the grid.
+
+        This uses the library's own finite differences, which amplify noise. So pass `states_` in
+        place of noisy fields.
+
+        Parameters
+        ----------
+        x : array-like, dict or list of those
+            The fields, as for `fit`.
+        u : array-like or list of those, optional
+            The inputs, as for `fit`. A model with inputs needs them.
+
+        Returns
+        -------
+        ndarray or list of ndarray
+            The derivatives in time, of the fitted order. The axes are those of space, then time,
+            then one for the fields. A list of records gives a list.
         """
         records, is_many = self._variables(x, u)
         slopes = [self._fitted.slopes(record) for record in records]
@@ -123,7 +207,23 @@ class FieldSINDy(Model[FieldResult]):
                 field[..., k] = np.gradient(field[..., k], at, axis=-1, edge_order=2)
         return records, slopes
 
-    def simulate(self, *arguments: Any, **keywords: Any) -> Any:
+    def simulate(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        """Refuse to simulate, since a PDE cannot be run without boundary conditions.
+
+        Give `to_sympy(model)` or `predict` to a solver that has your boundary conditions.
+
+        Parameters
+        ----------
+        *arguments
+            Not used.
+        **keywords
+            Not used.
+
+        Raises
+        ------
+        NotImplementedError
+            Always.
+        """
         raise NotImplementedError(
             "A PDE cannot be run without boundary conditions. Give to_sympy(model), or predict, to "
             "a solver that has yours."

@@ -1,12 +1,15 @@
 """What `TrajectorySINDy` and `FieldSINDy` share: each owns one frozen result."""
 
-from collections.abc import Callable
+from __future__ import annotations  # Or `help` spells out what `ArrayLike` stands for.
+
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 import pysindy as ps
+from numpy.typing import ArrayLike, NDArray
 from pysindy.feature_library.base import BaseFeatureLibrary
 from sklearn.base import clone
 from sklearn.metrics import r2_score
@@ -46,7 +49,11 @@ class Model(ResultViews, ps.SINDy, Generic[Kind]):
 
     @property
     def optimizer(self) -> Any:
-        """The one that was given. If that has since been fitted elsewhere, a copy that has not."""
+        """The `CSMIOOptimizer` that carries the settings.
+
+        After a fit it shows this model's result, with `results_` and `rivals`. It is the optimizer
+        that you gave. If you fit that again elsewhere, the model keeps a copy with its own result.
+        """
         optimizer = vars(self)["optimizer"]
         if self._shown and optimizer.__csmio_result__ is not self._shown["_result"]:
             attributes = self._shown | optimizer.get_params(deep=False)
@@ -111,20 +118,45 @@ class Model(ResultViews, ps.SINDy, Generic[Kind]):
         self.n_features_in_, self.n_output_features_ = len(result.variables), len(result.table)
         self.n_control_features_ = len(result.input_names.own)
 
-    def coefficients(self) -> np.ndarray:
-        """A copy, with a row for each equation and a column for each term."""
+    def coefficients(self) -> NDArray[np.float64]:
+        """Get the fitted coefficients.
+
+        Returns
+        -------
+        ndarray of shape (n_equations, n_columns)
+            A copy, so editing it does not change the model. `get_feature_names` names the columns.
+        """
         return self._fitted.fit.coef.copy()
 
     @property
     def complexity(self) -> int:
+        """The number of coefficients that are not zero."""
         return int(np.count_nonzero(self._fitted.fit.coef))
 
     def get_feature_names(self) -> list[str]:
-        """The names of the library's columns, with the fitted values of any chosen constants."""
+        """Get the names of the library's columns.
+
+        Returns
+        -------
+        list of str
+            A name for each column of `coefficients()`. The constants of the chosen terms appear as
+            their fitted values.
+        """
         return self._fitted.terms()
 
     def equations(self, precision: int = 3) -> list[str]:
-        """The right side of each equation, with `precision` decimals in its coefficients."""
+        """Write the right side of each equation as text.
+
+        Parameters
+        ----------
+        precision : int, default 3
+            The number of decimals in a coefficient. A term that rounds to zero is not shown.
+
+        Returns
+        -------
+        list of str
+            One right side for each equation.
+        """
         names, sides = self.get_feature_names(), []
         for row in self._fitted.fit.coef:
             shown = np.flatnonzero(row.round(precision))
@@ -132,8 +164,19 @@ class Model(ResultViews, ps.SINDy, Generic[Kind]):
             sides.append(side or f"{0: .{precision}f}")
         return sides
 
-    def print(self, lhs: Any = None, precision: int = 3, **kwargs: Any) -> None:
-        """The equations, with `lhs` in place of their left sides."""
+    def print(self, lhs: Sequence[str] | None = None, precision: int = 3, **kwargs: Any) -> None:
+        """Print the equations.
+
+        Parameters
+        ----------
+        lhs : list of str, optional
+            The left side of each equation. The default is the derivative of its state.
+        precision : int, default 3
+            The number of decimals in a coefficient. A term that rounds to zero is not shown.
+            `summary` counts significant digits, so it shows small rates too.
+        **kwargs
+            Passed on to Python's `print`.
+        """
         pairs = zip(self._fitted.variables, self._fitted.primes(), strict=False)
         lhs = [f"({name}){primes}" for name, primes in pairs] if lhs is None else lhs
         super().print(lhs, precision, **kwargs)
@@ -150,16 +193,40 @@ class Model(ResultViews, ps.SINDy, Generic[Kind]):
     def score(
         self,
         x: Any,
-        t: Any,
+        t: ArrayLike,
         x_dot: Any = None,
         u: Any = None,
         metric: Callable[..., Any] = r2_score,
         **metric_kws: Any,
     ) -> Any:
-        """Compare `predict` with `x_dot`, or else with the derivatives of `x`, where known.
+        """Compare the derivatives that the model predicts with those of the data.
 
-        Those are a smoothing spline's for records, which may be as for `fit` or hold every state,
-        and differences in time of the fitted order for fields.
+        Points with a missing value are left out. Noise in the derivatives lowers the score even of
+        the right law, so judge a fit by `verdicts_`.
+
+        Parameters
+        ----------
+        x : array-like, data frame or list of those
+            The records, as for `fit`. For a `TrajectorySINDy` they may also hold every state, as
+            `states_` does. They must do so if you give `x_dot`, if a state was not measured, or if
+            the model has `outputs`.
+        t : float, array-like or list of those
+            The time step or the times, as for `fit`. It is not used if you give `x_dot`.
+        x_dot : array-like or list of those, optional
+            The true derivatives, in the shape of `x`. Without it, a `TrajectorySINDy` takes the
+            slopes of a smoothing spline through `x`. A `FieldSINDy` takes finite differences in
+            time, of the order that it fitted.
+        u : array-like or list of those, optional
+            The inputs, as for `fit`. A model with inputs needs them.
+        metric : callable, default `sklearn.metrics.r2_score`
+            A function of the true derivatives and the predicted ones, in that order.
+        **metric_kws
+            Passed on to `metric`.
+
+        Returns
+        -------
+        float
+            The value of `metric`.
         """
         result = self._fitted
         if x_dot is None:
@@ -179,19 +246,33 @@ class Model(ResultViews, ps.SINDy, Generic[Kind]):
         return metric(true[rows], found[rows], **metric_kws)
 
     @view
-    def noise_levels_(self) -> np.ndarray:
+    def noise_levels_(self) -> NDArray[np.float64]:
+        """The standard deviation of the noise in each measured variable, in your units.
+
+        The array has an entry for each column of `x`, or for each field. Where the noise varies,
+        this is its root mean square. For a `TrajectorySINDy` it includes rounding and any `sigma`
+        that you gave. It is NaN for a state that was never measured.
+        """
         return self._fitted.noise_levels.copy()
 
     @view
-    def times_(self) -> list[np.ndarray]:
+    def times_(self) -> list[NDArray[np.float64]]:
+        """The times that were fitted, as a list with an array for each record."""
         return [record.t.copy() for record in self._fitted.records]
 
     @view
-    def measurements_(self) -> list[np.ndarray]:
+    def measurements_(self) -> list[NDArray[np.float64]]:
+        """The measurements that were fitted, as a list with an array for each record."""
         return [record.x.copy() for record in self._fitted.records]
 
     @view
-    def states_(self) -> list[np.ndarray]:
+    def states_(self) -> list[NDArray[np.float64]]:
+        """The states without noise or gaps, as a list with an array for each record.
+
+        For a `TrajectorySINDy`, an array has a row for each time and a column for each state. That
+        includes velocities and other states that were not measured. For a `FieldSINDy`, it has the
+        axes of space, then time, then one for the fields.
+        """
         return [record.states.copy() for record in self._fitted.records]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -221,6 +302,19 @@ class Model(ResultViews, ps.SINDy, Generic[Kind]):
             return type(self)(clone(parameters.pop("optimizer")), **deepcopy(parameters))
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Get the model's parameters, as scikit-learn does.
+
+        Parameters
+        ----------
+        deep : bool, default True
+            Include those of the optimizer and the library, under names such as
+            `optimizer__max_terms`. A library that cannot list its parameters adds none.
+
+        Returns
+        -------
+        dict
+            The value of each parameter, by name.
+        """
         try:
             return super().get_params(deep)
         except AttributeError:

@@ -1,5 +1,7 @@
 """A `ps.SINDy` that fits the measured states, and never differentiates them."""
 
+from __future__ import annotations  # Or `help` spells out what `ArrayLike` stands for.
+
 import warnings
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
@@ -7,6 +9,8 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pysindy.feature_library.base import BaseFeatureLibrary
 from pysindy.utils import AxesArray
 
 from .. import _data as data
@@ -32,44 +36,87 @@ from .views import view
 
 
 class TrajectorySINDy(Model[TrajectoryResult]):
-    """Find the equations from records with any times, missing values and outliers.
+    """Find differential equations in records with uneven times, missing values and outliers.
 
-    The states follow the equations from each time to the next, and are measured with noise. The
-    terms are those under which the measurements are likeliest, less a price for each.
+    This is a `ps.SINDy` that never differentiates the data. It assumes that the states follow the
+    equations, perhaps with process noise, and are measured with noise. It chooses the terms that
+    make the measurements likeliest, less a price for each term.
 
     Parameters
     ----------
     optimizer : CSMIOOptimizer, optional
-        Carries the settings and, after the fit, shows the results.
-    feature_library : PySINDy library, default PolynomialLibrary()
-        Any library of states and inputs, with any `FormulaLibrary` or `ReactionLibrary`.
-    order : 1, 2 or a list of those for each column of `x`, default 1
-        A state of order 2 has a velocity that is not measured. The model's states are the columns
-        of `x` and then those velocities, so it prints and simulates as a first-order system.
-        With `outputs`, a list has an entry for each state.
+        Carries the settings, such as `n_terms`, `constraints` and `time_limit`. The default is
+        `CSMIOOptimizer()`. One with `selection="cv"` or `refine=False` is refused.
+    feature_library : PySINDy library, optional
+        The candidate terms, as functions of the states and inputs. It may include a
+        `FormulaLibrary` or a `ReactionLibrary`. The default is `ps.PolynomialLibrary()`.
+    order : {1, 2} or list of those, default 1
+        The order of the equation, for all columns of `x` or for each. With `outputs`, a list has an
+        entry for each state. A state `a` of order 2 gets a velocity `a_dot`, which is not measured.
+        The model's states are the columns of `x` and then those velocities. So it prints and
+        simulates as a first-order system.
     outputs : Outputs, optional
-        What the columns of `x` measure, if they are not the states.
+        What the columns of `x` measure, if they are not the states themselves.
     varying : bool or list of str, default False
-        Lets coefficients and constants differ between records: all, or those named.
+        True lets every coefficient and constant differ between records, about a common value. A
+        list names the terms and constants that may. All records still share the same terms.
 
     Attributes
     ----------
     verdicts_ : list of str
-        For each equation, "adequate", "ambiguous", "approximate" or "unchecked".
-    standard_errors_, inclusion_probabilities_ : arrays
-        In the shape of `coefficients()`.
-    states_ : list of arrays
+        How far each equation can be trusted.
+    standard_errors_ : ndarray of shape (n_states, n_columns)
+        The standard error of each coefficient.
+    inclusion_probabilities_ : ndarray of shape (n_states, n_columns)
+        The probability that each term belongs in each equation.
+    states_ : list of ndarray
         For each record, all states at its times, without noise or gaps.
-    outliers_ : list of bool arrays
-        For each record, in the shape of `x`, the values that were given no weight.
-    noise_levels_ : array
-        For each column of `x`, the standard deviation of its noise, or NaN if unmeasured.
-    constants_, constant_errors_ : dicts
-        By name, the constants of the chosen columns, and their standard errors.
-    record_coefficients_, record_constants_ : array, list of dicts
-        Each record's own values. They are the common ones unless `varying` lets them differ.
-    times_, measurements_, inputs_ : lists of arrays
-        Copies of what was fitted.
+    outliers_ : list of ndarray of bool
+        For each record, the measurements that were given no weight.
+    noise_levels_ : ndarray
+        For each column of `x`, the standard deviation of its noise.
+    constants_ : dict
+        The fitted constants of the chosen terms, by name.
+    constant_errors_ : dict
+        Their standard errors, by name.
+    record_coefficients_ : ndarray of shape (n_records, n_states, n_columns)
+        Each record's own coefficients.
+    record_constants_ : list of dict
+        Each record's own constants.
+    times_ : list of ndarray
+        A copy of each record's times.
+    measurements_ : list of ndarray
+        A copy of each record's measurements.
+    inputs_ : list of ndarray
+        A copy of each record's inputs.
+
+    See Also
+    --------
+    summary : The equations with their verdicts, errors and rivals.
+    plot_fit : The measurements beside the fitted path.
+
+    Notes
+    -----
+    A fitted model does not change until its next `fit`. Editing its attributes, its optimizer's
+    `coef_` or its library has no effect on it. You may set `feature_names` to rename the variables.
+
+    A pickle holds your data too: the times, measurements and inputs of every record.
+
+    Examples
+    --------
+    Logistic growth, measured at uneven times, with a gap:
+
+    >>> import numpy as np
+    >>> from pysindy_csmio import TrajectorySINDy
+    >>> rng = np.random.default_rng(0)
+    >>> t = np.sort(rng.uniform(0, 8, 60))
+    >>> x = 2 / (1 + 19 * np.exp(-t)) + rng.normal(scale=0.01, size=60)
+    >>> x[20:25] = np.nan
+    >>> model = TrajectorySINDy().fit(x, t, feature_names=["x"])
+    >>> model.print(precision=1)
+    (x)' =  1.0 x + -0.5 x^2
+    >>> model.verdicts_, model.noise_levels_.round(2).tolist()
+    (['adequate'], [0.01])
     """
 
     __module__ = "pysindy_csmio"
@@ -82,7 +129,7 @@ class TrajectorySINDy(Model[TrajectoryResult]):
     def __init__(
         self,
         optimizer: CSMIOOptimizer | None = None,
-        feature_library: Any = None,
+        feature_library: BaseFeatureLibrary | None = None,
         *,
         order: int | Sequence[int] = 1,
         outputs: Outputs | None = None,
@@ -95,7 +142,7 @@ class TrajectorySINDy(Model[TrajectoryResult]):
     def fit(
         self,
         x: Any,
-        t: Any,
+        t: ArrayLike,
         u: Any = None,
         feature_names: Sequence[str] | None = None,
         *,
@@ -103,17 +150,66 @@ class TrajectorySINDy(Model[TrajectoryResult]):
         limits: Mapping[str, tuple[float | None, float | None]] | None = None,
         x0: Mapping[str, float] | Sequence[Mapping[str, float] | None] | None = None,
     ) -> Self:
-        """Fit one record or a list of them. NaN in `x` is a missing value, and a column of
-        NaN is a state that was not measured. A state's only value in a record is taken as exact.
+        """Find the equations in one record, or in several.
 
-        `t` is a time step, or times: for all records or for each. A time that repeats marks
-        replicates. The data decide whether an input `u` is held, interpolated or smoothed.
-        The data are not changed, and if the fit fails, neither is the model.
+        Your data are not changed. If the fit fails, neither is the model.
 
-        `sigma` has known standard deviations. It broadcasts to a record, or is a list with one
-        for each; zero is exact, and NaN is to be fitted. `limits` maps a column's name to
-        `(lower, upper)`: a value at or past one says only that the truth lay beyond. `x0` maps
-        states to exact values at a record's first time, as one dict or one for each record.
+        Parameters
+        ----------
+        x : array-like, data frame or list of those
+            A record has a row for each time and a column for each measured variable. Several
+            records go in a list. NaN marks a missing value. A column of NaN is a state that was not
+            measured. A state's only value in a record is taken as exact.
+        t : float, array-like or list of those
+            The time step, or times that never fall. Give it once for all records, or as a list with
+            an entry for each. A time that repeats marks replicates.
+        u : array-like, data frame or list of those, optional
+            The inputs, with a row for each time. A number, or one for each input, holds for a whole
+            record. Several records need a list. The data decide whether an input is held between
+            samples, interpolated or smoothed. Unlike `ps.SINDy`, this model takes no `x_dot`.
+        feature_names : list of str, optional
+            The names of the states and then the inputs. By default they come from the data's labels
+            or the library's `variables`.
+        sigma : float, array-like, data frame, dict or list of those, optional
+            The standard deviations of the measurements, if you know them. Give one number, or one
+            for each column, row or value. A dict goes by column. With several records, a list may
+            have an entry for each. Zero means exact, and NaN means unknown.
+        limits : dict, optional
+            The range of the instrument, as `{column: (lower, upper)}`. None leaves an end open. A
+            value at or past a limit says only that the truth lay beyond it.
+        x0 : dict or list of dict, optional
+            Exact values at a record's first time, as `{state: value}`. Give one dict for all
+            records, or a list with one for each. They replace what was measured at that time.
+
+        Returns
+        -------
+        TrajectorySINDy
+            This model, fitted.
+
+        Raises
+        ------
+        ValueError
+            If the data or a setting are not valid, or the fit cannot be made.
+        TypeError
+            If `optimizer`, `feature_library` or `outputs` is of the wrong class.
+
+        Warns
+        -----
+        CSMIOWarning
+            If the answer is in doubt.
+
+        Examples
+        --------
+        A drug level with errors of 5%, and a detection limit of 0.5:
+
+        >>> import numpy as np
+        >>> from pysindy_csmio import TrajectorySINDy
+        >>> t = np.linspace(0, 24, 25)
+        >>> c = 10 * np.exp(-0.2 * t) * np.random.default_rng(0).normal(1, 0.05, 25)
+        >>> c = np.maximum(c, 0.5)
+        >>> known = {"sigma": 0.05 * c, "limits": {"c": (0.5, None)}}
+        >>> TrajectorySINDy().fit(c, t, feature_names=["c"], **known).print(precision=1)
+        (c)' = -0.2 c
         """
         outline, outputs = self._checked_outline(), checked_outputs(self.outputs)
         if outline.spatial:
@@ -166,15 +262,26 @@ class TrajectorySINDy(Model[TrajectoryResult]):
             self.feature_library = deepcopy(self.feature_library).fit(variables, table)
 
     @view
-    def inputs_(self) -> list[np.ndarray]:
+    def inputs_(self) -> list[NDArray[np.float64]]:
+        """The inputs that were fitted, as a list with an array for each record."""
         return [record.u.copy() for record in self._fitted.records]
 
     @view
-    def outliers_(self) -> list[np.ndarray]:
+    def outliers_(self) -> list[NDArray[np.bool_]]:
+        """The measurements that were given no weight, as a list with a mask for each record.
+
+        A mask has a row for each time and a column for each column of `x`. An outlier lies more
+        than about four standard deviations from what the law and the other values predict. It also
+        stands out from its neighbours.
+        """
         return [record.outliers.copy() for record in self._fitted.records]
 
     @property
-    def record_coefficients_(self) -> np.ndarray:
+    def record_coefficients_(self) -> NDArray[np.float64]:
+        """Each record's own coefficients, in an array of shape (n_records, n_states, n_columns).
+
+        They equal `coefficients()` unless `varying` lets them differ.
+        """
         result, posterior = self._fitted, self._fitted.posterior
         found = np.tile(result.fit.coef, (len(result.records), 1, 1))
         if posterior and posterior.by_record:
@@ -184,6 +291,10 @@ class TrajectorySINDy(Model[TrajectoryResult]):
 
     @property
     def record_constants_(self) -> list[dict[str, float]]:
+        """Each record's own constants, as a list with a dict for each record.
+
+        They equal `constants_` unless `varying` lets them differ.
+        """
         result, posterior = self._fitted, self._fitted.posterior
         if not posterior or not posterior.by_record:
             return [self.constants_ for _ in result.records]
@@ -193,32 +304,113 @@ class TrajectorySINDy(Model[TrajectoryResult]):
 
     @property
     def constants_(self) -> dict[str, float]:
+        """The fitted constants of the chosen terms and of any outputs, as a dict by name.
+
+        Under `varying`, these are the values that the records have in common.
+        """
         return {constant.name: constant.value for constant in self._fitted.fit.constants}
 
     @property
     def constant_errors_(self) -> dict[str, float]:
+        """The standard errors of `constants_`, as a dict by name."""
         return {constant.name: constant.error for constant in self._fitted.fit.constants}
 
     def forecast(
         self,
-        t: Any,
+        t: ArrayLike,
         x0: Any = None,
         u: Any = None,
         record: int = 0,
         level: float = 0.95,
         rivals: bool = True,
     ) -> Forecast:
-        """All states at the times `t`: on from the end of a `record`, or from `x0` at `t[0]`.
+        """Run the fitted law forward, with a band for the true states.
 
-        `u` is a constant, the inputs at those times, or a function of time. `mean` is the fitted
-        law's own run. The band holds the true states with the probability `level`. It allows for
-        the errors of the coefficients, the constants and the last state, for kicks, and for the
-        rival laws by their odds. `rivals=False` takes the chosen terms as given.
+        The forecast goes on from the end of a record, or starts afresh from `x0`. The band allows
+        for process noise, and for the errors of the coefficients, the constants and the last state.
+        It cannot allow for a law that is not in the library.
+
+        Parameters
+        ----------
+        t : array-like of shape (n_times,)
+            The times to forecast. They must never fall. Without `x0`, they must not start before
+            the end of the record.
+        x0 : array-like, dict or series, optional
+            All states at `t[0]`, including any velocities. Labelled values are matched by name.
+        u : float, array-like, dict or callable, optional
+            The inputs, if the model has any. Give a constant for each, a row for each time of `t`,
+            or a function of time.
+        record : int, default 0
+            The record from whose end to go on. A negative number counts from the last. It is not
+            used if you give `x0`.
+        level : float, default 0.95
+            The probability that the band holds the true state. Measurements scatter more widely.
+        rivals : bool, default True
+            Widen the band to allow for rival laws, by their odds. False takes the chosen terms as
+            given.
+
+        Returns
+        -------
+        Forecast
+            It has `mean`, `lower` and `upper`, each of shape (n_times, n_states). `mean` is the run
+            of the fitted law itself, so it need not lie in the middle of the band. `outputs` has
+            the same three arrays for the columns of `x`.
+
+        Raises
+        ------
+        ValueError
+            If `t` starts too early, or spans more than 100,000 of the fit's steps. Also if the
+            model has inputs and `u` is missing, or the reverse.
+        IndexError
+            If there is no such record.
+
+        Warns
+        -----
+        CSMIOWarning
+            If the forecast is in doubt. One that blows up or stalls is NaN from there on.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from pysindy_csmio import TrajectorySINDy
+        >>> t = np.linspace(0, 4, 40)
+        >>> x = 8 * np.exp(-0.5 * t) + np.random.default_rng(0).normal(scale=0.02, size=40)
+        >>> model = TrajectorySINDy().fit(x, t)
+        >>> mean, lower, upper = model.forecast([5, 6])
+        >>> mean.round(1).tolist(), bool(np.all(lower < upper))
+        ([[0.7], [0.4]], True)
+        >>> model.forecast([0, 2], x0=[3.0]).mean.round(1).tolist()
+        [[3.0], [1.1]]
         """
         return forecast(self._fitted, t, x0, u, record, level, rivals)
 
-    def simulate(self, x0: Any, t: Any, u: Any = None, *arguments: Any, **keywords: Any) -> Any:
-        """PySINDy's, with `x0` and `u` read as in `forecast`."""
+    def simulate(
+        self, x0: Any, t: ArrayLike, u: Any = None, *arguments: Any, **keywords: Any
+    ) -> NDArray[np.float64]:
+        """Integrate the fitted equations with PySINDy's solver.
+
+        Use `forecast` if you want a band too.
+
+        Parameters
+        ----------
+        x0 : array-like, dict or series
+            All states at `t[0]`, including any velocities. Labelled values are matched by name.
+        t : array-like of shape (n_times,)
+            Two or more times.
+        u : float, array-like, dict or callable, optional
+            The inputs, if the model has any. Give a constant for each, a row for each time of `t`,
+            or a function of time. PySINDy draws a cubic through rows, so those need four or more
+            times, none repeated.
+        *arguments
+            Passed on to `ps.SINDy.simulate`.
+        **keywords
+            Passed on too: `integrator`, `interpolator`, `integrator_kws` and `interpolator_kws`.
+
+        Returns
+        -------
+        ndarray of shape (n_times, n_states)
+            The states. If `u` has a row for each time, the last time gets no row.
+        """
         states, inputs = self._fitted.state_names, self._fitted.input_names
         start, times = data.read_start(x0, states, is_strict=False), data.read_times(t, "t")
         if times.ndim != 1 or len(times) < 2:
@@ -259,7 +451,22 @@ class TrajectorySINDy(Model[TrajectoryResult]):
         return super()._variables(x, u)
 
     def predict(self, x: Any, u: Any = None) -> Any:
-        """The derivatives at the states `x`, which include the velocities under `order=2`."""
+        """Compute the derivatives that the equations give at some states.
+
+        Parameters
+        ----------
+        x : array-like, data frame or list of those
+            A row for each point and a column for each state, as in `states_`. Include the
+            velocities under `order=2`. Give the states even if the model has `outputs`.
+        u : array-like, data frame or list of those, optional
+            The inputs at those points. A model with inputs needs them.
+
+        Returns
+        -------
+        ndarray of shape (n_points, n_states), or list of those
+            The derivatives, with a list for a list of records. A row with a missing value gives
+            NaN.
+        """
         records, is_many = self._variables(x, u)
         found = [
             AxesArray(self._fitted.slopes(r), {"ax_sample": 0, "ax_coord": 1}) for r in records
