@@ -1,11 +1,13 @@
 """A smoothing differentiator for PySINDy whose time and memory grow linearly."""
 
+from __future__ import annotations  # Or `help` spells out what `ArrayLike` stands for.
+
 import warnings
 from numbers import Real
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from pysindy.differentiation import BaseDifferentiation
 
 from .._common import CSMIOWarning, real_array
@@ -37,28 +39,46 @@ def _time_steps(t: ArrayLike, n_samples: int) -> np.ndarray:
 
 
 class PenalizedDerivative(BaseDifferentiation):
-    """Smooth each state by a penalty on the changes of its derivative, then differentiate.
+    """Smooth noisy series, and then differentiate them.
 
-    The smoothed state `s`, with derivative `u`, minimises `sum((s - x)^2)` plus `strength`
-    times the integral over time of `|u'|` ("total_variation") or of `u'^2` ("quadratic").
-    Time steps may be uneven.
+    Use it as the `differentiation_method` of a `ps.SINDy`, or call it as `smoother(x, t)`. Time
+    steps may be uneven. Time and memory grow in proportion to the number of samples.
+    `CSMIOOptimizer` does better on the raw states, so use this when you want the derivative itself.
 
     Parameters
     ----------
-    penalty : {"quadratic", "total_variation"}
-        Quadratic is faster and suits smooth signals. Total variation keeps jumps sharp.
-    strength : float or None
-        None chooses one for each series, by Stein's risk estimate (total variation) or
-        generalised cross-validation (quadratic). Both assume white measurement noise.
+    penalty : {"quadratic", "total_variation"}, default "quadratic"
+        "quadratic" is faster, and suits smooth signals. "total_variation" keeps jumps in the
+        derivative sharp.
+    strength : float, optional
+        The weight of the penalty. More gives a smoother result. None chooses a strength for each
+        series, which assumes white noise. It uses generalised cross-validation for "quadratic", and
+        Stein's risk estimate for "total_variation".
     axis : int, default -2
-        The time axis. The default is PySINDy's layout; a one-dimensional array is one series.
+        The axis of time. The default suits PySINDy's layout. A one-dimensional array is one series.
 
     Attributes
     ----------
-    smoothed_x_ : array
-        The smoothed states of the last call, from which `SINDy` builds its library.
-    strength_ : array
-        The strength used for each series in the last call.
+    smoothed_x_ : ndarray
+        The smoothed states of the last call. `ps.SINDy` builds its library from them.
+    strength_ : ndarray
+        The strength that the last call used for each series.
+
+    Notes
+    -----
+    The smoothed state `s` minimises `sum((s - x)^2)` plus `strength` times a penalty. With `u` for
+    the derivative of `s`, the penalty is the integral over time of `u'^2` ("quadratic") or of
+    `|u'|` ("total_variation").
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pysindy_csmio import PenalizedDerivative
+    >>> t = np.linspace(0, 6, 301)
+    >>> x = np.sin(t) + np.random.default_rng(0).normal(scale=0.01, size=301)
+    >>> slope = PenalizedDerivative()(x, t)
+    >>> print(f"{slope[150]:.1f}, against {np.cos(t[150]):.1f}")
+    -1.0, against -1.0
     """
 
     __module__ = "pysindy_csmio"
@@ -74,7 +94,26 @@ class PenalizedDerivative(BaseDifferentiation):
         self.strength = strength
         self.axis = axis
 
-    def __call__(self, x: ArrayLike, t: ArrayLike = 1) -> np.ndarray:
+    def __call__(self, x: ArrayLike, t: ArrayLike = 1) -> NDArray[np.float64]:
+        """Smooth each series, and give its derivative.
+
+        Parameters
+        ----------
+        x : array-like
+            The series, with at least five samples along `axis`. All values must be finite.
+        t : float or array-like, default 1
+            The time step, or a rising time for each sample.
+
+        Returns
+        -------
+        ndarray
+            The derivatives, in the shape of `x`.
+
+        Warns
+        -----
+        CSMIOWarning
+            If `strength` is too large to be solved, or the smoothing does not converge.
+        """
         # After 2.1, PySINDy's version takes neither a list nor a single series.
         return self._differentiate(x, t)
 

@@ -1,5 +1,7 @@
 """What users know of their equations beforehand."""
 
+from __future__ import annotations  # Or `help` spells out what `ArrayLike` stands for.
+
 import difflib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -59,17 +61,51 @@ def name_index(names: Sequence[str], name: str, kind: str) -> int:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Constraints:
-    """Conditions on the coefficients, in the user's units, that the fit must meet.
+    """What you already know of the coefficients, as conditions that the fit must meet.
+
+    Pass it to `CSMIOOptimizer` as `constraints`. The conditions are part of the search, and hold in
+    your units. It is usually easier to give them by name, with `from_names`.
+
+    All parameters are keywords. The first four broadcast to (n_targets, n_columns), the shape of
+    the coefficients.
 
     Parameters
     ----------
-    allowed, required : bool arrays that broadcast to (targets, columns)
-        Terms that may be used, and terms that must be.
-    lower, upper : float arrays that broadcast to (targets, columns)
-        Bounds. Equal bounds fix a coefficient; bounds that exclude zero require its term.
-    equality, inequality : (A, b)
-        `A @ coef.ravel() == b` and `A @ coef.ravel() <= b`, target by target. Rows with more
-        than one nonzero entry need CPLEX.
+    allowed : array-like of bool, optional
+        The terms that may be used. By default, all may.
+    required : array-like of bool, optional
+        The terms that must be used.
+    lower, upper : array-like of float, optional
+        Bounds on the coefficients. Equal bounds fix a coefficient. Bounds that exclude zero make
+        its term required.
+    equality : tuple (A, b), optional
+        Demands `A @ coef_.ravel() == b`. So a row of `A` runs over all terms of the first equation,
+        then the second, and so on. `A` may be sparse.
+    inequality : tuple (A, b), optional
+        Demands `A @ coef_.ravel() <= b`, in the same layout.
+
+    See Also
+    --------
+    energy_preserving : The equalities under which quadratic terms keep the energy.
+
+    Notes
+    -----
+    Required and fixed terms count towards `n_terms`. The conditions are checked in `fit`, which
+    raises `ValueError` if they cannot be met.
+
+    A row of `A` with two or more entries links coefficients. The regression then needs CPLEX, from
+    the `cplex` extra. `TrajectorySINDy` does not.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pysindy_csmio import Constraints, CSMIOOptimizer
+    >>> rng = np.random.default_rng(0)
+    >>> columns = rng.normal(size=(200, 3))
+    >>> y = 2 * columns[:, 0] - columns[:, 2] + rng.normal(scale=0.1, size=200)
+    >>> known = Constraints(allowed=[True, False, True], lower=-5, upper=5)
+    >>> CSMIOOptimizer(constraints=known).fit(columns, y).coef_.round(1).tolist()
+    [[2.0, 0.0, -1.0]]
     """
 
     __module__ = "pysindy_csmio"
@@ -95,13 +131,59 @@ class Constraints:
         fixed: Mapping[str, Mapping[str, float]] | None = None,
         equality: Sequence[NamedRow] = (),
         inequality: Sequence[NamedRow] = (),
-    ) -> "Constraints":
-        """Say the same by name. `terms` is the library's `get_feature_names(equations)`.
+    ) -> Constraints:
+        """Make constraints from the names of equations and terms.
 
-        The mappings are keyed by equation: `required={"z": ["x y"]}`, `fixed={"y": {"x": 28}}`.
-        An equation that `allowed` does not mention may use every term. A linear row is
-        `({(equation, term): factor, ...}, right-hand side)`. A formula is named with its constants,
-        as in `"S/(K + S)"`, and a reaction by its text, as in `"A -> B"`.
+        The factors of a product may come in any order. Name a formula with its constants, as in
+        `"S/(K + S)"`. Name a reaction by its text, as in `"A -> B"`.
+
+        Parameters
+        ----------
+        terms : list of str
+            The names of all the library's columns, as `get_feature_names` gives them. Before a
+            model is fitted, use `library.fit(x).get_feature_names(equations)`.
+        equations : list of str
+            The names of the states, one for each equation.
+        allowed : dict, optional
+            The only terms that an equation may use, as `{equation: [term, ...]}`. An equation that
+            is not listed may use every term.
+        forbidden : dict, optional
+            The terms that an equation must not use, as `{equation: [term, ...]}`.
+        required : dict, optional
+            The terms that an equation must use, as `{equation: [term, ...]}`.
+        lower, upper : dict, optional
+            Bounds on coefficients, as `{equation: {term: value}}`.
+        fixed : dict, optional
+            Known coefficients, as `{equation: {term: value}}`.
+        equality : list of tuple, optional
+            Linear conditions, each as `({(equation, term): factor, ...}, b)`. The sum of the
+            factors times their coefficients must equal `b`.
+        inequality : list of tuple, optional
+            Conditions in the same form, whose sum must be at most `b`.
+
+        Returns
+        -------
+        Constraints
+            The same conditions, as arrays. `TrajectorySINDy` and `FieldSINDy` match them to their
+            own names, in any order. Under `ps.SINDy` they go by position.
+
+        Raises
+        ------
+        ValueError
+            If a name is unknown, or could mean several columns.
+
+        Examples
+        --------
+        >>> from pysindy_csmio import Constraints
+        >>> known = Constraints.from_names(
+        ...     ["x", "y", "x y"],
+        ...     ["x", "y"],
+        ...     forbidden={"x": ["y"]},
+        ...     fixed={"y": {"y": -0.8}},
+        ...     equality=[({("x", "x y"): 1, ("y", "x y"): 1}, 0)],  # these two cancel
+        ... )
+        >>> known.allowed.tolist()
+        [[True, False, True], [True, True, True]]
         """
         terms, equations = list(terms), list(equations)
         shape = (len(equations), len(terms))
@@ -205,7 +287,7 @@ class Resolved(NamedTuple):
             return []
         return np.unique(self.linear.matrix.indices // self.allowed.shape[1]).tolist()
 
-    def of_targets(self, targets: list[int]) -> "Resolved":
+    def of_targets(self, targets: list[int]) -> Resolved:
         """For some of the equations, which include all that are linked."""
         linear, places = self.linear, np.arange(self.allowed.size).reshape(self.allowed.shape)
         if linear is not None:

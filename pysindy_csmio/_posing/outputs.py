@@ -29,14 +29,36 @@ TURNED_MISS = 0.8
 
 
 class Outputs(BaseEstimator):
-    """Says that the columns of `x` measure formulas of the states, and not the states themselves.
+    """What the instruments measure, as formulas of the states.
+
+    Pass it to `TrajectorySINDy` as `outputs` if the columns of `x` are not the states themselves. A
+    column may be a sum of states, say, or a signal with an unknown gain. The library's `variables`,
+    or else `feature_names`, then name the states and the inputs.
 
     Parameters
     ----------
     formulas : dict
-        A formula of the states and inputs for each column of `x`, in order or by a frame's names.
-    constants : list of str, or dict
-        As for `FormulaLibrary`. A name that the library declares too is one constant.
+        For each column of `x`, its name and its formula of the states and inputs. A frame's columns
+        are matched by name, and an array's go in order. The grammar is that of `FormulaLibrary`,
+        without `{x}` and `{y}`.
+    constants : list of str or dict, optional
+        The unknown constants, as for `FormulaLibrary`. If the library declares the same name, the
+        two are one constant.
+
+    Raises
+    ------
+    ValueError
+        If `formulas` is not a dict, is empty, or uses `{x}` or `{y}`. The rest of the grammar is
+        checked in the model's `fit`.
+
+    Examples
+    --------
+    An assay measures `A`, and a glow of unknown gain `s` shows `B`:
+
+    >>> from pysindy_csmio import Outputs, ReactionLibrary, TrajectorySINDy
+    >>> outputs = Outputs({"assay": "A", "glow": "s*B"}, constants=["s"])
+    >>> library = ReactionLibrary(["A -> B", "B ->"], variables=["A", "B"])
+    >>> model = TrajectorySINDy(feature_library=library, outputs=outputs)
     """
 
     __module__ = "pysindy_csmio"
