@@ -5,15 +5,19 @@ import re
 from collections.abc import Mapping, Sequence
 from functools import cache
 from math import prod
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .._formulas import CONSTANT, OPERATORS, VARIABLE, Node
 from .._libraries import ColumnTable, Differences, Factor, Text, read_fitted_library
 from .._result import ModelResult, result_of
 from .labels import holds_result, variable_names_of
+
+if TYPE_CHECKING:
+    from sympy import Expr, Symbol
 
 
 def _number(value: float) -> Any:
@@ -73,12 +77,46 @@ def _right_sides(table: ColumnTable, coef: np.ndarray, names: Sequence[str]) -> 
     return [sympy.Add(*(term(row[j], j) for j in np.flatnonzero(row))) for row in coef]
 
 
-def to_sympy(model: Any) -> dict[Any, Any]:
-    """For each state's `Symbol`, its derivative or, in a map, its next value.
+def to_sympy(model: BaseEstimator) -> "dict[Symbol, Expr]":
+    """Write a fitted model's equations as sympy expressions.
 
-    Polynomial, Fourier, formula and reaction columns are written out, with their fitted
-    constants. Any other column becomes a function with the column's name, and with primes if
-    earlier ones have that too. A `FieldSINDy` has a symbol for each derivative, such as `u_11`.
+    Use them for LaTeX, for algebra, or in a solver of your own.
+
+    Parameters
+    ----------
+    model : PySINDy model
+        Any fitted model, whatever its optimizer.
+
+    Returns
+    -------
+    dict of sympy.Symbol to sympy.Expr
+        For each state, the right side of its equation. That is its derivative or, in a map, its
+        next value.
+
+    Raises
+    ------
+    TypeError
+        If `model` is not a PySINDy model. An optimizer alone does not know its terms.
+    ValueError
+        If two variables have the same name, or an equation has no name.
+
+    Notes
+    -----
+    Polynomial, Fourier, formula and reaction columns are written out, with their fitted constants.
+    Any other column becomes an undefined function with the column's name. That name gets a prime
+    for each earlier column that has it too. A derivative in space is a symbol, such as `u_11`.
+
+    Names become symbols exactly as they are written. They are never parsed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pysindy_csmio import TrajectorySINDy, to_sympy
+    >>> t = np.linspace(0, 4, 40)
+    >>> x = 8 * np.exp(-0.5 * t) + np.random.default_rng(0).normal(scale=0.02, size=40)
+    >>> model = TrajectorySINDy().fit(x, t, feature_names=["c"])
+    >>> {state: slope.evalf(2) for state, slope in to_sympy(model).items()}
+    {c: -0.5*c}
     """
     import sympy
 

@@ -1,9 +1,13 @@
 """Pictures of one record: as measured, denoised, and what is left."""
 
+from __future__ import annotations  # Or `help` spells out what `ArrayLike` stands for.
+
 from textwrap import fill
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator
 
 from .._data import read_times
 from .._forecast import forecast as forecast_of
@@ -124,19 +128,64 @@ def _plot_fields(result: FieldResult, number: int, axes: Any) -> np.ndarray:
 
 
 def plot_fit(
-    model: Any,
+    model: BaseEstimator,
     record: int = 0,
     *,
     axes: Any = None,
     free_run: bool = False,
-    forecast: Any = None,
+    forecast: ArrayLike | None = None,
     u: Any = None,
-) -> np.ndarray:
-    """One record of a `TrajectorySINDy`: measurements, path and outliers, and what is left over.
+) -> NDArray[np.object_]:
+    """Plot one record beside its fit, and show what is left over.
 
-    `free_run` adds the law's own run from the fitted start. `forecast` has times past the record
-    at which to add one with its band, under the inputs `u`. Returns the axes, with a row for each
-    column of `x` and two columns. Of a `FieldSINDy` there are three images for each field.
+    For a `TrajectorySINDy`, each column of `x` gets two panels. The left has the measurements and
+    the fitted path, and marks outliers and values at a limit. The right has what is left over, in a
+    band of two standard deviations of the noise.
+
+    For a `FieldSINDy`, each field gets three images: measured, denoised and left over. They show
+    space against time. With more axes of space they show the first two, at the middle of time and
+    of any third.
+
+    Parameters
+    ----------
+    model : TrajectorySINDy or FieldSINDy
+        A fitted model.
+    record : int, default 0
+        The record to draw. A negative number counts from the last.
+    axes : array-like of matplotlib.axes.Axes, optional
+        The axes to draw on, as many as are returned. The default makes a new figure.
+    free_run : bool, default False
+        Add a run of the law alone, from the fitted start of the record.
+    forecast : array-like, optional
+        Times past the end of the record. A forecast is added there, with its 95% band.
+    u : float, array-like, dict or callable, optional
+        The inputs at the times of `forecast`, as for `TrajectorySINDy.forecast`.
+
+    Returns
+    -------
+    ndarray of matplotlib.axes.Axes
+        Two axes in a row for each column of `x`, or three for each field.
+
+    Raises
+    ------
+    TypeError
+        If `model` is of another class.
+    IndexError
+        If there is no such record.
+    ValueError
+        If you ask a `FieldSINDy` for `free_run` or `forecast`.
+    ImportError
+        If matplotlib is missing. It comes with the `plot` extra.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pysindy_csmio import TrajectorySINDy, plot_fit
+    >>> t = np.linspace(0, 4, 40)
+    >>> x = 8 * np.exp(-0.5 * t) + np.random.default_rng(0).normal(scale=0.02, size=40)
+    >>> model = TrajectorySINDy().fit(x, t)
+    >>> plot_fit(model, forecast=np.linspace(4, 6, 11)).shape
+    (1, 2)
     """
     result, _ = labelled_result(model)
     if not isinstance(result, TrajectoryResult | FieldResult):

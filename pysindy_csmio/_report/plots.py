@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from .._inputs import name_index
 from .._result import equation_result
@@ -29,15 +30,45 @@ def _new_axes(width: float, height: float) -> "Axes":
 
 
 def plot_scores(
-    model: Any,
+    model: BaseEstimator,
     equation: int | str | None = None,
     *,
     ax: "Axes | None" = None,
     equations: Sequence[str] | None = None,
 ) -> "Axes":
-    """The best score of each size, with the choice starred, for one equation or for all.
+    """Plot the best score for each number of terms.
 
-    Sizes without a proof are hollow. Under `selection="cv"` the validation error is drawn.
+    Lower is better, and a star marks the chosen model. A hollow point was not proven the best of
+    its size. Under `selection="cv"`, the validation error is drawn in place of the score.
+
+    Parameters
+    ----------
+    model : PySINDy model or CSMIOOptimizer
+        A fitted model that uses a `CSMIOOptimizer`, or the fitted optimizer itself.
+    equation : int or str, optional
+        The number or name of one equation. The default draws a line for each.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. The default makes a new figure.
+    equations : list of str, optional
+        Names for the equations, in place of the model's.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    ImportError
+        If matplotlib is missing. It comes with the `plot` extra.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pysindy_csmio import TrajectorySINDy, plot_scores
+    >>> t = np.linspace(0, 4, 40)
+    >>> x = 8 * np.exp(-0.5 * t) + np.random.default_rng(0).normal(scale=0.02, size=40)
+    >>> ax = plot_scores(TrajectorySINDy().fit(x, t))
     """
     result, (_, names, left_sides) = labelled_result(model, None, equations)
     results = [equation_result(result, target) for target in range(len(names))]
@@ -77,16 +108,48 @@ def plot_scores(
 
 
 def plot_inclusion(
-    model: Any,
+    model: BaseEstimator,
     *,
     ax: "Axes | None" = None,
     min_probability: float = 0.01,
     terms: Sequence[str] | None = None,
     equations: Sequence[str] | None = None,
 ) -> "Axes":
-    """A map of terms by equations, shaded by inclusion probability, with chosen terms framed.
+    """Plot the probability that each term belongs in each equation.
 
-    Terms that are below `min_probability` in every equation are left out.
+    The map has a row for each equation, and a column for each term or reaction. Darker means more
+    probable. A map of up to 150 cells also shows the numbers, and frames the chosen terms.
+
+    Parameters
+    ----------
+    model : PySINDy model or CSMIOOptimizer
+        A fitted model that uses a `CSMIOOptimizer`, or the fitted optimizer itself.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. The default makes a new figure.
+    min_probability : float, default 0.01
+        A term is left out if it is below this in every equation, unless it was chosen.
+    terms : list of str, optional
+        Names for all the library's columns, in place of the model's.
+    equations : list of str, optional
+        Names for the equations, in place of the model's.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    ImportError
+        If matplotlib is missing. It comes with the `plot` extra.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pysindy_csmio import TrajectorySINDy, plot_inclusion
+    >>> t = np.linspace(0, 4, 40)
+    >>> x = 8 * np.exp(-0.5 * t) + np.random.default_rng(0).normal(scale=0.02, size=40)
+    >>> ax = plot_inclusion(TrajectorySINDy().fit(x, t))
     """
     result, (names, _, left_sides) = labelled_result(model, terms, equations)
     probabilities, names = result.inclusion_probabilities(), result.fit.labelled(names)

@@ -19,7 +19,19 @@ MAX_CLOSE_LINKED_MODELS = 6
 
 @dataclass(frozen=True)
 class Rival:
-    """Another model of an equation. It is `exp(behind / 2)` times less probable."""
+    """Another model of an equation, and the odds against it.
+
+    `CSMIOOptimizer.rivals` lists the nearest ones.
+
+    Attributes
+    ----------
+    terms : tuple of int
+        Its terms, as column numbers in the library.
+    behind : float
+        Twice the natural logarithm of the odds against it. So the chosen model is favoured by
+        `exp(behind / 2)` to one. Zero means even odds, 4.6 means ten to one, and 9.2 a hundred to
+        one. It equals the difference between the scores of the two models.
+    """
 
     __module__ = "pysindy_csmio"
 

@@ -8,10 +8,23 @@ from .result import Result
 
 @dataclass(frozen=True)
 class SizeResult:
-    """The best model found with one number of terms.
+    """The best model that was found with a given number of terms.
 
-    `score` is relative to the chosen model, and lower is better. `cv_error` is the squared
-    validation error, summed over the folds, under `selection="cv"`.
+    These are the values of `EquationResult.by_size`.
+
+    Attributes
+    ----------
+    terms : tuple of int
+        Its terms, as column numbers in the library.
+    score : float
+        Its score minus that of the chosen model, so lower is better. The odds in favour of the
+        chosen model are `exp(score / 2)` to one.
+    cv_error : float or None
+        Its squared validation error, summed over the folds. None if it was not cross-validated.
+    status : str
+        Whether it was proven the best of its size, as for `EquationResult`.
+    gap : float
+        The share by which the objective might still fall at this size.
     """
 
     __module__ = "pysindy_csmio"
@@ -25,19 +38,52 @@ class SizeResult:
 
 @dataclass(frozen=True)
 class EquationResult:
-    """One target's outcome. Terms and candidates are column numbers in the library.
+    """The details of the search for one equation.
 
-    `status` is "optimal" only if no other subset of the candidates with as many terms is
-    better. Otherwise it says what ended the proof, and `gap` is the share by which the
-    objective might still fall. `r2` is that of the plain rows. Under correlated noise,
-    `filtered_r2` is the share of the target explained once the noise has been weighted down.
+    A fitted `CSMIOOptimizer` has one for each equation in `results_`.
 
-    After the trajectory fit, "optimal" holds in the model as linearised about the fitted path,
-    with the other equations keeping their terms and no links between them. "local" claims only
-    that every rival that was refitted did worse.
+    Attributes
+    ----------
+    terms : tuple of int
+        The chosen terms, as column numbers in the library.
+    candidates : tuple of int
+        The columns that were searched, after any screening.
+    by_size : dict of int to SizeResult
+        The best model for each number of terms that was tried.
+    status : str
+        "optimal" if no other set of as many candidates is better. The Notes have the other values.
+    gap : float
+        The share by which the objective might still fall, if the proof was cut short.
+    noise : {"white", "correlated"}
+        The kind of error that was found in the rows.
+    alpha : float
+        The ridge weight that the search used.
+    r2 : float
+        The plain R2 on the rows. Differences of noisy states are mostly noise, so the right
+        equation can have a low value. Under `TrajectorySINDy`, it compares the fitted path with the
+        measurements.
+    filtered_r2 : float or None
+        The share of the target that is explained, once correlated noise has been weighted down.
+        After the trajectory fit, it is the share of the path's slope that needs no process noise.
+        None for a plain least-squares fit.
+    verdict : {"adequate", "ambiguous", "approximate", "unchecked"}
+        How far the equation can be trusted. `CSMIOOptimizer.verdicts_` explains each word.
 
-    `verdict` is "adequate" (only noise is left, and no rival is close), "ambiguous" (a rival is
-    within ten to one), "approximate" (structure is left over) or "unchecked".
+    Notes
+    -----
+    A `status` other than "optimal" says why there is no proof.
+
+    "gap_limit", "node_limit", "time_limit"
+        The search stopped at `mip_gap`, `max_nodes` or `time_limit`.
+    "coefficient_bound"
+        A scaled coefficient reached the bound that CPLEX works under.
+    "unproven"
+        This size had only a quick search, which swaps terms in and out.
+    "local"
+        After the trajectory fit: every rival that was refitted did worse. No more is claimed.
+
+    After the trajectory fit, "optimal" holds for the model as linearised about the fitted path.
+    The other equations keep their terms in that proof, and links between equations are ignored.
     """
 
     __module__ = "pysindy_csmio"
