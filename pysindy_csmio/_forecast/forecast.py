@@ -33,10 +33,16 @@ class _Bands(NamedTuple):
 
 
 class Forecast(_Bands):
-    """Each has a row for each time and a column for each state.
+    """What `TrajectorySINDy.forecast` returns. It unpacks as `mean, lower, upper`.
 
-    `mean` is the fitted law's own run. The band holds the true states. `outputs` has the same
-    three for the columns of `x`, without their noise.
+    Attributes
+    ----------
+    mean : ndarray of shape (n_times, n_states)
+        The chosen law's own run. It is no average over the band.
+    lower, upper : ndarray of shape (n_times, n_states)
+        The band, which holds the true states. Measurements scatter more widely.
+    outputs : Forecast
+        The same three for the columns of `x`, without their noise.
     """
 
     __module__ = "pysindy_csmio"
@@ -127,6 +133,18 @@ def _signal(
     return signal, doubts
 
 
+def _untried_inputs(result: TrajectoryResult, signal: Signal, since: np.ndarray) -> list[str]:
+    """Those that the forecast moves, though they had one value in all records."""
+    seen = np.vstack([record.u for record in result.records])
+    is_moved = ~np.isclose(signal.at(since), seen[0], 1e-6, 0).all(axis=0)
+    names, is_untried = result.input_names.own, is_moved & (np.ptp(seen, axis=0) == 0)
+    return [
+        f"The input {names[k]} was {seen[0, k]:.4g} throughout the records, so they cannot show "
+        "what another value does. The forecast and its band may be far off."
+        for k in np.flatnonzero(is_untried).tolist()
+    ]
+
+
 def _losses(band: Band, now: float) -> list[str]:
     found = []
     for name, loss in (("band", band.band_loss), ("forecast", band.own_loss)):
@@ -203,6 +221,7 @@ def forecast(
             f"{MAX_SPAN * posterior.step:.3g}."
         )
     signal, doubts = _signal(result, u, times, now, before)
+    doubts += _untried_inputs(result, signal, times - now)
     if level > MAX_LEVEL:
         doubts.append(
             f"level={level} is beyond the forecast's runs, which resolve levels up to "

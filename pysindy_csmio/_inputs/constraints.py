@@ -16,6 +16,7 @@ from .._formulas import ColumnName
 from .._search import LinearConstraints
 
 NamedRow = tuple[Mapping[tuple[str, str], float], float]
+Pair = tuple[np.ndarray, np.ndarray]
 
 
 def _squeezed(text: str) -> str:
@@ -129,8 +130,8 @@ class Constraints:
         lower: Mapping[str, Mapping[str, float]] | None = None,
         upper: Mapping[str, Mapping[str, float]] | None = None,
         fixed: Mapping[str, Mapping[str, float]] | None = None,
-        equality: Sequence[NamedRow] = (),
-        inequality: Sequence[NamedRow] = (),
+        equality: Sequence[NamedRow] | Pair = (),
+        inequality: Sequence[NamedRow] | Pair = (),
     ) -> Constraints:
         """Make constraints from the names of equations and terms.
 
@@ -157,7 +158,8 @@ class Constraints:
             Known coefficients, as `{equation: {term: value}}`.
         equality : list of tuple, optional
             Linear conditions, each as `({(equation, term): factor, ...}, b)`. The sum of the
-            factors times their coefficients must equal `b`.
+            factors times their coefficients must equal `b`. Arrays `(A, b)` in the order of these
+            names will do too, as `energy_preserving` gives them.
         inequality : list of tuple, optional
             Conditions in the same form, whose sum must be at most `b`.
 
@@ -205,7 +207,10 @@ class Constraints:
                     result[place(equation, term)] = tighten(result[place(equation, term)], value)
             return result
 
-        def linear(rows: Sequence[NamedRow]) -> tuple[np.ndarray, np.ndarray] | None:
+        def linear(rows: list[Any], name: str) -> Pair | None:
+            if rows and isinstance(rows[0], np.ndarray):
+                given, sides = _linear_rows(rows, name, shape[0] * shape[1])
+                return given.toarray(), sides
             matrix = np.zeros((len(rows), *shape))
             for row, (factors, _) in zip(matrix, rows, strict=True):
                 for (equation, term), factor in factors.items():
@@ -220,8 +225,8 @@ class Constraints:
             required=mask(required),
             lower=bounds(np.maximum, -np.inf, lower, fixed),
             upper=bounds(np.minimum, np.inf, upper, fixed),
-            equality=linear(list(equality)),
-            inequality=linear(list(inequality)),
+            equality=linear(list(equality), "equality"),
+            inequality=linear(list(inequality), "inequality"),
         )
         vars(constraints)["_names"] = [[*map(_plain_name, names)] for names in (equations, terms)]
         return constraints
@@ -326,7 +331,8 @@ def _linear_rows(pair: Any, name: str, width: int) -> tuple[sparse.csr_array, np
     if matrix.shape != (len(sides), width):
         raise ValueError(
             f"constraints.{name} needs A of shape (len(b), targets * columns) = "
-            f"{(len(sides), width)}, got {matrix.shape}."
+            f"{(len(sides), width)}, got {matrix.shape}. The columns include those of any inputs, so "
+            "give energy_preserving a library that was fitted to the states and the inputs."
         )
     matrix = sparse.csr_array(matrix, dtype=float, copy=True)
     matrix.sum_duplicates()

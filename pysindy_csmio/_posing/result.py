@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._libraries import given_text
-from .._result import Fit, FittedRecord, TrajectoryResult, verdicts_of, with_close_rivals
-from .._trajectory import TrajectoryFit
+from .._result import Fit, FittedRecord, Posterior, TrajectoryResult, verdicts_of, with_close_rivals
+from .._trajectory import TrajectoryFit, TrajectoryTask
 from .doubts import given_doubts
 from .outputs import output_library
 from .posing import Posed
@@ -31,12 +31,24 @@ def _records(posed: Posed, found: TrajectoryFit) -> Iterator[FittedRecord]:
         )
 
 
+def _with_look_alikes(posterior: Posterior, fit: Fit, task: TrajectoryTask) -> Posterior:
+    """A column that is a multiple of a chosen one on these data is as good a rival."""
+    rivals, sample = list(posterior.rivals), task.products.sample.T
+    for e, equation in enumerate(fit.equations):
+        pairs = ((j, other) for j, others in equation.look_alikes.items() for other in others)
+        for j, other in pairs:
+            if task.mechanism.formulas.keys().isdisjoint((j, other)):  # Constants have moved since.
+                ratio = sample[j] @ sample[other] / (sample[other] @ sample[other])
+                rivals.append(posterior.with_column(e, j, other, ratio))
+    return posterior._replace(rivals=tuple(rivals))
+
+
 def trajectory_result(posed: Posed, found: TrajectoryFit, fit: Fit) -> TrajectoryResult:
     """`fit` is that which was `found`, or the regression's that took its place."""
     samples, layout, task = posed.samples, posed.layout, posed.task
-    posterior = layout.user_posterior(found.posterior(fit, task))
     table = layout.user_table(posed.table.in_law({c.name: c.value for c in fit.constants}))
     fit = with_close_rivals(fit, task.products, task.constraints)
+    posterior = _with_look_alikes(found.posterior(fit, task), fit, task)
     fit = layout.user_fit(fit.with_doubts(given_doubts(fit, posed)), table)
     levels = [equation.misses.noise for equation in found.fit.equations if equation.misses]
     return TrajectoryResult(
@@ -53,6 +65,6 @@ def trajectory_result(posed: Posed, found: TrajectoryFit, fit: Fit) -> Trajector
         if layout.outputs
         else None,
         constant_names=tuple(task.mechanism.constants),
-        posterior=posterior,
+        posterior=layout.user_posterior(posterior),
         domain=posed.library.domain[:, layout.kept],
     )

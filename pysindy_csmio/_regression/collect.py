@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.special import chdtri
 
 from .._result import Doubt, EquationFit, Fit, Leftover, Severity, SizeFit
 from .._search import Score, deciding_score
@@ -15,8 +16,8 @@ from .study import Study
 # Fewer rows cannot show that a residual is noise.
 MIN_JUDGED_ROWS = 30
 # A fit is far worse than least squares if it leaves this many times as much, and this share of the
-# variance more. Weighing the noise at most doubles what is left.
-FAR_RATIO, FAR_SHARE = 3.0, 0.01
+# variance more. Weighing the noise at most doubles what is left, and differences err by about 1%.
+FAR_RATIO, FAR_SHARE = 3.0, 1e-4
 
 
 def _variances(outcome: Outcome, rss_on_rows: float) -> np.ndarray:
@@ -47,11 +48,13 @@ def _far_from_least_squares(
         cross = gram[-1, :-1] / norms
         best = np.linalg.lstsq(gram[:-1, :-1] / norms / norms[:, None], cross)[0]
         share = max(gram[-1, -1] - best @ cross, 0.0) / rss[target]
-        if (1 - r2[target]) * (1 - FAR_RATIO * share) > FAR_SHARE:
+        # On few rows, least squares leaves little by chance.
+        luck = study.data.n_rows / chdtri(max(study.data.n_rows - len(cross), 1), 0.999)
+        if (1 - r2[target]) * (1 - FAR_RATIO * luck * share) > FAR_SHARE:
             yield Doubt(
                 Severity.APPROXIMATE,
                 f"The coefficients fit the rows far worse than least squares on the same terms: "
-                f"R2 is {r2[target]:.3g}, against {1 - (1 - r2[target]) * share:.3g}. Check any "
+                f"R2 is {r2[target]:.4g}, against {1 - (1 - r2[target]) * share:.4g}. Check any "
                 'constraints and n_terms, or pass noise="white" to fit the rows as they are.',
                 (target,),
                 "far from least squares",

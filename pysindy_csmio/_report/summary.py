@@ -229,10 +229,28 @@ def summary(
     digits: int = 4,
     n_rivals: int = 2,
 ) -> Summary:
-    """Each equation with its verdict, errors, R2, rivals and proof status.
+    """Describe a fit: each equation with its verdict, its errors and its closest rivals.
 
-    `model` is a fitted PySINDy model or a fitted `CSMIOOptimizer`. `terms` and `equations`
-    replace its names. `digits` counts significant digits.
+    Parameters
+    ----------
+    model : fitted PySINDy model or CSMIOOptimizer
+        A model's optimizer must be a `CSMIOOptimizer`.
+    terms, equations : sequence of str, optional
+        Names for the library's columns and for the states, in place of the model's.
+    digits : int, default 4
+        Significant digits. `model.print()` counts decimals, and so hides a rate of 3e-05.
+    n_rivals : int, default 2
+        How many other models to list under each equation.
+
+    Returns
+    -------
+    Summary
+        Prints as text, and shows as a table in a notebook.
+
+    Raises
+    ------
+    sklearn.exceptions.NotFittedError
+        If the model has not been fitted.
     """
     result, labels = labelled_result(model, terms, equations)
     fit = result.fit

@@ -46,6 +46,13 @@ class Posterior(NamedTuple):
         """Which unknowns have a spread between records."""
         return np.zeros(len(self.covariance), bool) if self.between is None else self.between > 0
 
+    def with_column(self, equation: int, column: int, other: int, ratio: float) -> "Posterior":
+        """The same law with an `other` column, of which that one is `ratio` times on the data."""
+        owners, equations, columns, weights = self.entries
+        at = (equations == equation) & (columns == column)
+        entries = owners, equations, np.where(at, other, columns), np.where(at, ratio, 1) * weights
+        return self._replace(entries=entries, rivals=())
+
     def of_record(self, record: int) -> "Posterior":
         """Bounds bind the common values alone."""
         fields: dict[str, Any] = {k: rows[record] for k, rows in (self.by_record or {}).items()}

@@ -7,7 +7,7 @@ import pysindy as ps
 import pytest
 
 from benchmarks.problems.lab import FIRST_DEVELOPMENT_SEED, dropped
-from pysindy_csmio import FormulaLibrary, Outputs, TrajectorySINDy
+from pysindy_csmio import CSMIOWarning, FormulaLibrary, Outputs, ReactionLibrary, TrajectorySINDy
 
 from ..helpers import doubts_allowed, integrate, noisy, prey
 
@@ -61,6 +61,29 @@ def test_rivals_meet_the_other_features(feature):
         mixed, plain = (model.forecast(**start, rivals=r).outputs for r in (True, False))
         assert (mixed.lower <= plain.lower).all() and (plain.upper <= mixed.upper).all()
     assert (mixed.upper - mixed.lower)[-1] > 1.2 * (plain.upper - plain.lower)[-1]
+
+
+def test_rates_that_could_change_places_are_both_in_the_band():
+    t = np.linspace(0, 8, 30)
+    x = noisy(integrate(lambda _, s: np.diff([0, -0.3 * s[0], -1.2 * s[1], 0]), [4, 0, 0], t), 0.02)
+    x[:, :2], x[0, :2] = np.nan, (4, 0)
+    with doubts_allowed():
+        model = TrajectorySINDy(None, ReactionLibrary(["A -> B", "B -> C"], [*"ABC"])).fit(x, t)
+    band = model.forecast([0, 2], x0=[4, 0, 0])
+    edges = [band.lower[1, 0], band.upper[1, 0]]
+    np.testing.assert_allclose(edges, 4 * np.exp([-2.4, -0.6]), atol=0.1)
+
+
+@pytest.mark.parametrize("height", [1.0, 2.5])
+def test_an_input_that_never_moved_is_not_trusted_at_another_value(height):
+    t = np.linspace(0, 8, 40)
+    with doubts_allowed():
+        model = TrajectorySINDy(None, ps.PolynomialLibrary(1))
+        model.fit(noisy(1 - np.exp(-t[:, None]), 0.05), t, u=np.full(40, height))
+    assert model.forecast([0, 8], x0=[0], u=height).upper[1] < 1.1
+    with pytest.warns(CSMIOWarning, match="throughout the records"):
+        band = model.forecast([0, 8], x0=[0], u=3 * height)
+    assert band.lower[1] < 1.05 and (height == 1 or band.upper[1] > 2.95)
 
 
 def test_bands_hold_the_truth_more_often_where_the_data_settle_little():

@@ -105,10 +105,10 @@ def test_a_true_law_that_blows_up_is_adequate_and_says_when(way):
     library = FormulaLibrary(["x", "x^2", "exp(x)"], ["x"]) if way == "formula" else None
     kind = TrajectorySINDy if way in ("records", "formula") else ps.SINDy
     model = kind(CSMIOOptimizer(refine=False if way == "regression" else "auto"), library)
-    slopes = {"x_dot": noisy(x**2, 0.01)} if way == "given slopes" else {}
-    said = warnings_of(model.fit, x if slopes else noisy(x, 1e-4), T, **slopes)
+    slopes = {"x_dot": x**2} if way == "given slopes" else {}
+    said = warnings_of(model.fit, noisy(x, 0.01 if slopes else 1e-4), T, **slopes)
     assert "blows up if record 0 is run on" in said and "energy_preserving" not in said
-    assert model.optimizer._fitted.escape.time == pytest.approx(4, abs=0.05)
+    assert model.optimizer._fitted.escape.time == pytest.approx(4, abs=0.1)
     assert model.complexity == 1 and "approximate" not in model.optimizer.verdicts_
 
 
@@ -123,6 +123,14 @@ def test_growth_and_the_stiffness_that_it_brings_are_no_blow_up(refine):
     model = ps.SINDy(CSMIOOptimizer(1, refine=refine))
     assert "blows up" not in warnings_of(model.fit, noisy(x, 1e-4), t)
     assert_model(model, [{"x0": 1}, {"x0 x1": -1}])
+
+
+def test_the_noise_of_a_start_is_not_blamed_on_a_growing_law():
+    t = np.linspace(0, 25, 800)
+    x = np.exp(0.3 * t)[:, None] * np.c_[np.cos(3 * t), -np.sin(3 * t)]
+    for seed in range(4):
+        model = ps.SINDy(CSMIOOptimizer(refine=False))
+        assert "blows up" not in warnings_of(model.fit, noisy(x, 0.15, seed), t)
 
 
 def test_a_function_of_a_state_is_not_replayed_as_an_input():
@@ -141,12 +149,15 @@ def test_a_driven_model_is_run_through_its_input():
     assert "blows up" in warnings_of(model.fit, x, T, u=u)
 
 
-def test_a_fit_far_worse_than_least_squares_is_approximate():
-    x, y, coef = planted(0, sizes=(3, 2))
+@pytest.mark.parametrize("factor", [1.1, 3])
+def test_a_fit_far_worse_than_least_squares_is_approximate(factor):
+    x, y, coef = planted(0, sizes=(3, 2), noise=0.01)
     bounds = {"lower": np.full(coef.shape, -np.inf), "upper": np.full(coef.shape, np.inf)}
     column = np.flatnonzero(coef[0])[0]
-    bounds["lower"][0, column] = bounds["upper"][0, column] = 3 * coef[0, column]
-    optimizer = CSMIOOptimizer(constraints=Constraints(allowed=coef != 0, **bounds))
+    bounds["lower"][0, column] = bounds["upper"][0, column] = factor * coef[0, column]
+    optimizer = CSMIOOptimizer(
+        constraints=Constraints(allowed=coef != 0, required=coef != 0, **bounds)
+    )
     assert "far worse than least squares" in warnings_of(optimizer.fit, x, y)
     assert optimizer.verdicts_ == ["approximate", "adequate"]
 
@@ -179,6 +190,13 @@ def test_energy_preserving_is_exactly_that(settings, is_fitted):
 def test_energy_preserving_names_what_it_cannot_take(library, n_states, message):
     with pytest.raises(ValueError, match=message):
         energy_preserving(library, n_states)
+
+
+def test_energy_preserving_goes_with_constraints_by_name():
+    library, states = ps.PolynomialLibrary(2).fit(np.ones((3, 3))), ["x", "y", "z"]
+    terms, pair = library.get_feature_names(states), energy_preserving(library, 3)
+    known = Constraints.from_names(terms, states, upper={"z": {"z": 0}}, equality=pair)
+    np.testing.assert_equal(known.equality, pair)
 
 
 def test_the_test_house_runs_from_its_measured_start():

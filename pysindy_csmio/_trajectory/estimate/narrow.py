@@ -60,7 +60,7 @@ class Narrow(Linearised):
 
     @property
     def own_gain(self) -> float:
-        return float(np.abs(self.flow.by_start.diagonal()).mean(axis=0).max())
+        return float(np.median(np.abs(self.flow.by_start.diagonal()), axis=0).max())
 
     def _effects(
         self, entries: Entries, count: int, values: np.ndarray, first: int = 0

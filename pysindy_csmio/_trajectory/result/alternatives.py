@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations, islice
+from itertools import combinations
 
 import numpy as np
 
@@ -131,17 +131,18 @@ def _is_worth_telling(other: Alternative) -> bool:
     return n_moved > 1 or bool(other.states and other.is_open)
 
 
-def alternatives(estimate: Estimate, names: list[str]) -> tuple[Alternative, ...]:
-    """`names` are those of all constants. Where all states are measured, errors tell enough."""
+def alternatives(estimate: Estimate, names: list[str]) -> list[tuple[Alternative, Estimate]]:
+    """At most one, with its fit. `names` are those of all constants.
+
+    Where all states are measured, errors tell enough.
+    """
     model = estimate.model
     has_hidden = bool(model.grid.records.hidden)
     if model.is_wide or model.budget.is_late or not (has_hidden or model.prior.has_joint_terms):
-        return ()
+        return []
     doubled = (_doubled(estimate, state) for state in model.grid.records.hidden)
-    if probe := next(filter(None, doubled), None) or _along_open_direction(estimate):
-        found = iter([_differences(estimate, probe, names, is_open=True)])
-    elif has_hidden:
-        found = (_differences(estimate, peak, names, False) for peak in _exchanged(estimate))
-    else:
-        return ()
-    return tuple(islice(filter(_is_worth_telling, found), 1))
+    probe = next(filter(None, doubled), None) or _along_open_direction(estimate)
+    for other in [probe] if probe else _exchanged(estimate) if has_hidden else []:
+        if _is_worth_telling(found := _differences(estimate, other, names, probe is not None)):
+            return [(found, other)]
+    return []

@@ -28,7 +28,6 @@ from ..estimate import (
     outlier_threshold,
 )
 from ..search import Optimum
-from .alternatives import alternatives
 from .free_run import FreeRun, blow_up
 from .mechanism import fitted_constants, fitted_reactions, fitted_spreads, networks
 from .remedies import cause_of_misfit
@@ -163,7 +162,6 @@ def collect(
         reactions=tuple(fitted_reactions(task.mechanism, coef, errors)),
         networks=tuple(networks(task.mechanism, prior, lags)),
         orders=tuple(1 + (a in grid.records.velocities) for a in range(n_given)),
-        alternatives=alternatives(polished, list(task.mechanism.constants)),
         spreads=tuple(fitted_spreads(task.mechanism, polished)),
         cause=cause,
         is_stiff=is_too_stiff(polished),

@@ -16,8 +16,9 @@ from ..data import piece_bounds
 from ..estimate import run_forward
 from ..model import Budget, KnownLibrary, Law, Library
 
-# A run has blown up once it is this many ranges outside the data, and their own growth.
-BLOW_UP = 100.0
+# A run has blown up once it is this many ranges outside the data. If those grow, the error of its
+# start does too, and it gets that much more room. Any record's range may grow a little by chance.
+BLOW_UP, PLAIN_GROWTH = 100.0, 10.0
 # The implicit solver needs some tens of steps to follow a blow-up.
 MAX_IMPLICIT_STEPS = 400
 
@@ -60,11 +61,13 @@ class Course:
 
     @cached_property
     def _growth(self) -> float:
-        """The factor by which the data would grow in another record's time, if they went on."""
-        is_early = self.times <= self.times[self._pieces[1]] / 2
-        early = np.ptp(self.path[:, is_early], axis=1) if is_early.any() else self.spreads
-        ranges = np.ptp(self.path, axis=1)
-        return float(np.max(ranges / (early + 1e-12 * self.spreads), initial=1) ** 2)
+        """The factor by which the data would grow in another record's time, if they plainly do."""
+        is_early = self.times <= 0.75 * self.times[self._pieces[1]]
+        early = (
+            np.ptp(self.path.compress(is_early, axis=1), axis=1) if is_early.any() else self.spreads
+        )
+        growth = np.max(np.ptp(self.path, axis=1) / (early + 1e-12 * self.spreads)) ** 4
+        return float(growth) if growth > PLAIN_GROWTH else 1.0
 
     def _is_quadratic(self) -> bool:
         library, law = self.law_at(np.zeros(1, dtype=int))
@@ -110,6 +113,8 @@ class Course:
 
     def escape(self, run: np.ndarray, reach: float, is_later: bool = False) -> Escape | None:
         """The first time that a `run` is more than `reach` ranges outside the data."""
+        if self._outside(np.c_[run.min(axis=1), run.max(axis=1)]).max() <= reach:
+            return None
         outside, (firsts, lasts) = self._outside(run).max(axis=0), self._pieces
         far = np.flatnonzero((outside > reach) & np.isfinite(run[:, firsts]).all(axis=0))
         if not len(far) or firsts[far[0]] == lasts[far[0]]:
@@ -124,7 +129,7 @@ class Course:
 
     def blow_up(self, run: np.ndarray) -> Escape | None:
         """Of a `run` through the records, or on from its end through the same inputs again."""
-        if escape := self.escape(run, BLOW_UP):
+        if escape := self.escape(run, BLOW_UP * self._growth):
             return escape
-        (later,) = self.runs([run[:, self._pieces[1]]])
-        return self.escape(later, BLOW_UP * self._growth, is_later=True)
+        (later,) = self.runs([run.take(self._pieces[1], axis=1)])
+        return self.escape(later, BLOW_UP * self._growth**2, is_later=True)

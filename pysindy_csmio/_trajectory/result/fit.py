@@ -1,15 +1,17 @@
 """The steps of the trajectory fit, in order."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ..._common import Progress, one_blas_thread
 from ..._result import Fit, Posterior
-from ..._search import Support
 from ..estimate import Estimate, fails, refit
 from ..model import Budget, Model, OutOfTime
 from ..search import Optimum, discounted
+from .alternatives import alternatives
 from .collect import collect
 from .first_paths import best_optimum
 from .free_run import best_running, under_law_of
@@ -29,8 +31,7 @@ POLISH_SUBSTEPS = 4
 class TrajectoryFit:
     fit: Fit
     _estimate: Estimate
-    _optimum: Optimum
-    _lags: dict[Support, float]
+    _rivals: Callable[[], Iterator[Posterior]]
 
     @property
     def holds(self) -> bool:
@@ -52,8 +53,7 @@ class TrajectoryFit:
         """`fit` is this one's, or the regression's that took its place."""
         with np.errstate(all="ignore"), one_blas_thread():
             posterior = read_posterior(self._estimate, fit, list(task.mechanism.constants))
-            rivals = rival_posteriors(self._optimum, self._lags) if fit.refined else ()
-            return posterior._replace(rivals=tuple(rivals))
+            return posterior._replace(rivals=tuple(self._rivals()) if fit.refined else ())
 
 
 def _polished(estimate: Estimate, model: Model) -> Estimate:
@@ -66,6 +66,18 @@ def _polished(estimate: Estimate, model: Model) -> Estimate:
     elif model is estimate.model:
         return estimate
     return refit(model, guess, tolerance=FINAL_TOLERANCE) or estimate
+
+
+def _finished(optimum: Optimum, estimate: Estimate, task: TrajectoryTask) -> TrajectoryFit:
+    """From the polished `estimate`: the coefficients that run best, and what competes with them."""
+    running, run = best_running(estimate)
+    lags = rival_lags(optimum, estimate.guess.terms[running.guess.coef * estimate.guess.coef < 0])
+    others = alternatives(estimate, list(task.mechanism.constants))
+    fit = collect(optimum, lags, estimate, running, run, task)
+    fit = replace(fit, alternatives=tuple(other for other, _ in others))
+    peaks = [(peak, other.behind) for other, peak in others if not other.is_open]
+    rivals = partial(rival_posteriors, optimum, lags, peaks)
+    return TrajectoryFit(fit, under_law_of(running, estimate), rivals)
 
 
 def fit_trajectory(task: TrajectoryTask, progress: Progress) -> TrajectoryFit:
@@ -81,15 +93,9 @@ def fit_trajectory(task: TrajectoryTask, progress: Progress) -> TrajectoryFit:
             except OutOfTime:
                 optimum = best = budget.answer
             budget.end_search()
-            estimate = _polished(optimum.estimate, best.estimate.model)
-            running, run = best_running(estimate)
-            lags = rival_lags(
-                optimum, estimate.guess.terms[running.guess.coef * estimate.guess.coef < 0]
-            )
-            fit = collect(optimum, lags, estimate, running, run, task)
-            estimate = under_law_of(running, estimate)
+            found = _finished(optimum, _polished(optimum.estimate, best.estimate.model), task)
     except (np.linalg.LinAlgError, OverflowError):
         raise Failed("its arithmetic overflowed") from None
-    if not np.isfinite([fit.coef, fit.errors]).all():
+    if not np.isfinite([found.fit.coef, found.fit.errors]).all():
         raise Failed("its arithmetic overflowed")
-    return TrajectoryFit(fit, estimate, optimum, lags)
+    return found

@@ -18,7 +18,7 @@ CHAOS = 1.0
 # A law describes its records without kicks if its run misses them by less than this many spreads.
 CLOSE_RUN = 0.1
 # Coefficients give way to those of the best run only if it has under this share of their miss.
-BETTER_RUN = 0.8
+BETTER_RUN = 0.85
 
 
 class FreeRun(NamedTuple):

@@ -1,6 +1,8 @@
 """From the last estimate to what a forecast needs of it."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 
@@ -97,21 +99,32 @@ def read_posterior(estimate: Estimate, fit: Fit, names: list[str]) -> Posterior:
     return _with_records(posterior, estimate)
 
 
-def rival_posteriors(optimum: Optimum, lags: dict[Support, float]) -> Iterator[Posterior]:
-    """Of the likeliest other laws. Each takes one step, from its refit or from its prediction."""
+def _weight(lag: float) -> float:
+    return float(np.exp(-TEMPERING * lag / 2))
+
+
+def _nearest_laws(optimum: Optimum, lags: dict[Support, float]) -> Iterator[tuple[Estimate, float]]:
+    """With their lags. Each takes one step, from its refit or from its prediction."""
     near, model = optimum.neighbourhood, optimum.estimate.model
-    weights = {key: float(np.exp(-TEMPERING * lag / 2)) for key, lag in lags.items()}
-    weights.pop(optimum.estimate.guess.key, None)
-    least = LEAST_SHARE * (1 + sum(weights.values()))
-    for key in [key for key, weight in weights.items() if weight > least][:MAX_MIXED]:
+    least = LEAST_SHARE * sum(map(_weight, lags.values()))
+    keys = [key for key, lag in lags.items() if _weight(lag) > least]
+    for key in [key for key in keys if key != optimum.estimate.guess.key][:MAX_MIXED]:
         if model.budget.is_late:
             return
         if key in optimum.tried:
             guess: Guess | None = optimum.tried[key].guess
         else:
             guess = next((near.guess(s) for s, _ in near.ranked() if near.key(s) == key), None)
-        if guess is None or (estimate := step(model, guess)) is None:
-            continue
+        with suppress(np.linalg.LinAlgError, OverflowError):  # A rival must not fail the fit.
+            if guess and (estimate := step(model, guess)):
+                yield estimate, lags[key]
+
+
+def rival_posteriors(
+    optimum: Optimum, lags: dict[Support, float], peaks: list[tuple[Estimate, float]]
+) -> Iterator[Posterior]:
+    """Of the likeliest other laws, and of other `peaks` of the chosen one, with their lags."""
+    for estimate, lag in chain(_nearest_laws(optimum, lags), peaks):
         posterior = _with_records(_posterior(estimate), estimate)
         if np.isfinite(posterior.covariance.sum() + posterior.state_slopes.sum()):
-            yield posterior._replace(weight=weights[key])
+            yield posterior._replace(weight=_weight(lag))
