@@ -331,8 +331,8 @@ def _linear_rows(pair: Any, name: str, width: int) -> tuple[sparse.csr_array, np
     if matrix.shape != (len(sides), width):
         raise ValueError(
             f"constraints.{name} needs A of shape (len(b), targets * columns) = "
-            f"{(len(sides), width)}, got {matrix.shape}. The columns include those of any inputs, so "
-            "give energy_preserving a library that was fitted to the states and the inputs."
+            f"{(len(sides), width)}, got {matrix.shape}. Columns with inputs count too, so give "
+            "energy_preserving a library that was fitted to the states and the inputs."
         )
     matrix = sparse.csr_array(matrix, dtype=float, copy=True)
     matrix.sum_duplicates()
