@@ -29,7 +29,7 @@ def _exact_zeros(samples: Samples, names: list[str]) -> Iterator[Doubt]:
             yield Doubt(
                 Severity.CAUTION,
                 f"sigma is zero where {names[column]} is zero, which makes those values exact and "
-                "may buy false terms. Give them a sigma, or leave the noise to be fitted.",
+                "may add false terms. Give them a sigma, or leave the noise to be fitted.",
             )
 
 

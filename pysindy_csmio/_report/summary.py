@@ -13,6 +13,7 @@ from .._result import (
     EquationResult,
     Fit,
     Misses,
+    ModelResult,
     Result,
     Rival,
     describe_change,
@@ -26,6 +27,13 @@ LOW_R2 = 0.5
 # Filtering leaves few effective rows, on which a random walk reaches 0.8 by chance.
 LOW_FILTERED_R2 = 0.9
 COLUMNS = ("term", "coefficient", "std. error", "probability")
+LONG_ODDS = 9.95e5
+MEANINGS = {
+    "adequate": "only noise is left, and no rival is close",
+    "ambiguous": "the data do not settle this equation",
+    "approximate": "the model does not wholly describe the data",
+    "unchecked": "this fit cannot tell whether only noise is left",
+}
 
 
 class _Section(NamedTuple):
@@ -74,9 +82,10 @@ def _html(section: _Section) -> str:
     body = "".join(row("td", cells) for cells in section.rows)
     table = f"<table><thead>{row('th', section.header)}</thead><tbody>{body}</tbody></table>"
     notes = [f"<li>Rival: {escape(rival)}</li>" for rival in section.rivals]
+    facts = "<br>".join(escape(line.strip()) for line in section.facts.splitlines())
     notes += [f"<li><b>Caution:</b> {escape(caution)}</li>" for caution in section.cautions]
     return (
-        f"<div><h4><code>{escape(section.equation)}</code></h4><p>{escape(section.facts)}</p>"
+        f"<div><h4><code>{escape(section.equation)}</code></h4><p>{facts}</p>"
         f"{table if body else ''}<ul>{''.join(notes)}</ul></div>"
     )
 
@@ -96,7 +105,18 @@ def _describe(rival: Rival, chosen: tuple[int, ...], names: list[str]) -> str:
     change = (
         "other values of these terms" if is_same else describe_change(rival.terms, chosen, names)
     )
-    return f"{change}, {abs(rival.behind):.1f} {'behind' if rival.behind > -0.05 else 'ahead'}"
+    return f"{change}; {_odds(rival.behind)}"
+
+
+def _odds(behind: float) -> str:
+    """Of a rival against the chosen model."""
+    if abs(behind) > 2 * np.log(LONG_ODDS):
+        number = "over a million"
+    else:
+        number = f"{float(f'{np.exp(abs(behind) / 2):.2g}'):,g}"
+    if number == "1":
+        return "even odds"
+    return f"odds of 1 to {number}" if behind > 0 else f"odds of {number} to 1"
 
 
 def describe_noise(misses: Misses) -> str:
@@ -115,17 +135,22 @@ def describe_noise(misses: Misses) -> str:
     return f"{', '.join(kinds)} noise of {misses.noise:.2g}{sizes}{rounding}"
 
 
-def _left_over(result: EquationResult, misses: Misses | None) -> str:
+def _left_over(result: EquationResult, misses: Misses | None, is_of_path: bool) -> str:
+    """R2 is shown if it `is_of_path`, or all that there is. A noisy derivative makes it low."""
+    if misses is None and result.filtered_r2 is None:
+        return f"R2 {result.r2:.4f}; {result.noise} noise"
     if misses is None:
-        filtered = "" if result.filtered_r2 is None else f" ({result.filtered_r2:.4f} filtered)"
-        return f"R2 {result.r2:.4f}{filtered}; {result.noise} noise"
-    kicks = f"kicks of {percent(misses.slope)} of the slope" if misses.slope else "no kicks"
+        return (
+            f"R2 {result.filtered_r2:.4f} with the noise filtered out, and {result.r2:.4f} with "
+            f"it; {result.noise} noise"
+        )
+    process = "no process noise"
+    if misses.slope:
+        process = f"process noise of {percent(misses.slope)} of the slope"
     if np.isnan(misses.noise):
-        return f"not measured; {kicks}"
-    # Differences of white noise are correlated, and make R2 low.
-    is_same = misses.noise_kind.startswith(result.noise)
-    rows = "" if is_same else "; the differences have correlated noise"
-    return f"R2 {result.r2:.4f}; {describe_noise(misses)}; {kicks}{rows}"
+        return f"not measured; {process}"
+    r2 = f"R2 {result.r2:.4f}; " if is_of_path else ""
+    return f"{r2}{describe_noise(misses)}; {process}"
 
 
 def _proof(result: EquationResult) -> str:
@@ -154,10 +179,10 @@ def _equations(
             )
         if equation.verdict == "unchecked" and rivals and rivals[0].behind < CLOSE_RIVAL:
             cautions.append("There is a close rival; the data do not clearly prefer these terms.")
-        left = _left_over(equation, fit.equations[i].misses)
+        left = _left_over(equation, fit.equations[i].misses, isinstance(result, ModelResult))
         yield _Section(
             f"{labels.left_sides[i]} = {_right_side(coef, labels.terms, digits)}",
-            f"{equation.verdict}; {left}; {_proof(equation)}",
+            f"{equation.verdict}: {MEANINGS[equation.verdict]}\n  {left}; {_proof(equation)}",
             [
                 _row(names[j], coef[j], fit.errors[i, j], probabilities[j], digits)
                 for j in equation.terms

@@ -52,14 +52,15 @@ _LEFT_OVER = {
         "smooth noise, but a missing term would look the same, so terms may be lost or false."
     ),
     Leftover.DOUBTFUL_PDE: (
-        "The terms miss much of their target, or one of them is so slight that the error of the "
-        "differences or windows may have bought it."
+        "The terms miss much of their target, or one of them is so slight that it may come from "
+        "the error of the differences or windows."
     ),
     Leftover.UNEVEN_STEPS: (
         "The time steps are uneven, which the regression cannot weigh, so terms may be false. "
         "TrajectorySINDy takes any times."
     ),
 }
+_SETTLE = "A record from another start, or a constraint, may settle it."
 _EMPTY = (Leftover.MOTION, Leftover.NOISE_OR_MOTION)
 
 
@@ -97,7 +98,7 @@ def _second_order(fit: Fit, target: int) -> str:
     orders[target] = 2
     order = f"order={orders if len(orders) > 1 else 2}"
     order = order if len(orders) <= MAX_LISTED else "an order of 2"
-    return f" (TrajectorySINDy seeks one behind this state with {order})"
+    return f" (TrajectorySINDy can seek one that drives this state, with {order})"
 
 
 def _advice(fit: Fit, cause: Cause) -> str:
@@ -117,7 +118,7 @@ def _advice(fit: Fit, cause: Cause) -> str:
             )
         case Culprit.STATE:
             return f"a state is missing{_second_order(fit, cause.equation)}"
-    return "a kind of term is missing: try a wider library, unless the states were smoothed"
+    return "a kind of term is missing. Try a wider library, or pass the states unsmoothed"
 
 
 def _approximation(fit: Fit, target: int) -> str:
@@ -131,8 +132,8 @@ def _approximation(fit: Fit, target: int) -> str:
     advice = (
         f"The likeliest cause of this approximation is that {_advice(fit, fit.cause)}"
         if fit.cause
-        else "If that approximation is too rough, try a wider library, look for a missing state or "
-        f"input{_second_order(fit, target)}, or pass the states unsmoothed"
+        else "If this approximation is too rough, try a wider library, or pass the states "
+        f"unsmoothed. Or look for a missing state or input{_second_order(fit, target)}"
     )
     return f"No small model fits to within the noise{size}. {advice}."
 
@@ -226,21 +227,21 @@ def general_doubts(
     if (rivals := fit.network_rivals()) and rivals[0].behind < CLOSE_RIVAL:
         labels = fit.labelled([""] * fit.coef.shape[1])
         change = describe_change(rivals[0].columns, fit.network, labels)
-        words = f"The reactions are ambiguous: there is a close rival, {change}."
+        words = f"The reactions are ambiguous: there is a close rival, {change}. {_SETTLE}"
         yield Doubt(Severity.CAUTION, words)
     for name, way, noise in fit.inputs:
         if noise > NOISY_INPUT:
             what = "It was smoothed, but the noise that is left" if way == "smoothed" else "That"
             yield Doubt(
                 Severity.CAUTION if way == "smoothed" else Severity.ADVICE,
-                f"The input {name} is noisy, by {percent(noise)} of its spread. {what} may buy "
-                "false terms.",
+                f"The input {name} is noisy, by {percent(noise)} of its spread. {what} may add "
+                "false terms. Check small terms against a cleaner input.",
             )
     if fit.n_unused:
         yield Doubt(
             Severity.CAUTION,
             f"{fit.n_unused} samples lie too far in time from any other to be followed, and went "
-            "unused.",
+            "unused. Sample more densely there.",
         )
 
 
@@ -298,11 +299,11 @@ def equation_doubts(fit: Fit, target: int, names: Sequence[str] | None) -> Itera
             Severity.AMBIGUOUS,
             f"constant {name}",
             f"The data do not settle the constant {name}: {reason}, at {value:.3g} with an "
-            f"error of {error:.2g}.",
+            f"error of {error:.2g}. Add records that reach where its formula bends.",
         )
     if equation.close_rival is not None:
         change = describe_change(equation.close_rival, fit.terms(target), names)
-        words = f"The terms are ambiguous: there is a close rival, {change}."
+        words = f"The terms are ambiguous: there is a close rival, {change}. {_SETTLE}"
         # A change of reactions alone is told once, for the whole network.
         changed = set(equation.close_rival) ^ set(fit.terms(target))
         is_told = changed <= {reaction.column for reaction in fit.reactions}
@@ -316,7 +317,7 @@ def equation_doubts(fit: Fit, target: int, names: Sequence[str] | None) -> Itera
             Severity.CAUTION,
             "held",
             f"The required columns {held} are held at zero by the constraints, so they are absent. "
-            "The data would give them the other sign.",
+            "The data would give them the other sign. Check their bounds.",
         )
     is_chosen = not equation.size_given and equation.leftover not in _EMPTY
     if equation.size == 0 and is_chosen and problem.total > 0:

@@ -47,19 +47,20 @@ def _listed(targets: list[str]) -> str:
     return f"equations {', '.join(first)} and {last}" if first else f"equation {last}"
 
 
+def _line(alike: list[Doubt], states: Names) -> str:
+    targets = [doubt.equations[0] for doubt in alike if doubt.kind and doubt.equations]
+    if not targets:
+        return alike[0].words
+    first, *others = dict.fromkeys(str(e) if states is None else f"{states[e]}'" for e in targets)
+    also = f" The same holds for {_listed(others)}." if others else ""
+    return f"Equation {first}: {alike[0].words}{also}"
+
+
 def warn_of(doubts: Sequence[Doubt], states: Names, stacklevel: int) -> None:
-    """Each kind of doubt once, however many equations share it."""
-    parts, by_kind = list[str](), dict[str, dict[str, str]]()
-    for _, words, equations, kind in doubts:
-        if kind and equations:
-            label = str(equations[0]) if states is None else f"{states[equations[0]]}'"
-            by_kind.setdefault(kind, {})[label] = words
-        else:
-            parts.append(words)
-    for sentences in by_kind.values():
-        first, *others = sentences
-        also = f" The same holds for {_listed(others)}." if others else ""
-        parts.append(f"Equation {first}: {sentences[first]}{also}")
-    if parts:
-        message = " ".join([*parts, "See summary(model)."])
+    """A line for each kind of doubt, worst first, however many equations share it."""
+    groups: dict[str, list[Doubt]] = {}
+    for doubt in sorted(doubts, key=lambda doubt: -doubt.severity):
+        groups.setdefault(doubt.kind or doubt.words, []).append(doubt)
+    if lines := [_line(group, states) for group in groups.values()]:
+        message = "\n".join([*lines, "See summary(model)."])
         warnings.warn(message, CSMIOWarning, stacklevel=stacklevel + 1)

@@ -57,6 +57,7 @@ def test_the_wake_is_answered_from_one_start_and_its_blow_up_is_told(monkeypatch
     assert "blows up" in said and "energy_preserving(library, 5)" in said
     assert model.optimizer._fitted.escape.time == pytest.approx(300 * lasts(model, modes), rel=0.02)
     assert set(model.optimizer.verdicts_) == {"approximate"}
+    assert said.splitlines()[0].startswith("The model does not run")  # The worst comes first.
 
 
 def test_a_given_size_fits_the_wake_as_least_squares_does():

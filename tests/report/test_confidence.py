@@ -60,9 +60,13 @@ def test_probabilities_and_rivals_match_enumeration(seed, n_terms):
 def test_summary_text(model):
     lines = str(summary(model, digits=2)).splitlines()
     assert lines[0] == "x' = -10 x + 10 <y>"
-    assert lines[1].endswith("correlated noise; proven best of its size among 10 candidates")
-    assert lines[3].split()[:2] == ["x", "-10"] and lines[3].endswith("1.00")
-    assert lines[5].startswith("  Rival: with [")
+    assert lines[1] == "  adequate: only noise is left, and no rival is close"
+    assert lines[2].endswith("no process noise; proven best of its size among 10 candidates")
+    assert lines[4].split()[:2] == ["x", "-10"] and lines[4].endswith("1.00")
+    change, odds = lines[6].split("; odds of 1 to ")
+    behind = model.optimizer.rivals(0)[0].behind
+    assert change.startswith("  Rival: with [") and "R2" not in lines[2]
+    assert float(odds.replace(",", "")) == pytest.approx(np.exp(behind / 2), rel=0.05)
     assert not any("Caution" in line for line in lines)
 
 

@@ -21,7 +21,7 @@ def test_a_law_outside_the_library_gets_one_warning(name, kind):
     assert len(caught) == 1 and caught[0].filename != CSMIOOptimizer.fit.__code__.co_filename
     assert "approximate" in verdicts(model)
     assert (
-        "approximate; R2" in str(summary(model)) and "approximate;" in summary(model)._repr_html_()
+        "approximate: " in str(summary(model)) and "approximate: " in summary(model)._repr_html_()
     )
 
 
