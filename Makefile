@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: demo test lint notebooks quick-benchmarks
+.PHONY: demo test lint docs notebooks quick-benchmarks
 
 demo: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.demo
@@ -15,6 +15,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Builds the site in build/site, from the pages, the notebooks and the docstrings.
+docs: $(VENV)/.installed-dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
 
 # Runs the notebooks. Add INPLACE=--inplace to save their outputs.
 notebooks: $(VENV)/.installed-dev
