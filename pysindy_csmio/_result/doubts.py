@@ -202,6 +202,8 @@ def general_doubts(
     fit: Fit, names: Sequence[str] | None, states: Sequence[str] | None
 ) -> Iterator[Doubt]:
     """Those that are told of the fit as a whole."""
+    if fit.escape:
+        yield _escape(fit, states)
     yield from fit.doubts
     for other in fit.alternatives:
         concerned = tuple(filter(other.concerns, range(len(fit.equations))))
@@ -222,8 +224,6 @@ def general_doubts(
             Severity.CAUTION,
             "The search reached time_limit, and this is its best model so far. Raise time_limit.",
         )
-    if fit.escape:
-        yield _escape(fit, states)
     if (rivals := fit.network_rivals()) and rivals[0].behind < CLOSE_RIVAL:
         labels = fit.labelled([""] * fit.coef.shape[1])
         change = describe_change(rivals[0].columns, fit.network, labels)

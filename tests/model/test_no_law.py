@@ -126,6 +126,14 @@ def test_growth_and_the_stiffness_that_it_brings_are_no_blow_up(refine):
     assert_model(model, [{"x0": 1}, {"x0 x1": -1}])
 
 
+def test_a_slow_growth_that_the_data_lack_is_a_blow_up():
+    t = np.arange(6000) * 0.1
+    spin = np.array([[0.005, 1], [-1, 0.005]])
+    optimizer = CSMIOOptimizer(refine=False, constraints=Constraints(lower=spin, upper=spin))
+    model = ps.SINDy(optimizer, ps.IdentityLibrary())
+    assert "blows up" in warnings_of(model.fit, noisy(np.c_[np.sin(t), np.cos(t)], 0.001), t)
+
+
 def test_the_noise_of_a_start_is_not_blamed_on_a_growing_law():
     t = np.linspace(0, 25, 800)
     x = np.exp(0.3 * t)[:, None] * np.c_[np.cos(3 * t), -np.sin(3 * t)]

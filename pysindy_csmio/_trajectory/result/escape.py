@@ -121,6 +121,7 @@ class Course:
             return None
         first, last = firsts[far[0]], lasts[far[0]]
         near = first + np.flatnonzero(outside[first : far[0]] < 1).max(initial=0)
+        near = max(near, far[0] - MAX_IMPLICIT_STEPS // 8)  # A slow growth would take too long.
         if (found := self._followed(near, run[:, near], reach)) is None:
             return None
         time = found[1] + (self.times[last] - self.times[first]) * is_later
