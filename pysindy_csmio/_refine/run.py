@@ -6,7 +6,7 @@ import numpy as np
 
 from .._inputs import Data, Inputs
 from .._result import Escape, Fit, Leftover
-from .._structure import Structure, Timeline
+from .._structure import MAX_STATES, Structure, Timeline
 from .._trajectory import CannotFit, Course, KnownLibrary, Law
 from .rows import Series, formulas_of, series_of
 
@@ -16,38 +16,60 @@ RUN_STEP = 0.25
 MIN_STEPS, MAX_SUBSTEPS = 100, 16
 # The noise of a first value is taken to be at most this many deviations.
 START_NOISE = 2.5
-# A column is a target's state if their changes over such parts of a record correlate by this.
-N_LAGS, AGREEMENT = 8, 0.9
+# A slope that was given is checked over this many parts of a record, and may be off by this share.
+N_LAGS, SLOPE_ERROR = 6, 0.05
+NOISE_ROWS = 2000
+
+
+def _noise(values: np.ndarray) -> np.ndarray:
+    """The deviation of white noise in each column, from its second differences."""
+    return np.median(np.abs(np.diff(values[:NOISE_ROWS], 2, axis=0)), axis=0) / 1.65
+
+
+def _matched_states(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, float] | None:
+    """The column of `x` whose slope each column of `y` is, and the step between rows.
+
+    Changes are taken over many rows, and may miss the sums of the slopes by noise and little more.
+    """
+    lag = len(x) // N_LAGS
+    at = np.unique(np.linspace(0, len(x) - lag - 1, 8 * N_LAGS, dtype=int))
+    totals = np.cumsum(y, axis=0) - y / 2
+    changes, sums = (x[at + lag] - x[at]).T, (totals[at + lag] - totals[at]).T
+    best = np.nan_to_num(sums @ changes.T / np.linalg.norm(changes, axis=1)).argmax(axis=1)
+    changes = changes[best]
+    step = float(np.median(np.vecdot(sums, changes) / np.vecdot(sums, sums)))
+    sizes, misses = (np.mean(part**2, axis=1) for part in (changes, changes - step * sums))
+    noise = 2 * _noise(x)[best] ** 2 + lag * (step * _noise(y)) ** 2
+    allowed = np.minimum(3 * noise + SLOPE_ERROR**2 * sizes, 0.8 * sizes)
+    is_match = step > 0 and len(set(best)) == len(best) and (misses < allowed).all()
+    return (best, step) if is_match else None
 
 
 def _rough_timeline(data: Data, structure: Structure) -> Timeline | None:
-    """From targets that add up to the changes of columns, as derivatives that the user gave do.
-
-    The changes are taken over many rows, so that the noise of the states does not hide them.
-    """
-    variables, steps = structure.products.variables, np.zeros(data.n_rows)
-    if not structure.in_time_order or data.rows is not None or data.n_targets > len(variables):
+    """From targets that are slopes but no differences, as when the user gave them."""
+    variables = structure.products.variables
+    longest = max(structure.records, key=_length, default=slice(0, 0))
+    moving = np.flatnonzero(data.targets[data.sample_rows()].any(axis=0))
+    if not structure.in_time_order or _length(longest) < 2 * N_LAGS:
         return None
-    longest = max(structure.records, key=lambda rows: rows.stop - rows.start)
-    if not (lag := (longest.stop - longest.start) // N_LAGS):
+    if not 0 < len(moving) <= len(variables) <= MAX_STATES:
         return None
-    at = np.unique(np.linspace(longest.start, longest.stop - lag - 1, 8 * N_LAGS, dtype=int))
-    changes = data.read(at + lag, variables) - data.read(at, variables)
-    totals = np.cumsum(data.targets[longest], axis=0) - data.targets[longest] / 2
-    sums = totals[at - longest.start + lag] - totals[at - longest.start]
-    moving = np.flatnonzero(sums.any(axis=0))
-    products, squares = sums.T[moving] @ changes, np.square(sums.T[moving]).sum(axis=1)
-    agreement = np.nan_to_num(products / np.sqrt(np.outer(squares, np.square(changes).sum(axis=0))))
-    if not len(moving) or agreement.max(axis=1).min() < AGREEMENT:
+    if (
+        match := _matched_states(data.read(longest, variables), data.targets[longest, moving])
+    ) is None:
         return None
-    best = agreement.argmax(axis=1)
-    lengths = products[np.arange(len(moving)), best] / squares
-    if len(set(best)) < len(best) or np.ptp(lengths) > lengths.min() / 4:
-        return None
+    steps, users = (
+        np.zeros(len(data.library)),
+        np.arange(data.n_rows) if data.rows is None else data.rows,
+    )
     for rows in structure.records:
-        steps[rows][:-1] = np.median(lengths)
-    states = dict(zip(moving.tolist(), variables[best].tolist(), strict=True))
+        steps[users[rows][0] : users[rows][-1]] = match[1]
+    states = dict(zip(moving.tolist(), variables[match[0]].tolist(), strict=True))
     return Timeline(states, np.ones(len(states)), steps, steps > 0)
+
+
+def _length(rows: slice) -> int:
+    return rows.stop - rows.start
 
 
 def _course(series: Series, library: KnownLibrary, law: Law, is_constrained: bool) -> Course:
@@ -79,7 +101,7 @@ def _blow_up(course: Course, x: np.ndarray, is_sound: bool) -> Escape | None:
         return course.blow_up(run) or course.blow_up(course.path)
     if (escape := course.blow_up(run)) is None:
         return None
-    noise = START_NOISE * np.median(np.abs(np.diff(x, 2, axis=0)), axis=0)[:, None] / 1.65
+    noise = START_NOISE * _noise(x)[:, None]
     others = course.runs([course.path + noise, course.path - noise])
     return escape._replace(is_sound=escape.is_later) if all(map(course.blow_up, others)) else None
 

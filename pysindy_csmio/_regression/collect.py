@@ -5,19 +5,22 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import chdtri
 
-from .._result import Doubt, EquationFit, Fit, Leftover, Severity, SizeFit
+from .._result import Doubt, EquationFit, Fit, Leftover, Severity, SizeFit, percent
 from .._search import Score, deciding_score
 from .._structure import in_time_order
 from .equation import Outcome
 from .linked import LinkedFit
-from .refit import NEAR_PERFECT, refit
+from .refit import NEAR_PERFECT, Refit, refit
 from .study import Study
 
 # Fewer rows cannot show that a residual is noise.
 MIN_JUDGED_ROWS = 30
-# A fit is far worse than least squares if it leaves this many times as much, and this share of the
-# variance more. Weighing the noise at most doubles what is left, and differences err by about 1%.
-FAR_RATIO, FAR_SHARE = 3.0, 1e-4
+# A fit is far worse than least squares if it leaves this many times as much. Weighing the noise at
+# most doubles that.
+FAR_RATIO = 3.0
+# It must also leave this share of the variance more, since differences err by about 1%. Less will
+# do if a constraint is to blame, and the targets are no differences.
+FAR_SHARE, FAR_SHARE_OF_EXACT = 1e-4, 1e-7
 
 
 def _variances(outcome: Outcome, rss_on_rows: float) -> np.ndarray:
@@ -38,27 +41,27 @@ def _variances(outcome: Outcome, rss_on_rows: float) -> np.ndarray:
 
 
 def _far_from_least_squares(
-    study: Study, coef: np.ndarray, rss: np.ndarray, r2: np.ndarray, targets: list[int]
+    study: Study, target: int, gram: np.ndarray, fit: Refit, r2: float, is_constrained: bool
 ) -> Iterator[Doubt]:
-    """Of the `targets` whose coefficients were weighted or constrained."""
-    terms = {target: np.flatnonzero(coef[target]) for target in targets}
-    poor = {t: columns for t, columns in terms.items() if len(columns) and 1 - r2[t] > FAR_SHARE}
-    for target, gram in study.inputs.plain_moments(poor).items():
-        norms = np.sqrt(gram.diagonal()[:-1])
-        cross = gram[-1, :-1] / norms
-        best = np.linalg.lstsq(gram[:-1, :-1] / norms / norms[:, None], cross)[0]
-        share = max(gram[-1, -1] - best @ cross, 0.0) / rss[target]
-        # On few rows, least squares leaves little by chance.
-        luck = study.data.n_rows / chdtri(max(study.data.n_rows - len(cross), 1), 0.999)
-        if (1 - r2[target]) * (1 - FAR_RATIO * luck * share) > FAR_SHARE:
-            yield Doubt(
-                Severity.APPROXIMATE,
-                f"The coefficients fit the rows far worse than least squares on the same terms: "
-                f"R2 is {r2[target]:.4g}, against {1 - (1 - r2[target]) * share:.4g}. Check any "
-                'constraints and n_terms, or pass noise="white" to fit the rows as they are.',
-                (target,),
-                "far from least squares",
-            )
+    """`gram` is that of the plain rows, for the chosen terms and then the target."""
+    structure, n_rows, norms = study.structure, study.data.n_rows, np.sqrt(gram.diagonal()[:-1])
+    cross = gram[-1, :-1] / norms
+    best = np.linalg.lstsq(gram[:-1, :-1] / norms / norms[:, None], cross)[0]
+    share = max(gram[-1, -1] - best @ cross, 0.0) / fit.rss
+    # On few rows, least squares leaves little by chance.
+    luck = n_rows / chdtri(max(n_rows - len(cross), 1), 0.999)
+    has_errors = structure.timeline or structure.are_integrals or structure.is_field
+    floor = FAR_SHARE if has_errors or not is_constrained else FAR_SHARE_OF_EXACT
+    if (1 - r2) * (1 - FAR_RATIO * luck * share) > floor:
+        advice = "Check the constraints" if is_constrained else 'Try noise="white", or more terms'
+        yield Doubt(
+            Severity.APPROXIMATE,
+            "The coefficients fit the rows far worse than least squares on the same terms: they "
+            f"leave {percent(1 - r2)} of the variance, against {percent((1 - r2) * share)}. "
+            f"{advice}.",
+            (target,),
+            "far from least squares",
+        )
 
 
 def _leftover(study: Study, outcome: Outcome) -> Leftover:
@@ -135,8 +138,7 @@ def collect(
     fits = refit(data, models, adjust)
 
     coef = np.array([fit.coef for fit in fits])
-    rss = np.array([fit.rss for fit in fits])
-    r2 = data.r2(rss)
+    r2 = data.r2(np.array([fit.rss for fit in fits]))
     errors, equations = np.zeros_like(coef), []
     for target, ((outcome, _), refitted) in enumerate(zip(models, fits, strict=True)):
         variances = joint_variances.get(target, _variances(outcome, refitted.rss))
@@ -147,5 +149,14 @@ def collect(
     fit = Fit(coef, errors, tuple(equations), linked.link if linked else None)
     if study.plan.by_cv:  # The paper's method judges nothing.
         return fit
-    bent = [o.target for o in outcomes if not adjust[o.target] or o.evidence.problem.bounded]
-    return fit.with_doubts(_far_from_least_squares(study, coef, rss, r2, bent))
+    # Weights and constraints are what keep a fit from least squares.
+    constrained = {o.target for o in outcomes if o.evidence.problem.bounded} | {*joint_variances}
+    bent = {
+        target: np.flatnonzero(row)
+        for target, row in enumerate(coef)
+        if (target in constrained or not adjust[target]) and row.any() and r2[target] < 1
+    }
+    for target, gram in study.inputs.plain_moments(bent).items():
+        judged = target, gram, fits[target], float(r2[target]), target in constrained
+        fit = fit.with_doubts(_far_from_least_squares(study, *judged))
+    return fit

@@ -133,6 +133,7 @@ def test_conserved_population(sigma, degree):
 
 @needs_cplex
 @pytest.mark.parametrize("sigma", [0, 0.1])
+@pytest.mark.filterwarnings("ignore:.*far worse than least squares")  # The link is false.
 def test_a_link_brings_in_terms_that_screening_drops(sigma):
     x, y, coef = planted(0, n_columns=400, sizes=(2, 2, 2), noise=sigma)
     a, b = np.flatnonzero(~coef.any(axis=0))[[5, 300]]

@@ -113,6 +113,22 @@ def test_a_true_law_that_blows_up_is_adequate_and_says_when(way):
     assert model.complexity == 1 and "approximate" not in model.optimizer.verdicts_
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_given_slopes_are_run_through_noisy_states_and_a_dropped_row(seed):
+    x = np.c_[np.exp(-0.5 * T), 1 / (4 - T)]
+    slopes = noisy(np.c_[-0.5 * x[:, 0], x[:, 1] ** 2], 0.01, seed)
+    slopes[70] = np.nan
+    rows = np.asarray(ps.PolynomialLibrary(2).fit_transform(noisy(x, [0.2, 0.05], seed)))
+    required = np.array([[0, 1, 0, 0, 0, 0], [0, 0, 0, 0, 0, 1]], dtype=bool)
+    optimizer = CSMIOOptimizer(constraints=Constraints(allowed=required, required=required))
+    assert "blows up" in warnings_of(optimizer.fit, rows, slopes)
+
+
+def test_a_curve_through_sorted_rows_is_no_differential_equation():
+    x = np.linspace(0, 1.5, 200)
+    assert not warnings_of(CSMIOOptimizer(2).fit, np.c_[x**0, x, x**2], noisy(1 + x**2, 0.02))
+
+
 def test_the_paper_method_is_not_run():
     assert not warnings_of(ps.SINDy(CSMIOOptimizer.paper(n_terms=1)).fit, 1 / (4 - T[:, None]), T)
 
@@ -158,9 +174,9 @@ def test_a_driven_model_is_run_through_its_input():
     assert "blows up" in warnings_of(model.fit, x, T, u=u)
 
 
-@pytest.mark.parametrize("factor", [1.1, 3])
+@pytest.mark.parametrize("factor", [1.005, 3])
 def test_a_fit_far_worse_than_least_squares_is_approximate(factor):
-    x, y, coef = planted(0, sizes=(3, 2), noise=0.01)
+    x, y, coef = planted(0, sizes=(3, 2), noise=1e-4)
     bounds = {"lower": np.full(coef.shape, -np.inf), "upper": np.full(coef.shape, np.inf)}
     column = np.flatnonzero(coef[0])[0]
     bounds["lower"][0, column] = bounds["upper"][0, column] = factor * coef[0, column]
