@@ -70,9 +70,9 @@ CASES = [(key, alone) for key in LAWS for alone in (True, False) if alone or key
 
 
 def offered():
-    """The rows of the guide's table, each as its formulas."""
-    guide = (Path(__file__).parents[2] / "docs/guide.md").read_text("utf-8")
-    lines = guide.split("| law | formula |")[1].split("\n\n")[0].splitlines()[2:]
+    """The rows of the manual's table, each as its formulas."""
+    page = (Path(__file__).parents[2] / "docs/formulas.md").read_text("utf-8")
+    lines = page.split("| law | formula |")[1].split("\n\n")[0].splitlines()[2:]
     return [re.findall("`(.*?)`", line.split("|")[2]) for line in lines]
 
 
