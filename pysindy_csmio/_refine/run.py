@@ -54,14 +54,11 @@ def _rough_timeline(data: Data, structure: Structure) -> Timeline | None:
         return None
     if not 0 < len(moving) <= len(variables) <= MAX_STATES:
         return None
-    if (
-        match := _matched_states(data.read(longest, variables), data.targets[longest, moving])
-    ) is None:
+    match = _matched_states(data.read(longest, variables), data.targets[longest, moving])
+    if match is None:
         return None
-    steps, users = (
-        np.zeros(len(data.library)),
-        np.arange(data.n_rows) if data.rows is None else data.rows,
-    )
+    steps = np.zeros(len(data.library))
+    users = np.arange(data.n_rows) if data.rows is None else data.rows
     for rows in structure.records:
         steps[users[rows][0] : users[rows][-1]] = match[1]
     states = dict(zip(moving.tolist(), variables[match[0]].tolist(), strict=True))
