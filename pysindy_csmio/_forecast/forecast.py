@@ -211,10 +211,8 @@ def forecast(
         now, before = _last_state_time(result, record, times[0]), result.records[record]
         ensemble = partial(_ensemble, result, int(record), record)
     else:
-        now, before = times[0], None
-        ensemble = partial(
-            _ensemble, result, read_start(x0, result.state_names, is_strict=True), None
-        )
+        start = read_start(x0, result.state_names, is_strict=True)
+        now, before, ensemble = times[0], None, partial(_ensemble, result, start, None)
     if times[-1] - now > MAX_SPAN * posterior.step:
         raise ValueError(
             f"t reaches too far: the limit for this model is a span of "

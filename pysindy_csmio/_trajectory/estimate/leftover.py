@@ -123,11 +123,8 @@ def is_lawless(estimate: Estimate, least_share: float = SMALL_KICKS) -> bool:
     Dense samples pin the path, so no other start can find other terms. Those at hand are then too
     many and still need kicks, or miss over `least_share` of a slope by errors that go on in time.
     """
-    model, first, shares = (
-        estimate.model,
-        estimate.model.first,
-        kick_shares(estimate) * estimate.kicked,
-    )
+    model, first = estimate.model, estimate.model.first
+    shares = kick_shares(estimate) * estimate.kicked
     records, n_states = model.grid.records, len(shares)
     if shares.max() <= SMALL_KICKS or records.is_map or records.hidden:
         return False

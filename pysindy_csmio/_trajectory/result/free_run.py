@@ -120,9 +120,9 @@ def best_running(estimate: Estimate) -> tuple[Estimate, FreeRun]:
         return estimate, run
     # An unstable law can follow any record, if its start may be chosen to many digits. The way
     # to such a law is through large terms that cancel, so a second try keeps them small.
-    limits = (
-        [np.inf, np.abs(estimate.guess.coef)] if estimate.model.grid.records.hidden else [np.inf]
-    )
+    limits: list[np.ndarray | float] = [np.inf]
+    if estimate.model.grid.records.hidden:
+        limits.append(np.abs(estimate.guess.coef))
     for trial in filter(None, (_without_kicks(estimate, most) for most in limits)):
         other = _free_run(trial, estimate)
         if other.miss < min(CLOSE_RUN, BETTER_RUN * run.miss) and not other.is_chaotic:

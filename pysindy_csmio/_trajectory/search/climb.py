@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._search import Support
-from ..estimate import Estimate, is_lawless, refit, with_enough_substeps
+from ..estimate import Estimate, fails, is_lawless, refit, with_enough_substeps
 from ..model import Guess
 from .around import searched_around
 from .neighbourhood import Neighbourhood
@@ -111,6 +111,12 @@ def _next_step(near: Neighbourhood, tried: dict[Support, Tried]) -> Estimate | N
     return None if near.lead() >= 0 else _improved(near, tried)
 
 
+def _is_vain(near: Neighbourhood) -> bool:
+    """Where no law fits, any term gains a little, and further rounds would only add them."""
+    is_lost = fails(near.estimate) and is_lawless(near.estimate)
+    return is_lost and -near.lead() < FAINT_GAIN * near.model.n_counted
+
+
 def _has_reached(estimate: Estimate, known: Optimum) -> bool:
     return estimate.guess.key == known.estimate.guess.key and estimate.score > known.score - 1
 
@@ -129,12 +135,7 @@ def climb(estimate: Estimate, known: Optimum | None = None) -> Optimum:
         is_answer = len(tried) > 1 and _score(estimate) < np.inf
         if is_answer:
             near.model.budget.offer(Optimum(near, dict(tried)))
-        # Where no law fits, any term gains a little, and further rounds would only add them.
-        if (
-            is_answer
-            and is_lawless(estimate)
-            and -near.lead() < FAINT_GAIN * estimate.model.n_counted
-        ):
+        if is_answer and _is_vain(near):
             break
         if not rounds_left or (near.model.budget.is_spent and is_answer):
             near.prove()
