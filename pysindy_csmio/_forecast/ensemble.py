@@ -105,7 +105,8 @@ def _mixed(chosen: Runs, posterior: Posterior, start: np.ndarray | int) -> Runs:
 class Ensemble:
     """Runs lie along the last axis. The first is the fitted law's own, and is never kicked.
 
-    If it `is_mixed`, the others follow the rival laws too, by their weights.
+    If it `is_mixed`, the others follow the rival laws too, by their weights. They also stand for
+    laws outside the library: each gets a lasting force, of the size of what the fitted law misses.
     """
 
     def __init__(
@@ -122,6 +123,9 @@ class Ensemble:
             self._all = _mixed(self._all, posterior, start)
         self.x, self.is_kicked = self._all.x, bool(self._all.kicks.any())
         self._runs, self._forces = np.arange(N_RUNS), np.zeros_like(self.x)
+        self._lasting = np.zeros_like(self.x)
+        if is_mixed and posterior.misses is not None:
+            self._lasting = posterior.misses[:, None] * self._draws.normals(len(self.x))
         self._may_jump = not isinstance(library, KnownLibrary)
         self.keep(slice(None))
 
@@ -141,7 +145,7 @@ class Ensemble:
     def kick(self, duration: float) -> None:
         """New kicks, as forces that last for `duration`, so that they do not hang on the steps."""
         forces = np.sqrt(self._all.kicks / duration) * self._draws.normals(len(self.x))
-        self._forces = forces[:, self._runs]
+        self._forces = (forces + self._lasting)[:, self._runs]
 
     def _plain_slopes(self, x: np.ndarray, u: np.ndarray) -> np.ndarray:
         points = np.empty((len(x) + len(u), x.shape[1]))

@@ -227,7 +227,7 @@ def forecast(
         )
     along = signal, times - now, float(level), _outputs(result)
     band = run_band(ensemble(), *along)
-    if rivals and posterior.rivals:
+    if rivals and (posterior.rivals or posterior.misses is not None):
         mixed = run_band(ensemble(is_mixed=True), *along)
         if mixed.band_loss and not band.band_loss and not band.own_loss:
             doubts.append(

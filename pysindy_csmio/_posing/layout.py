@@ -196,6 +196,7 @@ class Layout:
             state_covariances=posterior.state_covariances[:, at][..., at],
             kicks=posterior.kicks[at],
             spreads=posterior.spreads[at],
+            misses=None if posterior.misses is None else posterior.misses[at],
             rivals=tuple(map(self.user_posterior, posterior.rivals)),
         )
 

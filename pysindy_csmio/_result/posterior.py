@@ -16,7 +16,8 @@ class Posterior(NamedTuple):
     Where records differ, `by_record` has each one's own values of some fields, and `between` the
     spread of each unknown's logarithm or coordinate.
 
-    `rivals` are those of other laws, each with its `weight` beside the chosen one's.
+    `rivals` are those of other laws, each with its `weight` beside the chosen one's. `misses`
+    has the rms slope that each equation lacks, if one is plainly no true law.
     """
 
     entries: tuple[np.ndarray, ...]
@@ -40,6 +41,7 @@ class Posterior(NamedTuple):
     between: np.ndarray | None = None
     weight: float = 1.0
     rivals: tuple["Posterior", ...] = ()
+    misses: np.ndarray | None = None
 
     @property
     def differs(self) -> np.ndarray:

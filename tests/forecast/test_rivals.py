@@ -86,6 +86,19 @@ def test_an_input_that_never_moved_is_not_trusted_at_another_value(height):
     assert band.lower[1] < 1.05 and (height == 1 or band.upper[1] > 2.95)
 
 
+def test_the_slope_that_an_approximate_law_misses_may_last():
+    t = np.arange(300) * 0.02
+    x = integrate(lambda _, s: -(np.abs(s) ** 1.5), [3.0], t)
+    with doubts_allowed():
+        model = TrajectorySINDy(None, ps.PolynomialLibrary(1)).fit(noisy(x[:200], 1e-3), t[:200])
+    mixed, plain = (model.forecast(t[200:], rivals=rivals) for rivals in (True, False))
+    assert model.verdicts_ == ["approximate"]
+    assert mixed.lower[-1] < x[-1] < mixed.upper[-1]
+    assert np.ptp([mixed.lower[-1], mixed.upper[-1]]) > 2 * np.ptp(
+        [plain.lower[-1], plain.upper[-1]]
+    )
+
+
 def test_bands_hold_the_truth_more_often_where_the_data_settle_little():
     draws = (dropped(FIRST_DEVELOPMENT_SEED + seed) for seed in range(40))
     held = {True: [], False: []}

@@ -6,9 +6,9 @@ from itertools import chain
 
 import numpy as np
 
-from ..._result import Fit, Posterior
+from ..._result import Fit, Leftover, Posterior
 from ..._search import Support
-from ..estimate import LEAST_SPREAD, Estimate, Narrow, step, unknowns_of
+from ..estimate import LEAST_SPREAD, Estimate, Narrow, kick_shares, step, unknowns_of
 from ..model import Guess
 from ..search import Optimum
 
@@ -92,7 +92,10 @@ def read_posterior(estimate: Estimate, fit: Fit, names: list[str]) -> Posterior:
         )
     values = dict(zip(names, estimate.guess.constants, strict=True))
     values |= {constant.name: constant.value for constant in fit.constants}
+    is_rough = estimate.kicked & [e.leftover is Leftover.STRUCTURE for e in fit.equations]
+    misses = kick_shares(estimate) * estimate.model.first.speeds * is_rough
     posterior = posterior._replace(
+        misses=misses if misses.any() else None,
         coef=prior.terms.from_matrix(fit.coef)[terms],
         constants=np.array(list(values.values()), dtype=float),
     )
