@@ -346,8 +346,8 @@ class TrajectorySINDy(Model[TrajectoryResult]):
         level : float, default 0.95
             The probability that the band holds the true state. Measurements scatter more widely.
         rivals : bool, default True
-            Widen the band to allow for rival laws, by their odds. False takes the chosen terms as
-            given.
+            Widen the band to allow for rival laws, by their odds, and for the slope that an
+            approximate law misses. False takes the chosen terms as given.
 
         Returns
         -------
