@@ -62,8 +62,9 @@ def fit(seed: int) -> Iterator[Row]:
 def jobs(options: Options) -> list[Job]:
     seeds = options.seed_range(N_EXPERIMENTS) if options.seeds or not options.quick else range(2)
     names = options.chosen(SYSTEMS)
-    kept = [s for s in seeds if not options.systems or dropped(s).experiment.law in names]
-    return [Job(fit, (seed,)) for seed in kept]
+    if not options.systems:
+        return [Job(fit, (seed,)) for seed in seeds]
+    return [Job(fit, (seed,)) for seed in seeds if names and dropped(seed).experiment.law in names]
 
 
 def _terms_line(label: str, rows: pd.DataFrame) -> list[str]:
