@@ -37,8 +37,8 @@ CHANCE_MOVE = 6.0
 PINNING_VALUES, PINNING_NOISE = 200, 0.12
 # The correlation of successive misses. Random kicks give none, and correlated noise less.
 SMOOTH_MISSES = 0.5
-# In terms for each equation.
-LONG_LAW = 6
+# In terms for each equation, and as a share of the values.
+LONG_LAW, FEW_OUTLIERS = 6, 1e-3
 
 
 def _unexplained(points: np.ndarray, values: np.ndarray, most: float) -> np.ndarray:
@@ -123,18 +123,21 @@ def is_lawless(estimate: Estimate, least_share: float = SMALL_KICKS) -> bool:
     Dense samples pin the path, so no other start can find other terms. Those at hand are then too
     many and still need kicks, or miss over `least_share` of a slope by errors that go on in time.
     """
-    model, first = estimate.model, estimate.model.first
-    shares = kick_shares(estimate) * estimate.kicked
-    records, n_states = model.grid.records, len(shares)
-    if shares.max() <= SMALL_KICKS or records.is_map or records.hidden:
+    model, first, kicked = estimate.model, estimate.model.first, estimate.kicked
+    records, guess = model.grid.records, estimate.guess
+    if not kicked.any() or records.is_map or records.hidden:
         return False
-    is_dense = model.n_counted > PINNING_VALUES * n_states and not is_too_sparse(estimate)
+    is_dense = model.n_counted > PINNING_VALUES * len(kicked) and not is_too_sparse(estimate)
     is_quiet = (first.noise < (PINNING_NOISE * first.spreads) ** 2).all()
     if not (is_dense and is_quiet) or model.prior.has_joint_terms or model.varying:
         return False
-    misses = (estimate.innovations * estimate.trusted)[shares > least_share]
+    # A path that has gone astray needs many terms too, but leaves values out.
+    if len(guess.terms) > LONG_LAW * len(kicked) and guess.noise.outliers.mean() < FEW_OUTLIERS:
+        return True
+    is_rough = kicked & (kick_shares(estimate) > least_share)
+    misses = (estimate.innovations * estimate.trusted)[is_rough]
     memory = np.vecdot(misses[:, 1:], misses[:, :-1]) / np.vecdot(misses, misses)
-    return bool((memory > SMOOTH_MISSES).any() or len(estimate.guess.terms) > LONG_LAW * n_states)
+    return bool((memory > SMOOTH_MISSES).any())
 
 
 def is_too_stiff(estimate: Estimate) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._search import Support
-from ..estimate import Estimate, fails, is_lawless, refit, with_enough_substeps
+from ..estimate import Estimate, has_structure, is_lawless, refit, with_enough_substeps
 from ..model import Guess
 from .around import searched_around
 from .neighbourhood import Neighbourhood
@@ -113,8 +113,8 @@ def _next_step(near: Neighbourhood, tried: dict[Support, Tried]) -> Estimate | N
 
 def _is_vain(near: Neighbourhood) -> bool:
     """Where no law fits, any term gains a little, and further rounds would only add them."""
-    is_lost = fails(near.estimate) and is_lawless(near.estimate)
-    return is_lost and -near.lead() < FAINT_GAIN * near.model.n_counted
+    is_lost = is_lawless(near.estimate) and has_structure(near.estimate).any()
+    return bool(is_lost and -near.lead() < FAINT_GAIN * near.model.n_counted)
 
 
 def _has_reached(estimate: Estimate, known: Optimum) -> bool:
@@ -135,9 +135,7 @@ def climb(estimate: Estimate, known: Optimum | None = None) -> Optimum:
         is_answer = len(tried) > 1 and _score(estimate) < np.inf
         if is_answer:
             near.model.budget.offer(Optimum(near, dict(tried)))
-        if is_answer and _is_vain(near):
-            break
-        if not rounds_left or (near.model.budget.is_spent and is_answer):
+        if not rounds_left or (is_answer and (near.model.budget.is_spent or _is_vain(near))):
             near.prove()
             break
         if (better := _next_step(near, tried)) is None:
