@@ -117,8 +117,8 @@ def compare(name: str, n_modes: int, ours_only: bool) -> Iterator[Row]:
     modes, labels = leading_modes(name, n_modes), {"system": name, "modes": n_modes}
     twin = lawful_twin(modes.x.shape)
     for method in (OURS, DIRECT, REGRESSION, CONSERVING):
-        # The first of the two also loads the compiled code.
-        lawful = [_fitted(method, name, twin)[2] for _ in range(2 * (method in (OURS, DIRECT)))]
+        # The first of the two also loads the compiled code. The twin's law needs a constant.
+        lawful = [_fitted(method, "twin", twin)[2] for _ in range(2 * (method in (OURS, DIRECT)))]
         coef, is_told, seconds = _fitted(method, name, modes)
         row = {"method": method, "told": is_told, "seconds": seconds}
         yield labels | row | {"lawful": min(lawful, default=np.nan)} | run_of(name, modes, coef)

@@ -131,10 +131,11 @@ def is_lawless(estimate: Estimate, least_share: float = SMALL_KICKS) -> bool:
     is_quiet = (first.noise < (PINNING_NOISE * first.spreads) ** 2).all()
     if not (is_dense and is_quiet) or model.prior.has_joint_terms or model.varying:
         return False
+    is_long = len(guess.terms) > LONG_LAW * len(kicked)
     # A path that has gone astray needs many terms too, but leaves values out.
-    if len(guess.terms) > LONG_LAW * len(kicked) and guess.noise.outliers.mean() < FEW_OUTLIERS:
+    if is_long and guess.noise.outliers.mean() < FEW_OUTLIERS:
         return True
-    is_rough = kicked & (kick_shares(estimate) > least_share)
+    is_rough = kicked & (kick_shares(estimate) > (SMALL_KICKS if is_long else least_share))
     misses = (estimate.innovations * estimate.trusted)[is_rough]
     memory = np.vecdot(misses[:, 1:], misses[:, :-1]) / np.vecdot(misses, misses)
     return bool((memory > SMOOTH_MISSES).any())

@@ -19,6 +19,7 @@ from ..model import Budget, KnownLibrary, Law, Library
 # A run has blown up once it is this many ranges outside the data. If those grow, the error of its
 # start does too, and it gets that much more room. Any record's range may grow a little by chance.
 BLOW_UP, PLAIN_GROWTH = 100.0, 10.0
+STAYED = 1.1
 # The implicit solver needs some tens of steps to follow a blow-up.
 MAX_IMPLICIT_STEPS = 400
 
@@ -60,14 +61,24 @@ class Course:
         return outside
 
     @cached_property
+    def _late_widening(self) -> float:
+        """The most by which the last quarter of the records multiplies a state's range."""
+        is_early = self.times <= 0.75 * self.times[self._pieces[1]]
+        early = self.path.compress(is_early, axis=1) if is_early.any() else self.path
+        return float(
+            np.max(np.ptp(self.path, axis=1) / (np.ptp(early, axis=1) + 1e-12 * self.spreads))
+        )
+
+    @property
     def _growth(self) -> float:
         """The factor by which the data would grow in another record's time, if they plainly do."""
-        is_early = self.times <= 0.75 * self.times[self._pieces[1]]
-        early = (
-            np.ptp(self.path.compress(is_early, axis=1), axis=1) if is_early.any() else self.spreads
-        )
-        growth = np.max(np.ptp(self.path, axis=1) / (early + 1e-12 * self.spreads)) ** 4
-        return float(growth) if growth > PLAIN_GROWTH else 1.0
+        growth = self._late_widening**4
+        return growth if growth > PLAIN_GROWTH else 1.0
+
+    @property
+    def has_stayed(self) -> bool:
+        """Whether the last quarter of the records keeps within the range of the rest."""
+        return self._late_widening < STAYED
 
     def _is_quadratic(self) -> bool:
         library, law = self.law_at(np.zeros(1, dtype=int))

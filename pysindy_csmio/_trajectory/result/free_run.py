@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._result import Escape
 from ..estimate import Estimate, refit
-from ..model import KINDS, Law, Library
+from ..model import KINDS, KnownLibrary, Law, Library
 from .escape import Course
 
 # A run has escaped once it is this many ranges outside the fitted path. Chaos stays inside, and
@@ -19,6 +19,8 @@ CHAOS = 1.0
 CLOSE_RUN = 0.1
 # Coefficients give way to those of the best run only if it has under this share of their miss.
 BETTER_RUN = 0.85
+# In nodes for each record.
+SLOW_RUN = 100
 
 
 class FreeRun(NamedTuple):
@@ -87,6 +89,10 @@ def blow_up(estimate: Estimate, run: FreeRun, is_sound: bool) -> Escape | None:
     if run.escape or model.grid.records.is_map or model.budget.is_late:
         return run.escape
     course, measured = _course(estimate), np.where(estimate.trusted, model.grid.measured.x, path)
+    # An uncompiled run costs more than a long fit. A sound law's path has shown it to stay bounded.
+    is_long = len(model.grid.t) > SLOW_RUN * model.grid.last.sum()
+    if is_sound and is_long and not isinstance(model.library, KnownLibrary) and course.has_stayed:
+        return None
     runs = course.runs([path]) if is_sound else [*course.runs([path, measured]), path]
     escape = next(filter(None, map(course.blow_up, runs)), None)
     return escape and escape._replace(is_sound=is_sound)
