@@ -10,6 +10,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from benchmarks.problems import datasets
+from benchmarks.problems.lab import experiment
 from benchmarks.problems.modes import Modes, leading_modes
 from benchmarks.suites.reduced import run_of
 from pysindy_csmio import (
@@ -140,6 +141,12 @@ def test_growth_and_the_stiffness_that_it_brings_are_no_blow_up(refine):
     model = ps.SINDy(CSMIOOptimizer(1, refine=refine))
     assert "blows up" not in warnings_of(model.fit, noisy(x, 1e-4), t)
     assert_model(model, [{"x0": 1}, {"x0 x1": -1}])
+
+
+def test_growth_that_doubling_times_hide_is_no_blow_up():
+    found = experiment(332)
+    assert (found.law, found.design) == ("growth", "doubling")
+    assert not warnings_of(TrajectorySINDy().fit, found.x, [found.t] * len(found.x))
 
 
 def test_a_slow_growth_that_the_data_lack_is_a_blow_up():

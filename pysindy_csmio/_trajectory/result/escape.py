@@ -139,9 +139,10 @@ class Course:
         may_conserve = self._is_quadratic() and not self.is_constrained
         return Escape(found[0], int(self.records[first]), float(time), is_later, may_conserve)
 
-    def blow_up(self, run: np.ndarray) -> Escape | None:
+    def blow_up(self, run: np.ndarray, least_growth: float = 1.0) -> Escape | None:
         """Of a `run` through the records, or on from its end through the same inputs again."""
-        if escape := self.escape(run, BLOW_UP * self._growth):
+        growth = max(self._growth, least_growth)
+        if escape := self.escape(run, BLOW_UP * growth):
             return escape
         (later,) = self.runs([run.take(self._pieces[1], axis=1)])
-        return self.escape(later, BLOW_UP * self._growth**2, is_later=True)
+        return self.escape(later, BLOW_UP * growth**2, is_later=True)

@@ -21,6 +21,8 @@ CLOSE_RUN = 0.1
 BETTER_RUN = 0.85
 # In nodes for each record.
 SLOW_RUN = 100
+# A sound law may grow by this factor in a record's time, though few samples hide that.
+OWN_GROWTH = 100.0
 
 
 class FreeRun(NamedTuple):
@@ -93,9 +95,10 @@ def blow_up(estimate: Estimate, run: FreeRun, is_sound: bool) -> Escape | None:
     is_long = len(model.grid.t) > SLOW_RUN * model.grid.last.sum()
     if is_sound and is_long and not isinstance(model.library, KnownLibrary) and course.has_stayed:
         return None
-    runs = course.runs([path]) if is_sound else [*course.runs([path, measured]), path]
-    escape = next(filter(None, map(course.blow_up, runs)), None)
-    return escape and escape._replace(is_sound=is_sound)
+    if not is_sound:
+        return next(filter(None, map(course.blow_up, [*course.runs([path, measured]), path])), None)
+    escape = course.blow_up(course.runs([path])[0], OWN_GROWTH)
+    return escape and escape._replace(is_sound=True)
 
 
 def _without_kicks(estimate: Estimate, most: np.ndarray | float) -> Estimate | None:
