@@ -15,6 +15,7 @@ from ..problems.lab import DESIGNS, ENTRY_POINTS, LAWS, NOISES, experiment, judg
 SYSTEMS, TIMED = list(LAWS), False
 N_EXPERIMENTS = 1200
 STLSQ = "STLSQ, best smoothing and threshold"
+RECOVERY = ["exactly the true terms", "wrong, with no warning", "right fits that warn"]
 CULPRITS = ["search", "score", "regression", "refusal"]
 
 
@@ -42,19 +43,22 @@ def misses_by_culprit(rows: pd.DataFrame) -> str:
     return ", ".join(f"{name} {misses[name]}" for name in CULPRITS if name in misses)
 
 
-def _line(label: str, rows: pd.DataFrame) -> list[str]:
+def recovery_cells(rows: pd.DataFrame) -> list[str]:
+    """For the columns of `RECOVERY`."""
     exact, warned = (rows[name].astype(bool) for name in ("exact", "warned"))
     return [
-        label,
         rate(exact),
         f"{np.mean(~exact & ~warned):.1%}",
         f"{warned[exact].mean():.1%}" if exact.any() else "",
-        misses_by_culprit(rows),
     ]
 
 
+def _line(label: str, rows: pd.DataFrame) -> list[str]:
+    return [label, *recovery_cells(rows), misses_by_culprit(rows)]
+
+
 def tables(frame: pd.DataFrame) -> dict[str, str]:
-    header = ["exactly the true terms", "wrong, with no warning", "right fits that warn", "misses"]
+    header = [*RECOVERY, "misses"]
     direct, even = next(iter(ENTRY_POINTS)), frame[frame["design"] == "even"]
     own = frame[frame["method"] == direct]
     whole = [_line(direct, own)]

@@ -10,8 +10,9 @@ from pysindy_csmio import Constraints, CSMIOOptimizer, TrajectorySINDy
 
 from ..harness.runner import Job, Options, Row
 from ..harness.scoring import judged, recovered, warns
-from ..harness.tables import markdown, rate, share
+from ..harness.tables import markdown, share
 from ..problems.lab import DIRECT, LAWS, Draw, dropped
+from .lab import RECOVERY, recovery_cells
 
 SYSTEMS, TIMED = list(LAWS), False
 N_EXPERIMENTS = 600
@@ -68,15 +69,8 @@ def jobs(options: Options) -> list[Job]:
 
 
 def _terms_line(label: str, rows: pd.DataFrame) -> list[str]:
-    exact, warned = (rows[name].astype(bool) for name in ("exact", "warned"))
-    return [
-        label,
-        rate(exact),
-        f"{np.mean(~exact & ~warned):.1%}",
-        f"{warned[exact].mean():.1%}" if exact.any() else "",
-        share(rows, "sure_true", "sure"),
-        share(rows, "likely_true", "likely"),
-    ]
+    calibration = share(rows, "sure_true", "sure"), share(rows, "likely_true", "likely")
+    return [label, *recovery_cells(rows), *calibration]
 
 
 def tables(frame: pd.DataFrame) -> dict[str, str]:
@@ -86,8 +80,7 @@ def tables(frame: pd.DataFrame) -> dict[str, str]:
     )
     lines = [_terms_line("all", fits)]
     lines += [_terms_line(str(name), rows) for name, rows in fits.groupby(degrees, observed=True)]
-    header = ["exactly the true terms", "wrong, with no warning", "right fits that warn"]
-    header += ["true, of terms given 0.95 or more", "true, of terms given 0.5 to 0.95"]
+    header = [*RECOVERY, "true, of terms given 0.95 or more", "true, of terms given 0.5 to 0.95"]
     bands = [
         [method]
         + [f"{rows[f'covered_{way}'].mean():.1%}" for way in WAYS]

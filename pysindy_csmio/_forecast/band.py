@@ -35,6 +35,7 @@ class Band(NamedTuple):
     def widened(self, other: "Band") -> "Band":
         """To hold the `other` too, wherever both have values."""
         mean, lower, upper = self.values
+        # The inner call passes over the other's NaN, and the outer keeps this band's.
         lower = np.minimum(lower, np.fmin(lower, other.values[1]))
         upper = np.maximum(upper, np.fmax(upper, other.values[2]))
         return self._replace(values=np.array([mean, lower, upper]))

@@ -106,11 +106,12 @@ def _blow_up(course: Course, x: np.ndarray, is_sound: bool) -> Escape | None:
 @np.errstate(all="ignore")
 def with_run(fit: Fit, inputs: Inputs, structure: Structure, n_inputs: int) -> Fit:
     """With the blow-up of the regression's `fit`, if it has one. The model has `n_inputs`."""
-    if inputs.settings.selection == "cv":  # The paper's method judges nothing.
+    # The paper's method judges nothing, and a PDE would need its boundaries.
+    if inputs.settings.selection == "cv" or structure.is_field:
         return fit
     data = inputs.data
     timeline = structure.timeline or _rough_timeline(data, structure)
-    if timeline is None or timeline.is_map or structure.is_field:
+    if timeline is None or timeline.is_map:
         return fit
     targets, coef = list(timeline.states), fit.coef[list(timeline.states)]
     if not coef.any() or np.count_nonzero(coef) < np.count_nonzero(fit.coef):

@@ -19,6 +19,7 @@ from ..model import Budget, KnownLibrary, Law, Library
 # A run has blown up once it is this many ranges outside the data. If those grow, the error of its
 # start does too, and it gets that much more room. Any record's range may grow a little by chance.
 BLOW_UP, PLAIN_GROWTH = 100.0, 10.0
+# Records have stayed where they were if their last quarter widens no range by this factor.
 STAYED = 1.1
 # The implicit solver needs some tens of steps to follow a blow-up.
 MAX_IMPLICIT_STEPS = 400
@@ -43,6 +44,11 @@ class Course:
     budget: Budget | None = None
 
     @cached_property
+    def _first_law(self) -> tuple[Library, Law]:
+        """All nodes have the same terms, though their values may differ."""
+        return self.law_at(np.zeros(1, dtype=int))
+
+    @cached_property
     def _pieces(self) -> tuple[np.ndarray, np.ndarray]:
         return piece_bounds(self.steps == 0)
 
@@ -53,7 +59,7 @@ class Course:
 
     def _outside(self, run: np.ndarray) -> np.ndarray:
         """By how many ranges each state lies outside the data. An output counts as inside."""
-        (least, most, ranges), law = self._box, self.law_at(np.zeros(1, dtype=int))[1]
+        (least, most, ranges), law = self._box, self._first_law[1]
         outside = np.maximum(least - run, run - most) / ranges
         outside[np.isnan(outside)] = np.inf
         if len(law.is_output):
@@ -81,7 +87,7 @@ class Course:
         return self._late_widening < STAYED
 
     def _is_quadratic(self) -> bool:
-        library, law = self.law_at(np.zeros(1, dtype=int))
+        library, law = self._first_law
         if not isinstance(library, KnownLibrary) or library.formulas.waves or len(self.path) < 2:
             return False
         factors = library.formulas.factors[law.columns]

@@ -90,13 +90,14 @@ def blow_up(estimate: Estimate, run: FreeRun, is_sound: bool) -> Escape | None:
     model, path = estimate.model, estimate.guess.path
     if run.escape or model.grid.records.is_map or model.budget.is_late:
         return run.escape
-    course, measured = _course(estimate), np.where(estimate.trusted, model.grid.measured.x, path)
+    course = _course(estimate)
+    if not is_sound:
+        measured = np.where(estimate.trusted, model.grid.measured.x, path)
+        return next(filter(None, map(course.blow_up, [*course.runs([path, measured]), path])), None)
     # An uncompiled run costs more than a long fit. A sound law's path has shown it to stay bounded.
     is_long = len(model.grid.t) > SLOW_RUN * model.grid.last.sum()
-    if is_sound and is_long and not isinstance(model.library, KnownLibrary) and course.has_stayed:
+    if is_long and not isinstance(model.library, KnownLibrary) and course.has_stayed:
         return None
-    if not is_sound:
-        return next(filter(None, map(course.blow_up, [*course.runs([path, measured]), path])), None)
     escape = course.blow_up(course.runs([path])[0], OWN_GROWTH)
     return escape and escape._replace(is_sound=True)
 
