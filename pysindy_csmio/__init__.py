@@ -24,7 +24,7 @@ from ._posing import Outputs
 from ._report import Summary, plot_fit, plot_inclusion, plot_scores, summary, to_sympy
 from ._result import EquationResult, Rival, SizeResult
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "CSMIOOptimizer",
     "CSMIOWarning",
