@@ -72,9 +72,14 @@ def record_shape(values: Any, what: str, space: Shape) -> Shape:
     if len(shape) == len(space) + 2 and shape[:-2] == space:
         return shape
     if space:
+        advice = ""
+        if given == space:
+            advice = " For one snapshot, add an axis of time with [..., None]."
+        elif given[1 : len(space) + 1] == space:
+            advice = f" If time comes first, move it with np.moveaxis(array, 0, {len(space)})."
         raise ValueError(
             f"{what} must have the grid's axes {space}, then time, then one for its fields, got "
-            f"shape {given}."
+            f"shape {given}.{advice}"
         )
     raise ValueError(
         f"{what} must have a row for each sample, got a {type(values).__name__} of shape {given}. "
@@ -131,7 +136,8 @@ def _times(t: Any, n_samples: int, what: str, may_repeat: bool) -> np.ndarray:
     if len(bad := np.flatnonzero(steps < 0 if may_repeat else steps <= 0)):
         change = "falls" if steps[bad[0]] else "repeats"
         raise ValueError(
-            f"{what} must increase, but it {change} at sample {bad[0] + 1}. Give times that rise."
+            f"{what} must increase, but it {change} at sample {bad[0] + 1}. If the samples come "
+            "from several runs or specimens, pass a list with a record for each. Sort each by time."
         )
     if not steps.any():
         raise ValueError(f"{what} must increase, but it is {times[0]:g} throughout.")

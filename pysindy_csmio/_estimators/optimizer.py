@@ -407,6 +407,8 @@ class CSMIOOptimizer(ResultViews, BaseOptimizer):
         (2, True)
         """
         n_targets = len(self._fitted.coef)
+        if isinstance(equation, str):
+            raise TypeError(f"equation must be a number, counted from 0; got {equation!r}.")
         if not -n_targets <= equation < n_targets:
             raise IndexError(f"equation must be below {n_targets}, got {equation}.")
         return result_of(self).rivals(equation % n_targets)[:count]

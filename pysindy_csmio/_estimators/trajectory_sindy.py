@@ -280,7 +280,8 @@ class TrajectorySINDy(Model[TrajectoryResult]):
     def record_coefficients_(self) -> NDArray[np.float64]:
         """Each record's own coefficients, in an array of shape (n_records, n_states, n_columns).
 
-        They equal `coefficients()` unless `varying` lets them differ.
+        They equal `coefficients()` unless `varying` lets them differ. `summary` then lists them
+        with their standard errors.
         """
         result, posterior = self._fitted, self._fitted.posterior
         found = np.tile(result.fit.coef, (len(result.records), 1, 1))
@@ -342,7 +343,8 @@ class TrajectorySINDy(Model[TrajectoryResult]):
             or a function of time.
         record : int, default 0
             The record from whose end to go on. A negative number counts from the last. It is not
-            used if you give `x0`.
+            used if you give `x0`, which starts a new record. Under `varying`, that has the common
+            values.
         level : float, default 0.95
             The probability that the band holds the true state. Measurements scatter more widely.
         rivals : bool, default True
@@ -389,7 +391,7 @@ class TrajectorySINDy(Model[TrajectoryResult]):
     ) -> NDArray[np.float64]:
         """Integrate the fitted equations with PySINDy's solver.
 
-        Use `forecast` if you want a band too.
+        Use `forecast` if you want a band too. Under `varying`, this runs the common values.
 
         Parameters
         ----------

@@ -169,9 +169,10 @@ def grid_doubts(found: Contest, task: FieldTask) -> Iterator[Doubt]:
     elif doubted := ", ".join(f"[{task.terms[j]}]" for j in _solver_terms(found)):
         words = (
             f"{where} a solver's own error on this grid could be nearly as large as {doubted}. If "
-            "the fields were simulated, try a finer grid."
+            "the fields were simulated, try a finer grid. If they were measured, the term is real: "
+            "require it with Constraints."
         )
-        yield Doubt(Severity.APPROXIMATE, words, (equation,))
+        yield Doubt(Severity.AMBIGUOUS, words, (equation,))
     elif dropped := ", ".join(f"[{task.terms[j]}]" for j in _dropped_terms(found)):
         words = (
             f"{where} {dropped} was left out as slight, and of the size of a solver's own error on "

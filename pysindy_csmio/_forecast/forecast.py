@@ -220,6 +220,12 @@ def forecast(
         )
     signal, doubts = _signal(result, u, times, now, before)
     doubts += _untried_inputs(result, signal, times - now)
+    if x0 is not None and record != 0 and posterior.differs.any():
+        doubts.append(
+            f"record={record} is not used, since x0 starts a new record. The forecast has the "
+            "common values, and its band allows for their spread. Leave out x0 to go on from that "
+            "record with its own values."
+        )
     if level > MAX_LEVEL:
         doubts.append(
             f"level={level} is beyond the forecast's runs, which resolve levels up to "

@@ -83,6 +83,12 @@ def _one_signed_constants(fit: Fit, posed: Posed) -> Iterator[Doubt]:
 def given_doubts(fit: Fit, posed: Posed) -> Iterator[Doubt]:
     if twice := [name for name, count in Counter(posed.layout.names).items() if count > 1]:
         yield Doubt(Severity.CAUTION, f"Two variables are named {twice[0]!r}. Rename one.")
+    if posed.task.varying and len(posed.samples.x) == 1:
+        yield Doubt(
+            Severity.CAUTION,
+            "varying has no effect, since x is one record. If its rows come from several "
+            "specimens, pass a list with a record for each.",
+        )
     yield from _exact_zeros(posed.samples, posed.layout.column_names)
     yield from _far_waves(fit, posed)
     yield from _signed_powers(posed)

@@ -137,7 +137,7 @@ def task_of(inputs: Inputs, structure: Structure, start: Fit) -> tuple[Trajector
     )
     constraints = constraints._replace(allowed=allowed).of_targets(targets)
     records, library = _records(data, structure, others), KnownLibrary(formulas)
-    names = [f"in column {column}" for column in others]
+    names = [f"in the library's column {column}" for column in others]
     misses = np.array([start.equations[target].miss for target in targets])
     may_stand = settings.refine == "auto" and not records.is_map
     task = TrajectoryTask(

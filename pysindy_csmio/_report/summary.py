@@ -16,6 +16,8 @@ from .._result import (
     ModelResult,
     Result,
     Rival,
+    Spread,
+    TrajectoryResult,
     describe_change,
     equation_result,
     inclusion_probabilities,
@@ -127,10 +129,15 @@ def describe_noise(misses: Misses) -> str:
         "relative": f"{percent(relative)} of each value" if relative else "",
     }
     parts = {kind: size for kind, size in parts.items() if size and (counts or relative)}
-    kinds = [misses.noise_kind, *filter(None, [" and ".join(parts)])]
+    kinds, sizes = [misses.noise_kind], ""
+    if len(parts) == 1:
+        [(kind, size)] = parts.items()
+        kinds, sizes = [*kinds, kind], f" ({size})"
+    elif parts:
+        listed = ", ".join(f"{kind} part {size}" for kind, size in parts.items())
+        kinds, sizes = [*kinds, "mixed"], f" ({listed})"
     if misses.excess:
         kinds.append("partly given" if any(misses.parts) else "given")
-    sizes = f" ({' and '.join(parts.values())})" if parts else ""
     rounding = f", rounded to {misses.rounding:.3g}" if misses.rounding else ""
     return f"{', '.join(kinds)} noise of {misses.noise:.2g}{sizes}{rounding}"
 
@@ -222,16 +229,32 @@ def _outputs(fit: Fit) -> _Section:
     return _Section("Outputs", "\n  ".join(lines), [], [], [])
 
 
+def _spread_name(spread: Spread, fit: Fit, labels: Labels) -> str:
+    if spread.constant:
+        return spread.constant
+    name = fit.labelled(labels.terms)[spread.column]
+    is_reaction = any(reaction.column == spread.column for reaction in fit.reactions)
+    return name if is_reaction else f"{name} in {labels.left_sides[spread.equation]}"
+
+
 def _spreads(fit: Fit, labels: Labels) -> _Section:
-    names, reactions = fit.labelled(labels.terms), {reaction.column for reaction in fit.reactions}
     rows = list[tuple[str, ...]]()
-    for e, j, constant, size, is_relative in fit.spreads:
-        term = names[j] if j in reactions else f"{names[j]} in {labels.left_sides[e]}"
-        spread = percent(size) if is_relative else f"{size:.2g}"
-        rows.append((constant or term, spread if size else "none"))
+    for spread in fit.spreads:
+        size = percent(spread.size) if spread.is_relative else f"{spread.size:.2g}"
+        rows.append((_spread_name(spread, fit, labels), size if spread.size else "none"))
     do_differ = any(spread.size for spread in fit.spreads)
     facts = "the records differ" if do_differ else "the records are alike"
     return _Section("Between records", facts, rows, [], [], ("value", "spread"))
+
+
+def _each_record(result: TrajectoryResult, labels: Labels, digits: int) -> _Section:
+    header, columns = ["record"], [[str(k) for k in range(len(result.records))]]
+    for spread in (spread for spread in result.fit.spreads if spread.size):
+        header.append(_spread_name(spread, result.fit, labels))
+        pairs = zip(*result.record_values(spread), strict=True)
+        columns.append([f"{value:.{digits}g} +- {error:.2g}" for value, error in pairs])
+    facts = "the values that differ, with their standard errors"
+    return _Section("Each record", facts, list(zip(*columns, strict=True)), [], [], tuple(header))
 
 
 def _closing_lines(fit: Fit, doubts: list[Doubt], states: list[str]) -> Iterator[str]:
@@ -287,6 +310,8 @@ def summary(
         sections.append(_outputs(fit))
     if fit.spreads:
         sections.append(_spreads(fit, labels))
+    if isinstance(result, TrajectoryResult) and any(spread.size for spread in fit.spreads):
+        sections.append(_each_record(result, labels, digits))
     if fit.constants:
         sections.append(_constants(fit, digits))
     return Summary(tuple(sections), "\n".join(_closing_lines(fit, doubts, labels.equations)))

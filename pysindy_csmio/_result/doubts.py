@@ -135,6 +135,9 @@ def _approximation(fit: Fit, target: int) -> str:
         else "If this approximation is too rough, try a wider library, or pass the states "
         f"unsmoothed. Or look for a missing state or input{_second_order(fit, target)}"
     )
+    # The tests of a cause take the noise as white, and the regression stands in when it is not.
+    if fit.cause and fit.cause.culprit is not Culprit.TERM and not fit.refined:
+        advice += ". But if you smoothed the states, first pass them unsmoothed"
     return f"No small model fits to within the noise{size}. {advice}."
 
 
@@ -266,8 +269,8 @@ def _leftover(fit: Fit, target: int) -> str:
 def equation_doubts(fit: Fit, target: int, names: Sequence[str] | None) -> Iterator[Doubt]:
     """Those that are told under one equation. `names` is None while verdicts are worked out."""
 
-    def doubt(severity: Severity, kind: str, words: str) -> Doubt:
-        return Doubt(severity, words, (target,), kind)
+    def doubt(severity: Severity, kind: str, words: str, size: float = 0.0) -> Doubt:
+        return Doubt(severity, words, (target,), kind, size)
 
     equation = fit.equations[target]
     chosen, problem = equation.chosen, equation.score.problem
@@ -286,13 +289,15 @@ def equation_doubts(fit: Fit, target: int, names: Sequence[str] | None) -> Itera
     if equation.leftover in (Leftover.UNKNOWN, Leftover.NOISE_OR_MOTION):
         yield doubt(Severity.UNCHECKED, equation.leftover, _leftover(fit, target))
     elif equation.leftover is not Leftover.NOISE:
-        yield doubt(Severity.APPROXIMATE, equation.leftover, _leftover(fit, target))
+        miss = equation.misses.slope if equation.misses else np.sqrt(equation.miss)
+        yield doubt(Severity.APPROXIMATE, equation.leftover, _leftover(fit, target), miss)
     if equation.misses and equation.misses.excess > 1:
         yield doubt(
             Severity.APPROXIMATE,
             Leftover.ABOVE_SIGMA,
             f"The residuals are {equation.misses.excess:.2g} times sigma, and the fit took them at "
             "that size. Either sigma is too small, or the law is not in the library.",
+            equation.misses.excess,
         )
     for name, value, error, reason, _ in fit.unsettled(target):
         yield doubt(

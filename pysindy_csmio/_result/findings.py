@@ -18,12 +18,14 @@ class Doubt(NamedTuple):
     """A reason not to trust some `equations`, or all. Without `words` it only sets their verdict.
 
     A doubt that has a `kind` is told under its one equation, and once for all that share the kind.
+    Of those, the one with the greatest `size` is told.
     """
 
     severity: Severity
     words: str
     equations: tuple[int, ...] | None = None
     kind: str = ""
+    size: float = 0.0
 
     def concerns(self, equation: int) -> bool:
         return self.equations is None or equation in self.equations

@@ -48,6 +48,16 @@ class Posterior(NamedTuple):
         """Which unknowns have a spread between records."""
         return np.zeros(len(self.covariance), bool) if self.between is None else self.between > 0
 
+    def record_values(self, unknown: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each record's own value of a term or an active constant, and its standard error."""
+        assert self.by_record is not None
+        errors = np.sqrt(self.by_record["covariance"][:, unknown, unknown])
+        if unknown < len(self.coef):
+            return self.by_record["coef"][:, unknown], errors
+        constant = self.active[unknown - len(self.coef)]
+        values = self.by_record["constants"][:, constant]
+        return values, errors * np.abs(values) if self.is_log[constant] else errors
+
     def with_column(self, equation: int, column: int, other: int, ratio: float) -> "Posterior":
         """The same law with an `other` column, of which that one is `ratio` times on the data."""
         owners, equations, columns, weights = self.entries

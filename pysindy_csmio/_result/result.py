@@ -11,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 from .._data import Names
 from .._libraries import ColumnTable, Text
 from .confidence import Rival, competing_models, inclusion_probabilities
-from .findings import Doubt
+from .findings import Doubt, Spread
 from .fit import Fit
 from .posterior import Posterior
 from .verdicts import told_doubts, warn_of
@@ -142,6 +142,23 @@ class TrajectoryResult(ModelResult):
     constant_names: tuple[str, ...] = ()
     posterior: Posterior | None = None
     domain: np.ndarray = field(default_factory=lambda: np.empty((2, 0)))
+
+    def record_values(self, spread: Spread) -> tuple[np.ndarray, np.ndarray]:
+        """Each record's own value of what has a `spread`, and its standard error.
+
+        A reaction's value is its rate.
+        """
+        posterior, cell = self.posterior, (spread.equation, spread.column)
+        assert posterior is not None
+        if spread.constant:
+            place = posterior.active.tolist().index(self.constant_names.index(spread.constant))
+            return posterior.record_values(len(posterior.coef) + place)
+        owners, equations, columns, _ = posterior.entries
+        [term] = owners[(equations == spread.equation) & (columns == spread.column)]
+        rates = {reaction.column: reaction.rate for reaction in self.fit.reactions}
+        factor = rates.get(spread.column, self.fit.coef[cell]) / posterior.coef[term]
+        values, errors = posterior.record_values(term)
+        return factor * values, abs(factor) * errors
 
     def slopes(self, variables: np.ndarray) -> np.ndarray:
         """From rows of variables. A row with a missing value has no slopes."""

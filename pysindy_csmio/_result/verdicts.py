@@ -52,14 +52,15 @@ def _line(alike: list[Doubt], states: Names) -> str:
     if not targets:
         return alike[0].words
     first, *others = dict.fromkeys(str(e) if states is None else f"{states[e]}'" for e in targets)
-    also = f" The same holds for {_listed(others)}." if others else ""
+    same = "The same" if len({doubt.words for doubt in alike}) == 1 else "The same kind of doubt"
+    also = f" {same} holds for {_listed(others)}." if others else ""
     return f"Equation {first}: {alike[0].words}{also}"
 
 
 def warn_of(doubts: Sequence[Doubt], states: Names, stacklevel: int) -> None:
     """A line for each kind of doubt, worst first, however many equations share it."""
     groups: dict[str, list[Doubt]] = {}
-    for doubt in sorted(doubts, key=lambda doubt: -doubt.severity):
+    for doubt in sorted(doubts, key=lambda doubt: (-doubt.severity, -doubt.size)):
         groups.setdefault(doubt.kind or doubt.words, []).append(doubt)
     if lines := [_line(group, states) for group in groups.values()]:
         message = "\n".join([*lines, "See summary(model)."])

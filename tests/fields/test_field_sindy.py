@@ -339,3 +339,25 @@ def test_a_doubtful_regression_names_field_sindy(is_weak):
         ps.SINDy(CSMIOOptimizer(), own.weak_library(0) if is_weak else own.library()).fit(
             own.u, own.t
         )
+
+
+def test_slight_diffusion_is_ambiguous_until_it_is_required():
+    x, t = np.arange(96) * 40 / 96, np.linspace(0, 120, 41)
+    k = 2 * np.pi * np.fft.rfftfreq(96, x[1])
+    start = np.fft.rfft(3 * np.exp(-((x - 8) ** 2) / 4) + 1.5 * np.exp(-((x - 16) ** 2) / 2))
+    frames = np.fft.irfft(start * np.exp(-(0.12j * k + 0.03 * k**2 + 0.004) * t[:, None]))
+    frames = np.random.default_rng(1).normal(frames, 0.05 * frames.std())
+    model = FieldSINDy(None, pde_library(x, 3))
+    with pytest.raises(ValueError, match=r"np.moveaxis\(array, 0, 1\)"):
+        model.fit(frames, t)
+    with pytest.warns(CSMIOWarning, match="solver's own error.*require it"):
+        model.fit(frames.T, t, feature_names=["c"])
+    assert model.verdicts_ == ["ambiguous"]
+    known = Constraints.from_names(model.get_feature_names(), ["c"], required={"c": ["c_11"]})
+    model.optimizer.set_params(constraints=known)
+    assert model.fit(frames.T, t, feature_names=["c"]).verdicts_ == ["adequate"]
+    np.testing.assert_array_equal(
+        model.predict(frames[0][..., None])[:, 0], model.predict(frames.T)[:, 0]
+    )
+    with pytest.raises(ValueError, match="For one snapshot"):
+        model.predict(frames[0])

@@ -4,10 +4,19 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import pysindy as ps
 import pytest
 from scipy.integrate import solve_ivp
 
-from pysindy_csmio import CSMIOWarning, FormulaLibrary, ReactionLibrary, TrajectorySINDy, summary
+from pysindy_csmio import (
+    CSMIOOptimizer,
+    CSMIOWarning,
+    FormulaLibrary,
+    PenalizedDerivative,
+    ReactionLibrary,
+    TrajectorySINDy,
+    summary,
+)
 
 from ..helpers import assert_model, doubts_allowed, integrate, noisy, verdicts
 from .test_outputs import T, chain, rates
@@ -112,3 +121,36 @@ def test_a_state_with_too_few_values_is_named(in_frame):
     given = (pd.DataFrame(x, columns=names), T) if in_frame else (x, T, None, names)
     with pytest.raises(ValueError, match="state metabolite needs"):
         TrajectorySINDy().fit(*given)
+
+
+def forced_spring(start, force):
+    t = np.arange(500) * 0.03
+    path = integrate(
+        lambda now, s: [s[1], -1.5 * s[0] - 0.3 * s[1] - 0.5 * s[0] ** 3 + 0.8 * force(now)],
+        start,
+        t,
+    )
+    return path, force(t)[:, None]
+
+
+SPRINGS = [
+    forced_spring([2, 0], lambda t: np.sin(1.3 * t) + 0.5 * np.cos(0.4 * t)),
+    forced_spring([-1, 1.5], lambda t: 1.5 * np.cos(2.1 * t)),
+]
+
+
+def fit_springs(smoother=None, has_inputs=True):
+    rng = np.random.default_rng(0)
+    model = ps.SINDy(CSMIOOptimizer(), ps.PolynomialLibrary(3), smoother)
+    inputs = [u for _, u in SPRINGS] if has_inputs else None
+    return model.fit([rng.normal(x, 0.05) for x, _ in SPRINGS], t=0.03, u=inputs)
+
+
+def test_a_warning_for_several_equations_gives_the_worst():
+    with pytest.warns(CSMIOWarning, match="Equation 1: No small.*kind of doubt.*equation 0"):
+        fit_springs(has_inputs=False)
+
+
+def test_smoothed_states_are_among_the_causes():
+    with pytest.warns(CSMIOWarning, match="pass (them|the states) unsmoothed"):
+        fit_springs(PenalizedDerivative())

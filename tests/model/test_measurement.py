@@ -140,7 +140,7 @@ def test_a_row_that_is_entered_twice_counts_once():
         ((4, 0, 0), "white noise"),
         ((0, 0.5, 0), "white, count-like noise"),
         ((0, 0, 0.01), "white, relative noise"),
-        ((1, 0, 0.01), "white, constant and relative noise"),
+        ((1, 0, 0.01), "white, mixed noise"),
     ],
 )
 def test_the_parts_of_the_noise_are_found(parts, words):

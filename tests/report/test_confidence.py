@@ -130,3 +130,9 @@ def test_names_stay_text(model):
     for drawn in ax, plot_inclusion(model, equations=names):
         drawn.figure.canvas.draw()
     pyplot.close("all")
+
+
+@pytest.mark.parametrize(("equation", "error"), [("x", TypeError), (5, IndexError)])
+def test_rivals_take_the_number_of_an_equation(equation, error):
+    with pytest.raises(error, match="equation must be"):
+        CSMIOOptimizer().fit(*planted(0)[:2]).rivals(equation)

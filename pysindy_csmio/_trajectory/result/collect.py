@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from ..._result import (
     Clipping,
@@ -18,7 +17,6 @@ from ..._result import (
 )
 from ..._search import Support
 from ..estimate import (
-    LEAST_SPREAD,
     Estimate,
     has_structure,
     is_too_fast,
@@ -29,7 +27,7 @@ from ..estimate import (
 )
 from ..search import Optimum
 from .free_run import FreeRun, blow_up
-from .mechanism import fitted_constants, fitted_reactions, fitted_spreads, networks
+from .mechanism import fitted_constants, fitted_reactions, fitted_spreads, networks, widening
 from .remedies import cause_of_misfit
 from .rivals import Contest, contest
 from .task import TrajectoryTask
@@ -106,14 +104,6 @@ def _misses(estimate: Estimate, run: np.ndarray) -> Iterator[Misses]:
         )
 
 
-def _errors(estimate: Estimate) -> np.ndarray:
-    """A spread between few records is itself in doubt, which Student's t allows for."""
-    guess, freedom = estimate.guess, estimate.model.grid.records.number[-1]
-    differs = [key for key, (spread, _) in guess.deviations.items() if spread > LEAST_SPREAD]
-    widening = stdtrit(max(freedom, 1), 0.975) / ndtri(0.975)
-    return estimate.errors * np.where(np.isin(guess.terms, differs), widening, 1)
-
-
 def collect(
     optimum: Optimum,
     lags: dict[Support, float],
@@ -129,7 +119,8 @@ def collect(
     """
     grid, prior = polished.model.grid, polished.model.prior
     # An interval of two errors holds the likeliest coefficient too.
-    errors = np.maximum(_errors(polished), np.abs(running.guess.coef - polished.guess.coef) / 2)
+    errors = polished.errors * widening(polished, polished.guess.terms)
+    errors = np.maximum(errors, np.abs(running.guess.coef - polished.guess.coef) / 2)
     coef = prior.terms.as_matrix(polished.guess.terms, running.guess.coef)
     errors = np.abs(prior.terms.as_matrix(polished.guess.terms, errors)) * (coef != 0)
     leftovers = _leftovers(polished)

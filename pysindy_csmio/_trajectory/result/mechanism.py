@@ -1,8 +1,10 @@
-"""What a fit says of the constants and the reactions."""
+"""What a fit says of the constants, the reactions and the spreads between records."""
 
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri, stdtrit
 
 from ..._result import FittedConstant, Network, Reaction, Spread
 from ..._search import Support
@@ -12,6 +14,13 @@ from .task import Mechanism
 
 # A constant is unsettled if its error is this share of its prior's: for most, a factor of 2.
 UNSETTLED = 0.4
+
+
+def widening(estimate: Estimate, keys: ArrayLike) -> np.ndarray:
+    """Of errors. A spread between few records is itself in doubt, which Student's t allows for."""
+    deviations, freedom = estimate.guess.deviations, estimate.model.grid.records.number[-1]
+    differs = [key for key, (spread, _) in deviations.items() if spread > LEAST_SPREAD]
+    return np.where(np.isin(keys, differs), stdtrit(max(freedom, 1), 0.975) / ndtri(0.975), 1)
 
 
 def fitted_constants(
@@ -30,6 +39,7 @@ def fitted_constants(
             doubt = "it is loose"
         if suited.is_log:
             error *= abs(value)
+        error *= float(widening(estimate, -1 - k))
         used = tuple(j for j in sorted(set(columns.tolist())) if k in constants.uses.get(j, ()))
         yield FittedConstant(names[k], value, error, doubt, used)
 

@@ -45,7 +45,8 @@ def _with_records_differing(estimate: Estimate, model: Model, is_rough: bool) ->
 def _differing_records(estimate: Estimate, is_rough: bool, task: TrajectoryTask) -> Cause | None:
     model, prior = estimate.model, estimate.model.prior
     everything = Varying(list(range(prior.terms.shape[1])), list(task.mechanism.constants))
-    if task.varying or not (keys := varying_keys(replace(task, varying=everything), prior)):
+    keys = varying_keys(replace(task, varying=everything), prior)
+    if set(keys) <= set(model.varying):
         return None
     for other in _with_records_differing(estimate, replace(model, varying=keys), is_rough):
         spreads = [deviation.spread for deviation in other.estimate.guess.deviations.values()]
