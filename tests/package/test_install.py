@@ -8,20 +8,20 @@ from pathlib import Path
 
 import pysindy_csmio
 
-FIT = """
+# The smallest kernel stands for all, since they are compiled alike.
+SCRIPT = """
 import numpy as np
-from pysindy_csmio import CSMIOOptimizer
-from pysindy_csmio._search import kernels
-x = np.random.default_rng(0).normal(size=(50, 8))
-print(CSMIOOptimizer(3).fit(x, x[:, 2:5].sum(axis=1)).results_[0].terms)
-print(sum(kernels.advance.stats.cache_hits.values()), kernels.__file__)
+from pysindy_csmio._structure import products
+columns = np.array([[1.0, 0.5], [1.0, -0.5], [1.0, 0.5]])
+print(products._find_twins(columns, np.zeros(3), np.zeros(3, int)))
+print(sum(products._find_twins.stats.cache_hits.values()), products.__file__)
 """
 
 
 def test_compiling_twice_at_once_and_with_nowhere_to_cache(tmp_path):
     def start(folder, **settings):
         environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | settings
-        command = [sys.executable, "-c", FIT]
+        command = [sys.executable, "-c", SCRIPT]
         return subprocess.Popen(
             command, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True
         )
@@ -37,6 +37,6 @@ def test_compiling_twice_at_once_and_with_nowhere_to_cache(tmp_path):
     processes.append(start(locked.parent, HOME=str(blocker), XDG_CACHE_HOME=str(blocker)))
     outputs = [process.communicate()[0] for process in processes]
     outputs.append(start(tmp_path, **shared).communicate()[0])
-    assert all(output.startswith("(2, 3, 4)\n") for output in outputs)
+    assert all(output.startswith("[0 1 0]\n") for output in outputs)
     assert f"\n0 {locked}" in outputs[2]
     assert "\n1 " in outputs[3]

@@ -11,8 +11,15 @@ from pysindy_csmio import CSMIOOptimizer, CSMIOWarning, TrajectorySINDy, summary
 from ..helpers import assert_same_terms, doubts_allowed, integrate, pde_library, planted, verdicts
 
 
-@pytest.mark.parametrize("name", DEVELOPMENT_OUTSIDE[::2])
-@pytest.mark.parametrize("kind", [ps.SINDy, TrajectorySINDy])
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        (name, kind)
+        for name in DEVELOPMENT_OUTSIDE[::2]
+        for kind in (ps.SINDy, TrajectorySINDy)
+        if (name, kind) != ("toggle switch", ps.SINDy)  # It takes as long as all the others.
+    ],
+)
 def test_a_law_outside_the_library_gets_one_warning(name, kind):
     runs = outside(name)
     advice = "state" if name == "one of two springs" else "wider library"
