@@ -162,7 +162,8 @@ def _left_over(result: EquationResult, misses: Misses | None, is_of_path: bool) 
 
 def _proof(result: EquationResult) -> str:
     if result.status == "optimal":
-        return f"proven best of its size among {len(result.candidates)} candidates"
+        count = len(result.candidates)
+        return f"proven best of its size among {count} candidate{'' if count == 1 else 's'}"
     if result.status == "local":
         return "better than each rival that was refitted"
     return f"not proven ({result.status.replace('_', ' ')}, gap {result.gap:.2g})"
@@ -243,7 +244,9 @@ def _spreads(fit: Fit, labels: Labels) -> _Section:
         size = percent(spread.size) if spread.is_relative else f"{spread.size:.2g}"
         rows.append((_spread_name(spread, fit, labels), size if spread.size else "none"))
     do_differ = any(spread.size for spread in fit.spreads)
-    facts = "the records differ" if do_differ else "the records are alike"
+    facts = "the records differ, so the errors above are of the values for their population"
+    if not do_differ:
+        facts = "the records are alike, as far as the noise lets one tell"
     return _Section("Between records", facts, rows, [], [], ("value", "spread"))
 
 

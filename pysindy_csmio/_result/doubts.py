@@ -161,7 +161,7 @@ def _not_settled(
     listed = " and ".join(f"{name} at {value:.3g}" for name, value in values.items())
     if not other.is_open:
         return f"The values are ambiguous: there is a close rival with the same terms, {listed}."
-    factors = np.array([value / fit.coef[e, j] for e, j, value in other.cells])
+    factors = np.array([value / (fit.coef[e, j] or np.nan) for e, j, value in other.cells])
     if len(values) == 2 and not other.constants and factors.max() < 1.2 * factors.min():
         what = f"settle only the ratio of {' and '.join(values)}"
     elif other.states:

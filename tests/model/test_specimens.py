@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from pysindy_csmio import CSMIOWarning, ReactionLibrary, TrajectorySINDy, summary
+from pysindy_csmio import CSMIOWarning, Outputs, ReactionLibrary, TrajectorySINDy, summary
 
 from ..helpers import integrate, noisy
 
@@ -75,3 +75,21 @@ def test_a_rate_that_was_left_out_of_varying_is_not_blamed_on_the_library():
     library = ReactionLibrary(["A -> B", "B ->"], ["A", "B"])
     with pytest.warns(CSMIOWarning, match="records differ.*varying=True"):
         TrajectorySINDy(None, library, varying=["B ->"]).fit(x, T)
+
+
+@pytest.mark.parametrize(
+    "specimens", [[(0.2, 0.9, 10)] * 3, [(0.9, 0.2, 8), (1.1, 0.25, 12), (0.7, 0.15, 10)]]
+)
+def test_an_oral_dose_is_found_and_its_rates_may_change_places(specimens):
+    rng, t = np.random.default_rng(0), np.linspace(0, 12, 25)
+    levels = [
+        50 / volume * uptake / (uptake - loss) * (np.exp(-loss * t) - np.exp(-uptake * t))
+        + rng.normal(0, 0.04, 25)
+        for uptake, loss, volume in specimens
+    ]
+    library = ReactionLibrary(["gut -> blood", "blood ->"], ["gut", "blood"])
+    model = TrajectorySINDy(None, library, outputs=Outputs({"c": "blood/V"}, ["V"]), varying=True)
+    with pytest.warns(CSMIOWarning, match="close rival with the same terms"):
+        model.fit(levels, t, x0={"gut": 50, "blood": 0})
+    rates = -model.record_coefficients_[:, [0, 1], [0, 1]]
+    np.testing.assert_allclose(np.sort(rates), np.sort(np.array(specimens)[:, :2]), rtol=0.15)

@@ -230,7 +230,9 @@ def refit(
         and estimate.is_unconverged
         and (iteration > MAX_ITERATIONS or estimate.kicked.any())
     ):
-        return replace(estimate, score=estimate.score + estimate.predicted_gain)
+        # That gain leaves out what the records' deviations promised, and then fell short of.
+        unreached = WILD_GAIN * model.n_counted if estimate.is_straining else 0.0
+        return replace(estimate, score=estimate.score + estimate.predicted_gain + unreached)
     return estimate
 
 

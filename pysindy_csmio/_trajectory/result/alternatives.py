@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations
+from functools import partial
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -107,22 +108,35 @@ def _is_renamed(old: Estimate, new: Estimate) -> bool:
     )
 
 
+def _with_exchanged(guess: Guess, first: np.ndarray, second: np.ndarray, ratio: float) -> Guess:
+    """Two sets of terms trade their rates, and their deviations in each record."""
+    deviations = dict(guess.deviations)
+    for own, other in ((first, second), (second, first)):
+        if traded := guess.deviations.get(int(guess.terms[other][0])):
+            deviations |= {key: traded for key in guess.terms[own].tolist() if key in deviations}
+    return replace(guess, coef=guess.coef * ratio ** (1.0 * first - second), deviations=deviations)
+
+
 def _exchanged(estimate: Estimate) -> Iterator[Estimate]:
     """What unmeasured states pass on may be the same with two rates exchanged."""
     model, guess, grid = estimate.model, estimate.guess, estimate.model.grid
     columns, is_free = model.prior.terms.columns(guess.terms), ~model.prior.fixed[guess.terms]
     is_rate = is_free & (model.prior.degrees[guess.terms] == 1) & (guess.coef != 0)
     groups = [is_rate & (columns == j) for j in np.unique(columns[is_rate])][:MAX_EXCHANGED]
+    goal, inputs = estimate.score + CLOSE_RIVAL, grid.inputs(guess.substeps)
     for first, second in combinations(groups, 2):
         ratio = np.abs(guess.coef[second]).max() / np.abs(guess.coef[first]).max()
-        other = replace(guess, coef=guess.coef * ratio ** (1.0 * first - second), deviations={})
-        law, inputs = model.law(other), grid.inputs(guess.substeps)
-        run = run_forward(lambda _, law=law: law, guess.path, grid.steps, inputs, model.budget)  # type: ignore[misc]
-        if abs(np.log(ratio)) > MOVED and np.isfinite(run).all():
-            goal = estimate.score + CLOSE_RIVAL
-            trial = refit(model, replace(other, path=run), goal)
-            if trial and trial.score < goal and not _is_renamed(estimate, trial):
-                yield trial
+        other = _with_exchanged(guess, first, second, ratio)
+        run = run_forward(partial(model.law, other), guess.path, grid.steps, inputs, model.budget)
+        if abs(np.log(ratio)) < MOVED or not np.isfinite(run).all():
+            continue
+        other = replace(other, path=run)
+        # A gain that makes up for the exchange may have to differ between records in a new way.
+        if model.varying and (free := refit(replace(model, has_free_records=True), other)):
+            other = free.guess
+        trial = refit(model, other, goal)
+        if trial and trial.score < goal and not _is_renamed(estimate, trial):
+            yield trial
 
 
 def _is_worth_telling(other: Alternative) -> bool:
@@ -142,7 +156,8 @@ def alternatives(estimate: Estimate, names: list[str]) -> list[tuple[Alternative
         return []
     doubled = (_doubled(estimate, state) for state in model.grid.records.hidden)
     probe = next(filter(None, doubled), None) or _along_open_direction(estimate)
-    for other in [probe] if probe else _exchanged(estimate) if has_hidden else []:
-        if _is_worth_telling(found := _differences(estimate, other, names, probe is not None)):
+    peaks = _exchanged(estimate) if has_hidden else ()
+    for other in chain([probe] if probe else [], peaks):
+        if _is_worth_telling(found := _differences(estimate, other, names, other is probe)):
             return [(found, other)]
     return []
