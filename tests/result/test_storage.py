@@ -24,6 +24,8 @@ FORMAT_3 = pickle.loads((FIXTURES / "format-3.pickle").read_bytes())
 FORMAT_4 = pickle.loads((FIXTURES / "format-4.pickle").read_bytes())
 # With a result that the model owns.
 FORMAT_5 = pickle.loads((FIXTURES / "format-5.pickle").read_bytes())
+# By release 0.5.0, with what its bands and its summary need.
+FORMAT_5_MORE = pickle.loads((FIXTURES / "format-5-more.pickle").read_bytes())
 
 
 @pytest.mark.parametrize("stored_again", [False, True])
@@ -149,6 +151,22 @@ def test_formats_4_and_5_give_the_results_that_their_releases_gave(stored, name)
     assert (model.constants_, verdicts(model)) == (then["constants"], then["verdicts"])
     np.testing.assert_allclose(model.forecast(then["t"]).outputs.mean, then["outputs"], rtol=1e-3)
     assert then["said"] in str(summary(model))
+
+
+@pytest.mark.parametrize("name", FORMAT_5_MORE)
+def test_format_5_gives_the_doubts_and_the_bands_that_its_release_gave(name):
+    stored, then = FORMAT_5_MORE[name]
+    model = pickle.loads(stored)
+    np.testing.assert_equal(model.coefficients(), then["coef"])
+    assert model.verdicts_ == then["verdicts"] and then["said"] in str(summary(model))
+    found, band = np.array(model.forecast(then["t"], then["x0"]))[:, -1], then["forecast"][:, -1]
+    assert (np.abs(found - band) < np.ptp(band, axis=0) / 5).all()
+
+
+@pytest.mark.parametrize("name", FORMAT_4["models"])
+def test_a_band_of_format_4_takes_the_terms_as_given(name):
+    model, t = pickle.loads(FORMAT_4["models"][name]), FORMAT_4["results"][name]["t"]
+    np.testing.assert_array_equal(model.forecast(t), model.forecast(t, rivals=False))
 
 
 def test_a_model_of_format_3_has_what_later_ones_have():
