@@ -9,6 +9,9 @@ from .patch import Variable
 from .refit import Estimate
 from .task import FieldTask
 
+# On a small grid, chance gives the other parts of the noise up to the rest of its variance.
+MOSTLY_CONSTANT = 0.7
+
 
 def _spike_height(variable: Variable) -> float:
     return float(np.ptp(variable.smooth)) + PROMINENCE * variable.level + variable.spread
@@ -36,6 +39,8 @@ def misses_of(
     own = [form.patch.variables[k] for form in estimate.equation.forms]
     level = float(np.sqrt(np.mean([v.level**2 for v in own])))
     parts = tuple(np.mean([v.parts for v in own], axis=0).tolist())
+    if parts[0] > MOSTLY_CONSTANT * level**2:
+        parts = (level**2, 0.0, 0.0)
     left = total = 0.0
     for x, state, variable in zip(task.measurements, states, own, strict=True):
         misses = x[..., k] - state[..., k]

@@ -260,6 +260,19 @@ def _each_record(result: TrajectoryResult, labels: Labels, digits: int) -> _Sect
     return _Section("Each record", facts, list(zip(*columns, strict=True)), [], [], tuple(header))
 
 
+def _species(result: Result) -> list[str]:
+    """Reactions keep their own names for the variables, which go by position."""
+    if not isinstance(result, ModelResult) or not result.fit.reactions:
+        return []
+    pairs = {
+        f"{own} is {result.variables[k]}": None
+        for text, places in result.table.texts()
+        for own, k in zip(text.source.variables, places, strict=False)
+        if own != result.variables[k]
+    }
+    return [f"In the reactions, {' and '.join(pairs)}."] if pairs else []
+
+
 def _closing_lines(fit: Fit, doubts: list[Doubt], states: list[str]) -> Iterator[str]:
     for state, value, count in fit.clippings:
         name = fit.outputs[state].name if fit.outputs else states[state]
@@ -317,4 +330,5 @@ def summary(
         sections.append(_each_record(result, labels, digits))
     if fit.constants:
         sections.append(_constants(fit, digits))
-    return Summary(tuple(sections), "\n".join(_closing_lines(fit, doubts, labels.equations)))
+    closing = [*_species(result), *_closing_lines(fit, doubts, labels.equations)]
+    return Summary(tuple(sections), "\n".join(closing))

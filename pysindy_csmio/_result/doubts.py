@@ -108,6 +108,8 @@ def _advice(fit: Fit, cause: Cause) -> str:
                 f"the input {cause.input} acts late, with a delay of about "
                 f"{cause.delay:.3g}. Shift it by that time, and fit again"
             )
+        case Culprit.RECORDS if fit.spreads:
+            return "the records differ in more than varying lists. Try varying=True"
         case Culprit.RECORDS:
             return "the records differ in their coefficients. Try TrajectorySINDy(varying=True)"
         case Culprit.SCALE:

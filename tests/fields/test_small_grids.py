@@ -8,7 +8,7 @@ from scipy.integrate import odeint
 
 from benchmarks.problems.fields import Field
 from benchmarks.problems.snapshots import DEVELOPMENT, snapshots
-from pysindy_csmio import CSMIOWarning, FieldSINDy
+from pysindy_csmio import CSMIOWarning, FieldSINDy, summary
 
 from ..helpers import warnings_of
 from .test_field_sindy import assert_law, fitted, waves
@@ -136,3 +136,9 @@ def test_a_tiny_grid_warns():
     u = (np.cos(k * x[:, None]) * np.exp(-0.1 * k**2 * t)).sum(axis=0)
     with pytest.warns(CSMIOWarning, match="too coarse to tell|changes too much"):
         fitted(Field([x], t, u[..., None], [{"u_11": 0.1}], 2, 2), u)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_constant_noise_is_not_given_other_parts(seed):
+    records = [wound(density, 60, (0, 12, 24, 36, 48)) for density in (0.3, 0.7)]
+    assert "; white noise of" in str(summary(fit_records(records, 0.05, seed)))

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from pysindy_csmio import CSMIOWarning, Outputs, ReactionLibrary, TrajectorySINDy, summary
@@ -93,3 +94,12 @@ def test_an_oral_dose_is_found_and_its_rates_may_change_places(specimens):
         model.fit(levels, t, x0={"gut": 50, "blood": 0})
     rates = -model.record_coefficients_[:, [0, 1], [0, 1]]
     np.testing.assert_allclose(np.sort(rates), np.sort(np.array(specimens)[:, :2]), rtol=0.15)
+
+
+def test_the_summary_pairs_species_with_columns_of_other_names():
+    path = integrate(lambda _, s: np.diff([0, -s[0], -0.3 * s[1]]), [4, 0], T)
+    frame = pd.DataFrame(noisy(path, 0.01), columns=["parent (uM)", "metabolite"])
+    model = TrajectorySINDy(None, ReactionLibrary(["P -> M", "M ->"], ["P", "M"])).fit(frame, T)
+    assert "P is parent (uM) and M is metabolite." in str(summary(model))
+    model.feature_names = ["P", "M"]
+    assert "In the reactions" not in str(summary(model))
