@@ -9,7 +9,8 @@ from .patch import Variable
 from .refit import Estimate
 from .task import FieldTask
 
-# On a small grid, chance gives the other parts of the noise up to the rest of its variance.
+# Noise is called constant if that part has this share of its variance. On a small grid, chance can
+# give the rest to the other parts.
 MOSTLY_CONSTANT = 0.7
 
 
