@@ -203,6 +203,21 @@ def _escape(fit: Fit, states: Sequence[str] | None) -> Doubt:
     return Doubt(Severity.CAUTION if escape.is_sound else Severity.APPROXIMATE, words)
 
 
+def _noisy_inputs(fit: Fit) -> Iterator[Doubt]:
+    """The noisiest of those that were smoothed, and of the others."""
+    noisy = [own for own in fit.inputs if own.noise > NOISY_INPUT]
+    for is_smoothed in (True, False):
+        if alike := [own for own in noisy if (own.way == "smoothed") == is_smoothed]:
+            name, _, noise = max(alike, key=lambda own: own.noise)
+            what = "It was smoothed, but the noise that is left" if is_smoothed else "That"
+            also = f" It is the noisiest of {len(alike)} such inputs." if alike[1:] else ""
+            yield Doubt(
+                Severity.CAUTION if is_smoothed else Severity.ADVICE,
+                f"The input {name} is noisy, by {percent(noise)} of its spread. {what} may add "
+                f"false terms. Check small terms against a cleaner input.{also}",
+            )
+
+
 def general_doubts(
     fit: Fit, names: Sequence[str] | None, states: Sequence[str] | None
 ) -> Iterator[Doubt]:
@@ -234,14 +249,7 @@ def general_doubts(
         change = describe_change(rivals[0].columns, fit.network, labels)
         words = f"The reactions are ambiguous: there is a close rival, {change}. {_SETTLE}"
         yield Doubt(Severity.CAUTION, words)
-    for name, way, noise in fit.inputs:
-        if noise > NOISY_INPUT:
-            what = "It was smoothed, but the noise that is left" if way == "smoothed" else "That"
-            yield Doubt(
-                Severity.CAUTION if way == "smoothed" else Severity.ADVICE,
-                f"The input {name} is noisy, by {percent(noise)} of its spread. {what} may add "
-                "false terms. Check small terms against a cleaner input.",
-            )
+    yield from _noisy_inputs(fit)
     if fit.n_unused:
         yield Doubt(
             Severity.CAUTION,

@@ -48,6 +48,7 @@ def _listed(targets: list[str]) -> str:
 
 
 def _line(alike: list[Doubt], states: Names) -> str:
+    alike = sorted(alike, key=lambda doubt: (-doubt.severity, -doubt.size))
     targets = [doubt.equations[0] for doubt in alike if doubt.kind and doubt.equations]
     if not targets:
         return alike[0].words
@@ -60,7 +61,7 @@ def _line(alike: list[Doubt], states: Names) -> str:
 def warn_of(doubts: Sequence[Doubt], states: Names, stacklevel: int) -> None:
     """A line for each kind of doubt, worst first, however many equations share it."""
     groups: dict[str, list[Doubt]] = {}
-    for doubt in sorted(doubts, key=lambda doubt: (-doubt.severity, -doubt.size)):
+    for doubt in sorted(doubts, key=lambda doubt: -doubt.severity):
         groups.setdefault(doubt.kind or doubt.words, []).append(doubt)
     if lines := [_line(group, states) for group in groups.values()]:
         message = "\n".join([*lines, "See summary(model)."])

@@ -307,7 +307,7 @@ def test_constraints_and_sizes(model):
         (lambda x, t: (x[:, :3], t[:3]), "too small.*time, got 3. Take more snapshots"),
         (lambda x, t: (x.swapaxes(0, 1), t), "the grid's axes"),
         (lambda x, t: (x, t[:-1]), "a step or 161 times"),
-        (lambda x, t: (x, t[::-1]), "times that rise"),
+        (lambda x, t: (x, t[::-1]), "Sort each by time"),
         (lambda x, t: (x + 0j, t), "Complex"),
         (lambda x, t: (np.where(x > 0.9, np.inf, x), t), "infinite"),
         (lambda x, t: (np.concatenate([x, np.nan * x], -1), t), "x1 has 0%"),

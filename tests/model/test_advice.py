@@ -154,3 +154,12 @@ def test_a_warning_for_several_equations_gives_the_worst():
 def test_smoothed_states_are_among_the_causes():
     with pytest.warns(CSMIOWarning, match="pass (them|the states) unsmoothed"):
         fit_springs(PenalizedDerivative())
+
+
+def test_noisy_inputs_share_one_line():
+    t, rng = np.arange(200) * 0.1, np.random.default_rng(0)
+    x = integrate(lambda now, x: np.sin(now) + np.cos(1.7 * now) - x, [1.0], t)
+    u = rng.normal(np.column_stack([np.sin(t), np.cos(1.7 * t)]), [0.05, 0.15])
+    with pytest.warns(CSMIOWarning, match="input b is noisy.*noisiest of 2") as caught:
+        TrajectorySINDy(None, ps.PolynomialLibrary(1)).fit(noisy(x, 0.01), t, u, ["x", "a", "b"])
+    assert str(caught[0].message).count("is noisy") == 1

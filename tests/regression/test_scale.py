@@ -84,7 +84,7 @@ def test_a_limit_that_the_data_cannot_reach_costs_nothing(limit):
 
 @may_be_ambiguous
 def test_two_jobs_give_the_same_result(wide):
-    one, two = (CSMIOOptimizer(n_jobs=n).fit(wide.library, wide.targets[:, :6]) for n in (1, 2))
+    one, two = (CSMIOOptimizer(n_jobs=n).fit(wide.library, wide.targets[:, :12]) for n in (1, 2))
     np.testing.assert_array_equal(one.coef_, two.coef_)
     assert one.results_ == two.results_
 
@@ -108,7 +108,7 @@ def test_dask_workers_get_small_problems(wide, cluster, monkeypatch):
     def tasks_run():
         return sum(cluster.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
-    targets, before = wide.targets[:, :6], tasks_run()
+    targets, before = wide.targets[:, :12], tasks_run()
     expected = CSMIOOptimizer().fit(wide.library, targets)
     monkeypatch.setattr(rounds, "run_all", measured)
     with joblib.parallel_config(backend="dask"):
