@@ -123,14 +123,16 @@ def test_a_state_with_too_few_values_is_named(in_frame):
         TrajectorySINDy().fit(*given)
 
 
+SPRING_T = np.arange(500) * 0.03
+
+
 def forced_spring(start, force):
-    t = np.arange(500) * 0.03
     path = integrate(
         lambda now, s: [s[1], -1.5 * s[0] - 0.3 * s[1] - 0.5 * s[0] ** 3 + 0.8 * force(now)],
         start,
-        t,
+        SPRING_T,
     )
-    return path, force(t)[:, None]
+    return path, force(SPRING_T)[:, None]
 
 
 SPRINGS = [
@@ -143,7 +145,7 @@ def fit_springs(smoother=None, has_inputs=True):
     rng = np.random.default_rng(0)
     model = ps.SINDy(CSMIOOptimizer(), ps.PolynomialLibrary(3), smoother)
     inputs = [u for _, u in SPRINGS] if has_inputs else None
-    return model.fit([rng.normal(x, 0.05) for x, _ in SPRINGS], t=0.03, u=inputs)
+    return model.fit([rng.normal(x, 0.05) for x, _ in SPRINGS], [SPRING_T] * 2, u=inputs)
 
 
 def test_a_warning_for_several_equations_gives_the_worst():
